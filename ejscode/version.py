@@ -1,0 +1,3 @@
+"""The release number, shared by all six packages."""
+
+__version__ = "0.1.0"
