@@ -10,3 +10,7 @@ Integers: TypeAlias = NDArray[np.int64]
 # Kernels reach a structured array's fields as attributes, which NumPy's types cannot express.
 Table: TypeAlias = Any
 Row: TypeAlias = Any
+# An unsigned 64-bit integer inside a kernel, where arithmetic wraps.
+Word: TypeAlias = Any
+# A big integer as 64-bit words, least significant first; or a 2-D array with one in each row.
+Limbs: TypeAlias = NDArray[np.uint64]

@@ -1,5 +1,8 @@
 """The exceptions that reach users. Each message names the cause and the remedy."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class EjslinkError(Exception):
     """Base of every error that ejslink raises on purpose."""
@@ -15,3 +18,20 @@ class InputError(EjslinkError, ValueError):
 
 class SchemeError(InputError):
     """A scheme could not give an encoding function."""
+
+
+class LinkError(EjslinkError):
+    """A peer is missing, silent or in disagreement."""
+
+
+class VerificationError(EjslinkError):
+    """What arrived is not what was sent."""
+
+
+@contextmanager
+def blaming(option: str) -> Iterator[None]:
+    """Put the name of `option` before any `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{option}: {error}") from None

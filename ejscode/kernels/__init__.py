@@ -1,0 +1,1 @@
+"""Compiled loops. They use only arithmetic that gives the same bits on every CPU."""

@@ -1,0 +1,150 @@
+"""How kernels are compiled, cached and called."""
+
+import logging
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from typing import Any, Generic, ParamSpec, TypeVar, cast
+
+import filelock
+import numba
+from numba.core import event, types
+from numba.extending import intrinsic
+
+from ejscode.kernels.cache import cache_folder
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Arguments = ParamSpec("Arguments")
+Returned = TypeVar("Returned")
+
+LOCK_SECONDS = 120
+# Kernels never allocate, so reference counting would only cost time.
+OPTIONS = {"_nrt": False, "error_model": "numpy"}
+
+log = logging.getLogger("ejslink")
+_one_thread = threading.RLock()
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` for use by other kernels. Python must not call it."""
+    return _inner(function)
+
+
+def inlined(function: Function) -> Function:
+    """A kernel small or hot enough to copy into its callers."""
+    return _inner(function, forceinline=True)
+
+
+def macro(function: Function) -> Function:
+    """Expanded before typing, for a result that numba cannot return: a tuple with a record."""
+    return _inner(function, inline="always")
+
+
+def _inner(function: Function, **more: object) -> Function:
+    options = {**OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, **more}
+    dispatcher = numba.njit(**options)(function)
+    # numba would compile the function again for each constant that a caller passes.
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda given, named: template(
+        tuple(map(types.unliteral, given)), named
+    )
+    return cast(Function, dispatcher)
+
+
+class Entry(Generic[Arguments, Returned]):
+    """A kernel that Python calls, always with the argument types of its first call.
+
+    numba's own dispatch would spend longer on typing the named tuples than a step takes.
+    """
+
+    def __init__(self, function: Callable[Arguments, Returned]) -> None:
+        self._function = function
+        self._compiled: Callable[..., Returned] | None = None
+
+    def __call__(self, *arguments: Arguments.args, **_: Arguments.kwargs) -> Returned:
+        return (self._compiled or self.load(*arguments))(*arguments)
+
+    def load(self, *arguments: object) -> Callable[..., Returned]:
+        """Compile, or read from the cache, without running."""
+        if self._compiled is None:
+            signature = tuple(numba.typeof(argument) for argument in arguments)
+            self._owner = _cached(self._function, lambda: self._build(signature))
+            self._compiled = self._owner.get_overload(signature)
+        return self._compiled
+
+    def _build(self, signature: tuple[Any, ...]) -> Any:
+        dispatcher = numba.njit(cache=True, no_cfunc_wrapper=True, **OPTIONS)(self._function)
+        dispatcher.compile(signature)
+        return dispatcher
+
+
+_callbacks: dict[Callable[..., int], Any] = {}
+
+
+def address_of(function: Callable[..., int], *arguments: object) -> int:
+    """Compile `function` for arguments like these, and return its address for `call_address`.
+
+    The engine reaches a scheme through its address, so each is compiled once and alone.
+    """
+    if function not in _callbacks:
+        signature = types.int64(*(numba.typeof(argument) for argument in arguments))
+        build = numba.cfunc(signature, cache=True, **OPTIONS)
+        _callbacks[function] = _cached(function, lambda: build(function))
+    return int(_callbacks[function].address)
+
+
+def _call_address(_context: Any, address: Any, arguments: Any) -> Any:
+    from llvmlite import ir
+
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        parameters = [context.get_value_type(kind) for kind in arguments]
+        pointer = ir.FunctionType(ir.IntType(64), parameters).as_pointer()
+        unpacked = [builder.extract_value(values[1], place) for place in range(len(parameters))]
+        return builder.call(builder.inttoptr(values[0], pointer), unpacked)
+
+    return types.int64(address, arguments), generate
+
+
+call_address: Callable[[int, tuple[Any, ...]], int] = intrinsic(_call_address)
+
+
+def _cached(function: Callable[..., Any], build: Callable[[], Any]) -> Any:
+    with _own_cache(function.__name__), event.install_listener("numba:compile", _Announcer()):
+        try:
+            return build()
+        except Exception:
+            # numba does not recover from a damaged file. A real error will simply recur.
+            module = function.__module__.rpartition(".")[2]
+            for path in cache_folder().rglob(f"{module}.{function.__name__}-*"):
+                path.unlink(missing_ok=True)
+            return build()
+
+
+@contextmanager
+def _own_cache(name: str) -> Iterator[None]:
+    """Point numba at our folder, under a lock, and leave the user's own setting as it was."""
+    lock = filelock.FileLock(cache_folder() / f"{name}.lock")
+    with _one_thread:
+        # Behind a frozen holder, compiling twice is better than waiting for ever.
+        with suppress(filelock.Timeout):
+            lock.acquire(timeout=LOCK_SECONDS, poll_interval=0.005)
+        theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
+        try:
+            yield
+        finally:
+            numba.config.CACHE_DIR = theirs
+            lock.release()
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    def on_start(self, _: object) -> None:
+        _announce_once()
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+@cache
+def _announce_once() -> None:
+    log.info("Compiling kernels. This happens once; later runs start at once.")
