@@ -1,0 +1,37 @@
+"""The `ejslink` command. Each module here holds commands, and imports their work only to run it."""
+
+import sys
+from typing import Annotated, NoReturn
+
+import typer
+
+from ejscode.version import __version__
+from ejslink.cli import simulate
+from protocol.commandline.program import grouped, new_app, run_app
+
+app = new_app()
+COMMANDS = (simulate.simulate,)
+for command in COMMANDS:
+    app.command()(grouped(command))
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"ejslink {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version and exit.", callback=_show_version)
+    ] = False,
+) -> None:
+    """Variable-length coding with feedback, in a simulator or over a three-process link.
+
+    Try `ejslink run --text hello`, and `ejslink COMMAND --help` for a command's options.
+    """
+
+
+def main() -> NoReturn:
+    run_app(app, "ejslink", sys.argv[1:] or ["--help"])

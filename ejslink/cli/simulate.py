@@ -1,0 +1,41 @@
+"""`ejslink simulate`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+from ejscode import defaults
+from ejslink.cli.common import ExperimentOptions, Text, report
+from protocol.commandline.options import CodeOptions, MatrixOptions, whole
+from protocol.commandline.terminal import progress
+
+if TYPE_CHECKING:
+    from ejslink.results import Result
+
+
+def simulate(
+    *,
+    code: CodeOptions,
+    count: Annotated[
+        int | None,
+        whole("--count", "N", f"Random messages to convey.  [default: {defaults.SIMULATED_COUNT}]"),
+    ] = None,
+    text: Text = None,
+    message: Annotated[
+        int | None, whole("--message", "N", "Rerun message N alone, counting from 0. Needs --seed.")
+    ] = None,
+    common: ExperimentOptions,
+    matrix: MatrixOptions,
+) -> None:
+    """Do what `run` does in one process, at full speed."""
+    from ejslink.api import plan_simulation
+    from ejslink.collector import Collector
+
+    keywords = code.keywords(matrix) | common.keywords(matrix)
+    collector = Collector(plan_simulation(message=message, count=count, text=text, **keywords))
+
+    def work() -> "Result":
+        from ejslink.simulation import run_simulation
+
+        with progress("messages") as advance:
+            return run_simulation(collector, advance)
+
+    report(collector, work, common.json)

@@ -1,0 +1,155 @@
+"""Results to stdout, and everything else to stderr. A user's text is always shown as text."""
+
+import json
+import logging
+import math
+import sys
+import time
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+# A run this short needs no progress bar, and a log needs a line only this often.
+BAR_AFTER_SECONDS, LINE_EVERY_SECONDS = 0.5, 10.0
+BIDIRECTIONAL_CONTROLS = {*map(chr, range(0x202A, 0x202F)), *map(chr, range(0x2066, 0x206A))}
+
+# Takes the work done so far, and the total if it is known.
+Progress = Callable[[float, float | None], None]
+
+
+def plain(text: str) -> str:
+    r"""Spell out what a terminal would obey, except line ends and tabs.
+
+    >>> print(plain("\x1b[31m[bold]é"))
+    \x1b[31m[bold]é
+    """
+    return "".join(
+        ascii(character)[1:-1] if _is_control(character) else character for character in text
+    )
+
+
+def _is_control(character: str) -> bool:
+    if character in BIDIRECTIONAL_CONTROLS:
+        return True
+    return unicodedata.category(character) in ("Cc", "Cs") and character not in "\n\t"
+
+
+def warn(text: str) -> None:
+    print(plain(text), file=sys.stderr, flush=True)
+
+
+def show(text: str) -> None:
+    print(plain(text), flush=True)
+
+
+def show_json(fields: dict[str, Any]) -> None:
+    print(json.dumps(strict(fields), allow_nan=False), flush=True)
+
+
+def strict(value: Any) -> Any:
+    """Plain JSON values, with None for what is infinite or undefined.
+
+    >>> strict({"c1": float("inf"), "law": (0.5, 0.5)})
+    {'c1': None, 'law': [0.5, 0.5]}
+    """
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def labelled(rows: Iterable[tuple[str, str]]) -> str:
+    """Two columns; a value may span lines."""
+    listed = list(rows)
+    width = max(len(label) for label, _ in listed) + 2
+    lines = (label.ljust(width) + text.replace("\n", "\n" + " " * width) for label, text in listed)
+    return "\n".join(lines)
+
+
+def columns(rows: Iterable[Iterable[object]], left: int = 1) -> str:
+    """A table whose first `left` columns align left, and the others right."""
+    cells = [[str(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    aligns = "<" * left + ">" * len(widths)
+    return "\n".join(
+        "  ".join(f"{cell:{aligns[at]}{widths[at]}}" for at, cell in enumerate(row)).rstrip()
+        for row in cells
+    )
+
+
+class StderrHandler(logging.Handler):
+    """Looks up stderr for each line, since a progress bar replaces it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        warn(record.getMessage())
+
+
+@contextmanager
+def progress(unit: str) -> Iterator[Progress]:
+    """A bar on a terminal, and otherwise a rare plain line. Each estimates the time left."""
+    meter = _Bar(unit) if sys.stderr.isatty() else _Lines(unit)
+    try:
+        yield meter.update
+    finally:
+        meter.close()
+
+
+class _Lines:
+    def __init__(self, unit: str) -> None:
+        self._unit = unit
+        self._start: tuple[float, float] | None = None
+        self._shown = 0.0
+
+    def update(self, done: float, total: float | None) -> None:
+        now = time.monotonic()
+        if self._start is None:
+            self._start, self._shown = (now, done), now
+        elif now - self._shown >= LINE_EVERY_SECONDS and done > self._start[1]:
+            self._shown, speed = now, (done - self._start[1]) / (now - self._start[0])
+            if total is None:
+                warn(f"{done:,.0f} {self._unit}")
+            else:
+                left = (total - done) / speed
+                warn(f"{done:,.0f} of {total:,.0f} {self._unit}, about {left:,.0f} s left")
+
+    def close(self) -> None:
+        pass
+
+
+class _Bar:
+    def __init__(self, unit: str) -> None:
+        self._unit, self._due = unit, time.monotonic() + BAR_AFTER_SECONDS
+        self._bar: Any = None
+
+    def update(self, done: float, total: float | None) -> None:
+        if self._bar is None and time.monotonic() >= self._due:
+            self._bar = self._open()
+        if self._bar is not None:
+            self._bar.update(self._bar.task_ids[0], completed=done, total=total)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+
+    def _open(self) -> Any:
+        from rich import progress as parts
+        from rich.console import Console
+
+        bar = parts.Progress(
+            parts.BarColumn(),
+            parts.MofNCompleteColumn(),
+            self._unit,
+            parts.TimeRemainingColumn(),
+            "left",
+            console=Console(stderr=True),
+            transient=True,
+            redirect_stdout=False,
+            refresh_per_second=4,
+        )
+        bar.add_task("")
+        bar.start()
+        return bar
