@@ -1,0 +1,1 @@
+"""Pictures of result files. Importing a module of this package loads Matplotlib."""
