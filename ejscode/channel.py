@@ -1,5 +1,6 @@
 """A discrete memoryless channel and its constants."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -61,7 +62,25 @@ class Channel:
     @cached_property
     def c1(self) -> float:
         """C1 = max D(P_x ‖ P_x′), infinite if one input can give an output that another cannot."""
-        return max(float(row_divergences(row, self.matrix).max()) for row in self.matrix)
+        return math.inf if self._has_conclusive_outputs else float(self._divergences.max())
+
+    @property
+    def _has_conclusive_outputs(self) -> bool:
+        return bool((self.matrix.any(axis=0) != self.matrix.all(axis=0)).any())
+
+    @cached_property
+    def _divergences(self) -> Floats:
+        """D(P_x ‖ P_x′) for every pair, kept finite by CONCLUSIVE_BITS."""
+        possible = self.matrix > 0
+        floor = 2.0**-CONCLUSIVE_BITS if self._has_conclusive_outputs else 0.0
+        table = np.empty((self.inputs, self.inputs))
+        for x, row in enumerate(self.matrix):
+            # The floor of a tiny entry can underflow to 0.
+            least = np.maximum(floor * row[possible[x]], math.ulp(0.0))
+            table[x] = row_divergences(
+                row[possible[x]], np.maximum(self.matrix[:, possible[x]], least)
+            )
+        return table
 
     @cached_property
     def c2(self) -> float:
@@ -73,10 +92,7 @@ class Channel:
     @cached_property
     def confirming_inputs(self) -> tuple[int, int]:
         """The inputs (x, x′) that say "yes" and "no" best: D(P_x ‖ P_x′) = C1."""
-        floor = 2.0**-CONCLUSIVE_BITS if np.isinf(self.c1) else 0.0
-        table = np.array(
-            [row_divergences(row, np.maximum(self.matrix, floor * row)) for row in self.matrix]
-        )
+        table = self._divergences - np.eye(self.inputs)
         # Ties go to the lowest pair, whatever the last bits of this CPU's logarithm.
         best = int(np.argmax(table >= table.max() * (1 - 1e-12)))
         return divmod(best, self.inputs)
@@ -86,8 +102,11 @@ class Channel:
         """Whether there are two inputs and an involution f with P(y|0) = P(f(y)|1)."""
         if self.inputs != 2:
             return False
-        keys = np.round(self.matrix, 12)
-        return _close(self.matrix[:, np.lexsort(keys)], self.matrix[::-1, np.lexsort(keys[::-1])])
+        # Close entries share a rank, so their last bits cannot upset the order of the columns.
+        values = np.unique(self.matrix)
+        lowest = values[np.diff(values, prepend=-1.0) > SYMMETRY_TOLERANCE * values]
+        first, second = np.searchsorted(lowest, self.matrix, side="right").tolist()
+        return sorted(zip(first, second, strict=True)) == sorted(zip(second, first, strict=True))
 
     @property
     def is_bsc(self) -> bool:
