@@ -1,11 +1,13 @@
-"""Trace files: JSON Lines, with the settings first and then a line for each message.
+"""Trace files: JSON Lines, with the settings first, a line for each message, and an end line.
 
 Lines are written whole and in order, so a file that is cut short loses only its last message.
+The end line is how a reader knows that it was not cut between two lines.
 """
 
 import json
-from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -41,7 +43,7 @@ class TraceWriter:
     """Appends messages to a new trace file."""
 
     def __init__(self, path: Path, settings: TraceSettings) -> None:
-        self._path, self._size = path, settings.code.size
+        self._path, self._size, self._count = path, settings.code.size, 0
         _refuse_other_files(path)
         try:
             self._file = path.open("w", encoding="utf-8")
@@ -57,7 +59,7 @@ class TraceWriter:
             "true_channel": settings.true_channel,
             "seed": settings.seed,
         }
-        self._write(iter([header]))
+        self._write([header])
 
     def add(self, batch: Batch, symbols: Sequence[Symbols]) -> None:
         sent, decoded = to_integers(batch.sent), to_integers(batch.decoded)
@@ -69,19 +71,25 @@ class TraceWriter:
                 "length": int(outcome["length"]),
                 "status": Status(outcome["status"]).name.lower(),
                 "residual": float(outcome["residual"]),
-                **asdict(symbols[row]),
+                **vars(symbols[row]),
             }
             for row, outcome in enumerate(batch.outcomes)
         )
+        self._count += len(sent)
 
     def close(self) -> None:
-        self._file.close()
+        if not self._file.closed:
+            self._write([{"end": True, "count": self._count}])
+            self._file.close()
 
-    def _write(self, lines: Iterator[dict[str, Any]]) -> None:
+    def _write(self, lines: Iterable[dict[str, Any]]) -> None:
         try:
             self._file.writelines(json.dumps(line, separators=(",", ":")) + "\n" for line in lines)
             self._file.flush()
         except OSError as error:
+            # Closing tries the same write again, and the file must get no end line.
+            with suppress(OSError):
+                self._file.close()
             raise self._unwritable(error) from None
 
     def _unwritable(self, error: OSError) -> InputError:

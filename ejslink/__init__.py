@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from ejscode.channel import Channel
     from ejscode.divergences import average_log_likelihood, ejs, j_divergence, js, kl, l_divergence
     from ejslink.api import encoding_function, read_channel, simulate
+    from ejslink.plots.files import plot
+    from ejslink.replaying import replay
     from ejslink.results import Interrupted, Result
 
 __all__ = [
@@ -29,12 +31,21 @@ __all__ = [
     "js",
     "kl",
     "l_divergence",
+    "plot",
     "read_channel",
+    "replay",
     "simulate",
 ]
 
 # Names load on first use, so that the command line starts without NumPy or numba.
-_HOMES = ("ejscode.channel", "ejscode.divergences", "ejslink.results", "ejslink.api")
+_HOMES = (
+    "ejscode.channel",
+    "ejscode.divergences",
+    "ejslink.results",
+    "ejslink.api",
+    "ejslink.replaying",
+    "ejslink.plots.files",
+)
 
 
 def __getattr__(name: str) -> object:

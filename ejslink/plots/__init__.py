@@ -1,1 +1,1 @@
-"""Pictures of result files. Importing a module of this package loads Matplotlib."""
+"""Pictures of result files. Matplotlib loads only when one is drawn."""

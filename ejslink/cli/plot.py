@@ -1,0 +1,35 @@
+"""`ejslink plot`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ejslink.cli.replay import TracedScheme
+from protocol.commandline.options import whole
+
+
+def plot(
+    *,
+    file: Annotated[
+        Path, Argument(metavar="FILE", help="A trace, a latency report or a sweep's results.")
+    ],
+    output: Annotated[Path, Option(metavar="IMAGE", help="The .png, .svg or .pdf file to write.")],
+    message: Annotated[
+        int | None,
+        whole("--message", "N", "A trace's message.  [default: the first error, or the first]"),
+    ] = None,
+    scheme: TracedScheme = None,
+    kind: Annotated[
+        str | None,
+        Option(
+            "--kind",
+            metavar="KIND",
+            help="A sweep's picture: rate, reliability, errors or lengths.  [default: rate]",
+        ),
+    ] = None,
+) -> None:
+    """Draw a message of a trace, a latency report, or a sweep's results."""
+    from ejslink.plots import files
+
+    files.plot(file, output, message=message, scheme=scheme, kind=kind)

@@ -1,0 +1,127 @@
+"""The picture of a latency report."""
+
+import math
+import os
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from ejscode.arrays import Floats
+from ejslink.plots import figure as look
+from ejslink.plots.latency_report import PARTS, Distribution, LatencyReport, read_report
+from ejslink.summary import describe_code, microseconds
+
+# A logarithmic axis has no zero, so shorter durations are drawn here.
+LEAST_US = 0.1
+ROUNDS = ("round_trip", "bare_ring", "warm_up", "resent")
+LABELS = {"bare_ring": "bare ZeroMQ ring", "warm_up": "warm-up", "resent": "resent"}
+
+
+@look.style()
+def draw(path: str | os.PathLike[str]) -> Figure:
+    report = read_report(path)
+    figure = look.new_figure(8.6, 6.6)
+    (rounds, messages), (parts, split) = figure.subplots(2, 2)
+    _percentiles(rounds, "Round trip per symbol", report, ROUNDS)
+    _percentiles(messages, "Time per message", report, ("message",))
+    _percentiles(parts, "Parts of the round trip", report, PARTS)
+    _split(split, report)
+    figure.suptitle(_title(report))
+    return figure
+
+
+def percentile_curve(distribution: Distribution) -> tuple[Floats, Floats]:
+    """The corners of the quantile function: nines, which is −log₁₀(1−q), and microseconds.
+
+    The largest of n values starts at log₁₀ n nines. It is drawn on to half a sample's share.
+
+    >>> nines, us = percentile_curve(Distribution(np.array([5.0, 80.0]), np.array([99.0, 1.0])))
+    >>> nines.round(2).tolist(), us.tolist()
+    ([0.0, 2.0, 2.3], [5.0, 80.0, 80.0])
+    """
+    at_least = np.cumsum(distribution.counts[::-1])[::-1]
+    nines = np.log10(at_least[0] / np.r_[at_least, 0.5])
+    return nines, np.r_[distribution.us, distribution.us[-1]]
+
+
+def _title(report: LatencyReport) -> str:
+    scheme, channel = look.literal(report.scheme, 24), look.literal(report.channel, 40)
+    encryption = "no" if report.encryption == "none" else look.literal(report.encryption, 12)
+    link = [
+        look.literal(report.transport, 12),
+        f"{encryption} encryption",
+        f"{look.literal(report.feedback, 12)} feedback",
+        f"{report.lanes} lane{'' if report.lanes == 1 else 's'}",
+        f"{report.cores} core{'' if report.cores == 1 else 's'}",
+    ]
+    figures = []
+    if report.ratio_to_bare_ring is not None:
+        figures.append(f"median round trip {report.ratio_to_bare_ring:.2f}× the bare ring")
+    if (goodput := report.goodput_bits_per_s) is not None:
+        figures.append(f"goodput {goodput:,.{0 if goodput >= 100 else 2}f} bits/s")
+    code = describe_code(scheme, channel, report.size, report.epsilon)
+    return "\n".join(filter(None, (code, ", ".join(link), ", ".join(figures))))
+
+
+def _percentiles(axes: Axes, title: str, report: LatencyReport, names: tuple[str, ...]) -> None:
+    axes.set_title(title)
+    present = {name: report.distributions[name] for name in names if name in report.distributions}
+    if not present:
+        _nothing(axes)
+        return
+    for name, distribution in present.items():
+        nines, us = percentile_curve(distribution)
+        label = f"{LABELS.get(name, name.replace('_', ' '))} (n = {distribution.total:,})"
+        line = {**look.series(names.index(name)), "markevery": [-1], "drawstyle": "steps-post"}
+        axes.plot(nines, np.maximum(us, LEAST_US), label=label, **line)
+    _percentile_axis(axes, max(each.total for each in present.values()))
+    _time_axis(axes, np.maximum(np.hstack([each.us for each in present.values()]), LEAST_US))
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2, handlelength=3)
+
+
+def _percentile_axis(axes: Axes, samples: int) -> None:
+    end = max(math.log10(2 * samples), 3) + 0.15
+    ticks = {math.log10(2): "50", 1: "90", 2: "99"}
+    ticks |= {nines: f"99.{'9' * (nines - 2)}" for nines in range(3, int(end) + 1)}
+    axes.set_xticks(list(ticks), list(ticks.values()), rotation=0 if end < 7 else 45)
+    axes.set(xlim=(0, end), xlabel="Percentile (a mark shows the maximum)")
+
+
+def _time_axis(axes: Axes, values: Floats) -> None:
+    low, high = values.min() / 1.3, values.max() * 1.3
+    steps = (1.0,) if high > 300 * low else (1.0, 2.0, 5.0) if high > 6 * low else range(1, 10)
+    axes.set(yscale="log", ylim=(low, high), ylabel="Time")
+    axes.yaxis.set_major_locator(LogLocator(subs=tuple(steps)))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda us, _: _round_time(us)))
+    axes.yaxis.set_minor_formatter(NullFormatter())
+
+
+def _round_time(us: float) -> str:
+    number, unit = microseconds(us).split()
+    return f"{float(number):g} {unit}"
+
+
+def _split(axes: Axes, report: LatencyReport) -> None:
+    """Means, since they add up to the round trip's and medians do not."""
+    axes.set_title("Split of the mean round trip")
+    means = {
+        name: report.distributions[name].mean for name in PARTS if name in report.distributions
+    }
+    if not (whole := sum(means.values())):
+        _nothing(axes)
+        return
+    colours = [look.COLOURS[PARTS.index(name)] for name in means]
+    bars = axes.barh(
+        list(means), [100 * mean / whole for mean in means.values()], 0.6, color=colours
+    )
+    axes.bar_label(bars, [microseconds(mean) for mean in means.values()], padding=3)
+    axes.set(xlim=(0, 118), xticks=range(0, 101, 25), xlabel=f"Share of {microseconds(whole)} (%)")
+    axes.invert_yaxis()
+    axes.grid(axis="y", visible=False)
+
+
+def _nothing(axes: Axes) -> None:
+    axes.text(0.5, 0.5, "not measured", color=look.GREY, ha="center", transform=axes.transAxes)
+    axes.set(xticks=[], yticks=[])
