@@ -21,8 +21,8 @@ _FRACTION = re.compile(r"\b(?:Fraction|Rational)\((\d+), ?(\d+)\)")
 _MATRIX_STRING = re.compile(r"""(matrix\()["']([^"'\[(]++)["']""")
 _ONE_ROW_A_LINE = re.compile(r"(?:- )?([\[(][^\[\]()]*[\])]),?")
 _BEFORE = re.compile(
-    r"""\{?\s*(?:["']?(?P<name>[\w. ]+?)["']?\s*(?::?=|:|<-)\s*)?
-    (?:(?:\w+\.)*(?:(?:as)?array|[mM]atrix|tensor|\w*Channel|DataFrame)\(\s*)*""",
+    r"""\{?\s*(?:["']?(?P<name>[\w. ]+?)["']?\s*(?::?=|:|<-)\s*|[^=]*:)?
+    (?:(?:\w+\.)*(?:(?:as)?array|[mM]atrix|tensor|single|double|\w*Channel|DataFrame)\(\s*)*""",
     re.VERBOSE,
 )
 _AFTER = re.compile(r"(?:\s|[,)}]|(?:dtype|shape|device)=(?:\([\d, ]*\)|[\w.':\"]+))*")
@@ -47,7 +47,7 @@ def read_brackets(text: str) -> Found | None:
         text = re.sub(r"\.\.\.(?: *+[^\W\d].*|[ \t]*+)\n", " ", text)
     matrices = [literal for literal in _literals(text) if _is_a_matrix(literal.rows)]
     if not matrices:
-        if re.fullmatch(r"\[[-\d\s.,/%e\[\]]*+", text.strip()):
+        if re.fullmatch(r"\[[-\d\s.,/%e\[\]]*+(?<=\])", text.strip()):
             raise InputError(
                 "the brackets hold one row or one column. Give one row for each input, "
                 "as in [0.9 0.1; 0.2 0.8]."

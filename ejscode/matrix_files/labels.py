@@ -64,10 +64,12 @@ def are_labels(cells: Sequence[str]) -> bool:
     values = [value for value in map(number, cells) if value is not None]
     if len(cells) < 2 or len(values) < len(cells):
         return False
-    if all(map(str.isdigit, cells)):
-        counting = list(range(len(cells)))
-        binary = [f"{index:0{len(cells[0])}b}" for index in counting]
-        return counting in (values, [value - 1 for value in values]) or list(cells) == binary
+    counting = list(range(len(cells)))
+    if counting in (values, [value - 1 for value in values]):
+        # 0.0 and 1.0 are how probabilities are written, not labels.
+        return values != [0, 1] or all(map(str.isdigit, cells))
+    if list(cells) == [f"{index:0{len(cells[0])}b}" for index in counting]:
+        return True
     return len(set(values)) == len(values) and values == [-value for value in reversed(values)]
 
 
@@ -103,7 +105,8 @@ def _starts_with_a_header(block: Block, hints: Hints) -> bool:
     is_corner = bool(names) and all(names) and (not corner or "\\" in corner)
     if is_corner and (numbered or not is_stochastic(first[None])) and not is_whole(rest):
         return True
-    if not numbered or len(rest) < 2:
+    gives_the_shape = tuple(first) == rest.shape
+    if not (numbered or gives_the_shape) or len(rest) < 2:
         return False
     if is_corner or first.min() < 0 or (first.sum() != 1 and not _are_counts(rest)):
         return True

@@ -30,6 +30,9 @@ def read_json(text: str, hints: Hints) -> Found | None:
         return None
     if sum(map(text.count, ",[{")) > 2 * MAX_CELLS:
         raise too_large()
+    if re.match(r"\s*+\{.*+(?<=\})\n\{", text):
+        # JSON Lines has one record on each line.
+        text = "[" + text.replace("}\n{", "},{") + "]"
     try:
         content = json.loads(text, object_pairs_hook=_without_repeats, parse_int=_integer)
     except (json.JSONDecodeError, RecursionError):
@@ -120,6 +123,9 @@ def _read_frame(frame: Any, hints: Hints) -> Found:
             f"the column names ({printable(', '.join(names), 30)}) look like a row of the matrix. "
             "Read the file with header=None, or add --header if they are names."
         )
+    # A frame has an index of its own, so a column with no name is no label.
+    if not any(isinstance(name, str) for name in names):
+        hints = hints._replace(header=False)
     # pandas keeps the name of a row of totals in the index.
     index = [f"{name}:" for name in getattr(frame, "index", range(len(rows)))]
     return _read_headed(

@@ -26,19 +26,17 @@ _COMMENT_MARKS = (
     r"(?<=[\d ,\t])%(?= *+[^\W\d])",
 )
 _COMMENT = re.compile(f"(?=[#%/])(?:{'|'.join(_COMMENT_MARKS)}).*", re.MULTILINE)
+_COLOUR_CODE = re.compile(r"\x1b\[[\d;]*+m")
 _OCTAVE_VARIABLE = re.compile(r"^[#%] name: (.*)\n[#%] type: (?:global )?(.*)", re.MULTILINE)
 _OCTAVE_DENSE = ("matrix", "float matrix", "bool matrix")
 
 
 def read_text_matrix(text: str, hints: Hints) -> Found:
     """Read a matrix from any text form."""
-    # Normalising can swell text many times over.
-    foreign = 0 if text.isascii() else len(text) - len(text.encode("ascii", "ignore"))
-    if len(text) > MAX_FILE_BYTES or max(foreign, *map(text.count, "#%")) > 2 * MAX_CELLS:
-        raise too_large()
+    _check_size(text)
     if re.match(r"\s*+(%%MatrixMarket|<\?xml|<!doctype|<html)", text, re.IGNORECASE):
         raise InputError("Matrix Market, XML and HTML are not read. Save the matrix as CSV.")
-    text = plain(text)
+    text = plain(_COLOUR_CODE.sub("", text))
     if found := read_json(text, hints):
         return found
     if _OCTAVE_VARIABLE.search(text):
@@ -50,6 +48,20 @@ def read_text_matrix(text: str, hints: Hints) -> Found:
     if found := read_brackets(text):
         return unlabelled(found, hints)
     return read_delimited(text, hints)
+
+
+def _check_size(text: str) -> None:
+    """Refuse at a glance what is far too much, before any slower look."""
+    most = 2 * MAX_CELLS
+    # Normalising can swell what is not ASCII many times over.
+    foreign = 0 if text.isascii() else len(text) - len(text.encode("ascii", "ignore"))
+    if len(text) > MAX_FILE_BYTES or max(foreign, *map(text.count, "#%.")) > most:
+        raise too_large()
+    words = len(text.split(maxsplit=most))
+    if words > most:
+        raise too_large()
+    if not words:
+        raise InputError("there is nothing in it. Give one row of numbers for each input.")
 
 
 def _octave_matrix(text: str) -> str:

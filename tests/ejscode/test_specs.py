@@ -103,6 +103,10 @@ def test_labelled_containers(source):
     assert as_channel(source).matrix.tolist() == SQUARE
 
 
+def test_a_frame_of_counts_has_no_column_of_labels():
+    assert as_channel(frame([0, 1], [[0, 9], [1, 3]])).matrix.tolist() == [[0, 1], [0.25, 0.75]]
+
+
 def test_a_frame_whose_first_row_became_its_header_is_refused():
     with pytest.raises(InputError, match="header=None"):
         as_channel(frame(["0.5", "0.5.1"], SQUARE))

@@ -38,6 +38,8 @@ WIDE_FORMS = {
     "margins": ",,,,\n,,a,b,c\n,x,0.5,0.4,0.1\n,y,0.05,0.15,0.8\n",
     "remarks": "a,b,c,note\n0.5,0.4,0.1,good\n0.05,0.15,0.8,\n",
     "numbered header": "1,2,3\n0.5,0.4,0.1\n0.05,0.15,0.8\n",
+    "decimal header": ",0.0,1.0,2.0\n0.0,0.5,0.4,0.1\n1.0,0.05,0.15,0.8\n",
+    "colours": "\x1b[32m[0.5 0.4 0.1;\x1b[0m 0.05 0.15 0.8]",
     "levels": "x\\y,-1,0,1\n-1,0.5,0.4,0.1\n1,0.05,0.15,0.8\n",
     "erasure header": "0,1,E\n0.5,0.4,0.1\n0.05,0.15,0.8\n",
     "header over labels": "sent,0,1,2\nlow,0.5,0.4,0.1\nhigh,0.05,0.15,0.8\n",
@@ -80,6 +82,9 @@ WIDE_FORMS = {
 OTHER_FORMS = {
     "Octave": ("# name: n\n# type: scalar\n2\n\n" + OCTAVE.format("W", "matrix"), SQUARE),
     "NumPy's matrix string": ("np.matrix('0.9 0.1; 0.2 0.8')", SQUARE),
+    "JSON Lines": ('{"a": 0.9, "b": 0.1}\n{"a": 0.2, "b": 0.8}\n', SQUARE),
+    "caption": ("Link (at 3 dB): [0.9 0.1; 0.2 0.8]", SQUARE),
+    "shape first": ("2 2\n0.9 0.1\n0.2 0.8\n", SQUARE),
     "bare percentages": ("99.5 0.5\n20 80\n", [[0.995, 0.005], [0.2, 0.8]]),
     "three decimals": ("50 25.500 24.500\n1 9 90", [[0.5, 0.255, 0.245], [0.01, 0.09, 0.9]]),
     "index of a BSC": (",0,1\n0,0.9,0.1\n1,0.1,0.9\n", [[0.9, 0.1], [0.1, 0.9]]),
@@ -94,7 +99,7 @@ OTHER_FORMS = {
     "the named one": ("A = [1 0; 0 1]\ntransition_matrix = [0.9 0.1; 0.2 0.8]", SQUARE),
 }
 REFUSED = {
-    "empty": ("\n\n", "no line holds"),
+    "empty": ("\n\n", "nothing in it"),
     "one row": ("0.9,0.1\n", "at least 2 inputs"),
     "one column": ("3\n4\n5\n", "no line holds"),
     "short first row": ("0.4,0.6\n0.5,0.4,0.1\n0.5,0.4,0.1\n", "line 1 has 2 entries"),
@@ -125,6 +130,7 @@ REFUSED = {
     "header or row": ("0 1\n0.9 0.1\n0.2 0.8\n", "--header.*--no-header"),
     "title, then header or row": ("My link\n0 1\n0.9 0.1\n0.2 0.8\n", "--header.*--no-header"),
     "header or counts": ("0,1,2\n5,4,1\n10,30,160\n", "--header.*--no-header"),
+    "shape or counts": ("2 2\n90 10\n20 80\n", "--header.*--no-header"),
     "index or counts": ("0,90,10\n1,20,80\n", "first column.*--no-header"),
     "index or transposed": ("0,0.9,0.1\n1,0.1,0.9\n", "first column.*--transpose"),
     "totals or counts": ("90,10,100\n20,60,80\n", "last column.*--no-header"),
