@@ -4,6 +4,7 @@ import hashlib
 import struct
 import zlib
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import IO
 
 from ejscode.arrays import Limbs
@@ -91,11 +92,11 @@ class IncomingText(Assembler):
 
 
 class IncomingFile(Assembler):
-    """Writes a file's bytes to `file` as they arrive."""
+    """Passes a file's bytes to `write` as they arrive."""
 
-    def __init__(self, mask: Mask, file: IO[bytes]) -> None:
+    def __init__(self, mask: Mask, write: Callable[[bytes], object]) -> None:
         super().__init__(mask)
-        self._file, self._header, self._digest = file, b"", hashlib.sha256()
+        self._write, self._header, self._digest = write, b"", hashlib.sha256()
         self._promised: bytes | None = None
         self.length: int | None = None
         self.received = 0
@@ -123,7 +124,7 @@ class IncomingFile(Assembler):
                 return
             self.length, self._promised = DESCRIPTION.unpack(description)
         data = data[: self.length - self.received]
-        self._file.write(data)
+        self._write(data)
         self._digest.update(data)
         self.received += len(data)
         self.complete = self.received == self.length

@@ -43,3 +43,10 @@ def describe_number(value: int) -> str:
         return str(value)
     bits = value.bit_length()
     return f"2^{bits - 1}" if value == 1 << (bits - 1) else f"a {bits}-bit number"
+
+
+def one_of(option: str, value: object, choices: tuple[str, ...]) -> str:
+    """Return `value` if it is one of `choices`, or refuse it in the name of `option`."""
+    if isinstance(value, str) and value in choices:
+        return value
+    raise InputError(f"{option} must be {' or '.join(choices)}, not {value!r:.60}.")

@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from typing import Any
 
+from ejscode.figures import code_fields, tally_fields
 from ejscode.layout import Status
 from ejscode.messages import to_hex, to_integers
 from ejscode.seeds import Stream, stream_key
 from ejscode.tally import Batch, Tally
 from ejscode.trace import Symbols, TraceSettings, TraceWriter
 from ejslink.experiment import Experiment
-from ejslink.results import Result, code_fields, tally_fields
+from ejslink.results import Result
 
 SAMPLES = 3
 

@@ -6,9 +6,8 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from ejscode.custom import SchemeFunction
+from ejscode.figures import code_fields, describe_code
 from ejscode.trace_reader import read_trace
-from ejslink.results import code_fields
-from ejslink.summary import describe_code
 from protocol.commandline.terminal import Progress, labelled
 
 KEPT_DIFFERENCES, SHOWN_DIFFERENCES = 1000, 10

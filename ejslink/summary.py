@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 from typing import Any
 
-from ejscode.limits import describe_number
+from ejscode.figures import counted, describe_code
 from ejslink.collector import Collector
 from ejslink.results import Result
 from protocol.commandline.terminal import columns, labelled
+from protocol.units import microseconds
 
 SHOWN_DIGITS = 16
 SHOWN_SYMBOLS = 8
@@ -29,35 +30,6 @@ def summarise(result: Result, collector: Collector) -> str:
     return f"{_records(result.records, collector.experiment.first)}\n\n{labelled(rows)}"
 
 
-def describe_code(scheme: str, channel: str, size: int, epsilon: float) -> str:
-    """One line that names a code.
-
-    >>> describe_code("sed", "bsc:0.11", 2**16, 1e-3)
-    'sed on bsc:0.11, 16 bits a message, ε = 0.001'
-    """
-    amount = f"M = {describe_number(size)}"
-    if size.bit_count() == 1:
-        amount = f"{_counted(size.bit_length() - 1, 'bit')} a message"
-    return f"{scheme} on {channel}, {amount}, ε = {epsilon:g}"
-
-
-def microseconds(value: float | None) -> str:
-    """A duration in the unit that suits it.
-
-    >>> microseconds(250.4), microseconds(5250), microseconds(3e6)
-    ('250 µs', '5.25 ms', '3.00 s')
-    """
-    if value is None:
-        return "–"
-    scale, unit = (1e6, "s") if value >= 1e6 else (1e3, "ms") if value >= 1e3 else (1, "µs")
-    shown = value / scale
-    return f"{shown:.{0 if shown >= 100 else 1 if shown >= 10 else 2}f} {unit}"
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def _setting(result: Result) -> Rows:
     code = describe_code(result.scheme, result.channel, result.size, result.epsilon)
     yield "Code", f"{code}{'' if result.file is None else ' for the file'}, seed {result.seed}"
@@ -67,7 +39,7 @@ def _setting(result: Result) -> Rows:
 
 def _contents(result: Result, collector: Collector) -> Rows:
     if result.file is not None:
-        yield "File", f"{_counted(result.file['bytes'], 'byte')} in {result.file['output']}"
+        yield "File", f"{counted(result.file['bytes'], 'byte')} in {result.file['output']}"
         yield "SHA-256", f"{result.file['sha256']}, verified"
     elif result.text is not None:
         yield "Sent", collector.experiment.text or ""
@@ -104,8 +76,8 @@ def _figures(result: Result) -> Rows:
         times = (f"{name} {microseconds(result.round_trip_us[key])}" for key, name in names.items())
         yield "Round trip", ", ".join(times)
     if result.link is not None and (result.link["resent_rounds"] or result.link["dropped_frames"]):
-        resent = _counted(result.link["resent_rounds"], "round")
-        yield "Link", f"{resent} resent, {_counted(result.link['dropped_frames'], 'bad frame')}"
+        resent = counted(result.link["resent_rounds"], "round")
+        yield "Link", f"{resent} resent, {counted(result.link['dropped_frames'], 'bad frame')}"
 
 
 def _relay(result: Result) -> Rows:

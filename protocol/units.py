@@ -86,3 +86,16 @@ def _quantity(option: str, value: str | float, units: dict[str, float], expected
 def _fold(unit: str) -> str:
     """Case matters only where it tells mega from milli."""
     return unit[:1] + unit[1:].lower() if unit.startswith("M") else unit.lower()
+
+
+def microseconds(value: float | None) -> str:
+    """A duration in the unit that suits it.
+
+    >>> microseconds(250.4), microseconds(5250), microseconds(3e6)
+    ('250 µs', '5.25 ms', '3.00 s')
+    """
+    if value is None:
+        return "–"
+    scale, unit = (1e6, "s") if value >= 1e6 else (1e3, "ms") if value >= 1e3 else (1, "µs")
+    shown = value / scale
+    return f"{shown:.{0 if shown >= 100 else 1 if shown >= 10 else 2}f} {unit}"

@@ -8,15 +8,17 @@ from ejscode.layout import IDLE, Need, Noise
 
 @Entry
 def relay_round(noise: Noise, inputs: Table, outputs: Table) -> int:
-    """Returns a `Need`. Bad rows change nothing."""
+    """Returns the number of channel uses, or a `Need`. Bad rows change nothing."""
     if not 1 <= len(inputs) <= len(outputs):
         return Need.VALID_FRAME.value
     for row in inputs:
         if row.number < IDLE or row.step < 0 or not 0 <= row.symbol < len(noise.counts):
             return Need.VALID_FRAME.value
+    uses = 0
     for lane in range(len(inputs)):
         row = inputs[lane]
         outputs[lane] = row
         if row.number != IDLE:
             outputs[lane].symbol = corrupt(noise, lane, row.number, row.step, row.symbol)
-    return Need.NOTHING.value
+            uses += 1
+    return uses

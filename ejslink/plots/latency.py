@@ -9,9 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from ejscode.arrays import Floats
+from ejscode.figures import describe_code
 from ejslink.plots import figure as look
 from ejslink.plots.latency_report import PARTS, Distribution, LatencyReport, read_report
-from ejslink.summary import describe_code, microseconds
+from protocol.units import microseconds
 
 # A logarithmic axis has no zero, so shorter durations are drawn here.
 LEAST_US = 0.1

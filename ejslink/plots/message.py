@@ -4,24 +4,24 @@ import logging
 import math
 import os
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from ejscode.arrays import Floats
 from ejscode.code import Code
 from ejscode.custom import SchemeFunction
 from ejscode.errors import InputError
+from ejscode.figures import describe_code
 from ejscode.history import LAST_STEPS, History, follow
 from ejscode.layout import Status
 from ejscode.replay import differences, stepper_for
 from ejscode.trace import TraceSettings
 from ejscode.trace_reader import TracedMessage, TraceReader, read_trace
 from ejslink.plots import figure as look
-from ejslink.summary import describe_code, microseconds
+from protocol.units import microseconds
 
 # Up to this many uses, each has its own mark. A longer message gets a close view of its end.
 MARKED_USES = 150
@@ -86,7 +86,7 @@ def _title(settings: TraceSettings, message: TracedMessage) -> str:
 def _compose(history: History, code: Code, title: str) -> Figure:
     length = len(history.corrupted)
     starts = [0] if length <= MARKED_USES else [0, length - LAST_STEPS]
-    figure = look.new_figure(*((7.0, 5.4) if len(starts) == 1 else (8.6, 5.8)))
+    figure = look.new_figure(*((6.4, 5.6) if len(starts) == 1 else (8.0, 6.0)))
     grid = figure.subplots(
         3,
         len(starts),
@@ -101,16 +101,16 @@ def _compose(history: History, code: Code, title: str) -> Figure:
         _ejs(gains, history, code, start)
         margin = max(0.02 * (length - start), 0.6)
         gains.set(xlim=(start - margin, length + margin), xlabel="Time (channel uses)")
-        gains.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+        ticks = 10 if len(starts) == 1 else 4 if start else 6
+        gains.xaxis.set_major_locator(MaxNLocator(ticks, integer=True, steps=[1, 2, 5, 10]))
     grid[0, 0].set_ylabel("Log-odds, log₂ ρ/(1−ρ) (bits)")
-    grid[1, 0].set_ylabel("Symbols")
+    grid[1, 0].set_ylabel("Noise")
     grid[2, 0].set_ylabel("EJS (bits)")
     if len(starts) > 1:
         grid[0, 0].set_title("The whole message")
         grid[0, 1].set_title(f"Its last {LAST_STEPS} uses")
-    for axes in grid[:, -1]:
-        if axes.get_legend_handles_labels()[0]:
-            axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+    lines = [line for axes in grid[:, -1] for line in axes.get_legend_handles_labels()[0]]
+    figure.legend(handles=lines, loc="outside lower center", ncols=4, handlelength=2.6)
     figure.suptitle(title)
     figure.align_ylabels()
     return figure
@@ -123,8 +123,10 @@ def _log_odds(axes: Axes, history: History, start: int) -> None:
     scale = _Scale(axes, (own, rival, history.threshold))
     marked = uses[-1] - start <= MARKED_USES
     for index, (label, values) in enumerate((("true message", own), ("strongest rival", rival))):
-        line: dict[str, Any] = look.series(index) if marked else {"color": look.COLOURS[index]}
-        axes.plot(uses, scale(values), label=label, markersize=3, zorder=4 - index, **line)
+        line = look.series(index) | ({} if marked else {"marker": ""})
+        # The rival is wider and beneath, so that both show where they are equal.
+        sizes = {"linewidth": 1.1 + 0.7 * index, "markersize": 2.8 + 0.8 * index}
+        axes.plot(uses, scale(values), label=label, zorder=4 - index, **line | sizes)
     axes.axhline(history.threshold, color=look.BLACK, ls=":", lw=1, label="stop threshold")
     if marked:
         for use in start + 1 + np.flatnonzero(history.corrupted[start:]):
@@ -145,13 +147,14 @@ def _symbols(axes: Axes, history: History, start: int) -> None:
             axes.stairs(top, edges, baseline=base, fill=True, color=colour, linewidth=0)
             base = top
         axes.set_ylim(0, max(1.1 * base.max(), 0.01))
-        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:g}%"))
         return
+    size = 4 if start or count > 60 else 6
     for label, flags, colour, marker in kinds:
         total = int(getattr(history, label).sum())
         if total or label == "corrupted":
             uses, name = start + 1 + np.flatnonzero(flags), f"{label} ({total:,} in all)"
-            axes.plot(uses, 0 * uses, marker, color=colour, markersize=6, mew=0, label=name)
+            axes.plot(uses, 0 * uses, marker, color=colour, markersize=size, mew=0, label=name)
     axes.set(ylim=(-1, 1), yticks=[])
 
 
@@ -159,11 +162,11 @@ def _ejs(axes: Axes, history: History, code: Code, start: int) -> None:
     shown = history.uses > start
     uses, gains = history.uses[shown], history.ejs[shown]
     capacity, c1 = code.derived.capacity, code.channel.c1
-    scale = _Scale(axes, (gains, 0, capacity, c1))
+    scale = _Scale(axes, (gains, 0, capacity, c1, min(c1, 2 * capacity)))
     marker = "o" if uses[-1] - start <= MARKED_USES else ""
     axes.plot(uses, scale(gains), color=look.GREEN, marker=marker, ms=3, zorder=3, label="EJS")
-    for name, value, dashes in (("C1", c1, "-."), ("C", capacity, "--")):
-        label = f"{name} = {value:.3g}".replace("inf", "∞")
+    for name, value, dashes in (("C", capacity, "--"), ("C1", c1, "-.")):
+        label = f"{name} = {value:#.3g}".replace("inf", "∞")
         axes.axhline(float(scale(value)), color=look.BLACK, ls=dashes, lw=0.9, label=label)
 
 

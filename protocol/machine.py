@@ -1,0 +1,193 @@
+"""What the three state machines share: dropping bad frames, deadlines, blame and closing."""
+
+import logging
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import ClassVar
+
+from ejscode.errors import EjslinkError, LinkError
+from protocol.frames import (
+    BadFrameError,
+    Close,
+    Frame,
+    OtherVersionError,
+    Wait,
+    pack,
+    unpack,
+)
+from protocol.ring import ENDINGS, STALLS, Role
+
+# Seconds. A stopped ring is first reported after one WAIT_EVERY, and a peer that has sent nothing
+# for SILENCE is suspected.
+WAIT_EVERY, SILENCE = 0.25, 1.0
+CLOSE_EVERY, CLOSE_FOR = 0.05, 2.0
+LOGGED_DROPS = 5
+ROLES = {str(role) for role in Role}
+
+log = logging.getLogger("ejslink")
+Clock = Callable[[], float]
+
+
+class Machine(ABC):
+    """A role without I/O. It is given frames and the time, and returns the frames to send.
+
+    `clock` is read only to time the machine's own work.
+    """
+
+    role: ClassVar[Role]
+
+    def __init__(self, timeout: float, clock: Clock) -> None:
+        self.timeout, self.clock = timeout, clock
+        self.over = False
+        self.failure: EjslinkError | None = None
+        self.epoch: int | None = None
+        self.dropped = 0
+        self.rounds_heard = 0  # of any session, to tell when one goes on without this role
+        self.uses = 0  # symbols put on the channel, for an emulated symbol rate
+        self.upstream_hint = ""  # what the sockets know of the upstream role
+        self._last_heard = (-1, -1)
+        self._progress_at = self._ticked_at = clock()
+        self._heard_at = self._spoke_at = -math.inf
+        self._told: Wait | None = None
+        self._version_fault = ""
+        self._closing: Close | None = None
+        self._closes_at = math.inf
+
+    def receive(self, data: bytes, now: float) -> bytes | None:
+        try:
+            frame = unpack(data)
+            if type(frame) is Wait:
+                reply = self._on_wait(frame)
+            elif type(frame) is Close:
+                reply = self._on_close(frame, now)
+            else:
+                reply = None if self._closing else self._handle(frame, now)
+        except BadFrameError as error:
+            self.drop(error)
+            return None
+        except EjslinkError as error:
+            return self.close("failed", now, error)
+        self._heard_at = now
+        return reply
+
+    def tick(self, now: float) -> bytes | None:
+        """Call this several times a second."""
+        # Time in which this role did not run is not its peers' silence.
+        if (absence := now - self._ticked_at) > SILENCE:
+            self._progress_at = min(self._progress_at + absence, now)
+        self._ticked_at = now
+        if self._closing is not None:
+            return self._keep_closing(self._closing, now)
+        if now - self._progress_at >= self.timeout:
+            self._time_out(now)
+        elif min(now - self._progress_at, now - self._spoke_at) >= WAIT_EVERY:
+            self._spoke_at = now
+            return pack(self._blame(now))
+        return None
+
+    def drop(self, error: BadFrameError) -> None:
+        self.dropped += 1
+        if isinstance(error, OtherVersionError):
+            self._version_fault = str(error)
+        if self.dropped <= LOGGED_DROPS:
+            more = " Later ones are only counted." if self.dropped == LOGGED_DROPS else ""
+            log.warning("%s: dropped a frame: %.200s.%s", self.role, error, more)
+
+    def close(self, reason: str, now: float, failure: EjslinkError | None = None) -> bytes:
+        """End the session for all three."""
+        self.failure, self._closes_at, self._spoke_at = failure, now + CLOSE_FOR, now
+        self._closing = Close(self.epoch or 0, self.role, reason, 1)
+        return pack(self._closing)
+
+    def awaited(self, now: float) -> str | None:
+        """What holds the session up, if it has stopped."""
+        if self._closing is not None or now - self._progress_at < SILENCE:
+            return None
+        return self._explain(now)
+
+    @abstractmethod
+    def _handle(self, frame: Frame, now: float) -> bytes | None:
+        """Act on a frame of the role's own, or raise `BadFrameError` before changing anything."""
+
+    def _progress(self, now: float) -> None:
+        """Only a new round extends the deadline."""
+        self._progress_at, self._told, self._version_fault = now, None, ""
+
+    def _hear_round(self, epoch: int, round_number: int) -> None:
+        self.rounds_heard += (epoch, round_number) != self._last_heard
+        self._last_heard = epoch, round_number
+
+    def _refuse(self, reason: str, failure: EjslinkError) -> bytes:
+        """Leave without closing, so that the others can go on with a role that fits."""
+        self.failure, self.over = failure, True
+        return pack(Wait(self.role, reason))
+
+    def _time_out(self, now: float) -> None:
+        self.over = True
+        self.failure = LinkError(
+            f"no progress for {self.timeout:g} s: {self._explain(now)}.\n"
+            "Check that it runs and that the addresses agree, or raise --timeout."
+        )
+
+    def _blame(self, now: float) -> Wait:
+        if self._version_fault:
+            return Wait(self.role.upstream, "version")
+        if now - self._heard_at >= SILENCE and (
+            self._told is None or self._told.reason == "silent"
+        ):
+            return Wait(self.role.upstream, "silent")
+        # A live upstream role with no complaint has passed the round on.
+        return self._told or Wait(self.role.downstream, "silent")
+
+    def _explain(self, now: float) -> str:
+        suspect, reason = self._blame(now)
+        if suspect == self.role and reason in ("silent", "version"):
+            detail = "does not hear" if reason == "silent" else "has another protocol version than"
+            return f"the {self.role.downstream} {detail} this {self.role}"
+        if suspect != self.role.upstream:
+            return f"the {suspect} {STALLS[reason]}"
+        if self._version_fault:
+            return f"the {suspect}{self.upstream_hint} speaks {self._version_fault}"
+        cause = ""
+        if self._told is not None and self._told.suspect not in (suspect, self.role):
+            cause = f", and was itself waiting for the {self._told.suspect}"
+        return f"the {suspect}{self.upstream_hint} {STALLS[reason]}{cause}"
+
+    def _on_wait(self, frame: Wait) -> bytes | None:
+        if frame.suspect not in ROLES or frame.reason not in STALLS:
+            raise BadFrameError("wait with an unknown role or reason")
+        # A refusal is said once, by a role that then leaves, so it outranks mere silence.
+        if self._told is None or self._told.reason == "silent" or frame.reason != "silent":
+            self._told = frame
+        return None
+
+    def _on_close(self, frame: Close, now: float) -> bytes | None:
+        if frame.origin not in ROLES or frame.reason not in ENDINGS or frame.lap not in (1, 2):
+            raise BadFrameError("close with an unknown role, reason or lap")
+        if frame.epoch != self.epoch:
+            return None
+        if frame.origin == self.role:
+            if frame != self._closing:
+                return None
+            self.over = True
+            return pack(frame._replace(lap=2))
+        if self._closing is None:
+            if frame.reason == "done" and self.role == Role.RECEIVER:
+                raise BadFrameError("only the receiver can say that a session is done")
+            self._closing, self._closes_at = frame, now + CLOSE_FOR
+            if frame.reason != "done":
+                self.failure = LinkError(f"the {frame.origin} {ENDINGS[frame.reason]}.")
+        self.over = frame.lap == 2
+        return pack(frame)
+
+    def _keep_closing(self, closing: Close, now: float) -> bytes | None:
+        self.over = self.over or now >= self._closes_at
+        if now - self._spoke_at < CLOSE_EVERY:
+            return None
+        self._spoke_at = now
+        return pack(closing)
+
+
+def unexpected(frame: Frame) -> BadFrameError:
+    return BadFrameError(f"{type(frame).__name__.lower()} is not for this role; check --connect")

@@ -1,0 +1,54 @@
+"""A session's settings. The receiver owns them, and announces them to the transmitter."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ejscode.code import Code
+from ejscode.custom import CustomScheme
+from ejscode.errors import InputError
+from ejscode.limits import MAX_LANES, one_of, whole_number
+
+PAYLOADS = ("random", "text", "file")
+FEEDBACK_MODES = ("posterior", "symbol")
+
+
+@dataclass(frozen=True)
+class Settings:
+    code: Code
+    shared_key: int  # for the draws of randomised schemes, and for the mask
+    payload: str = "random"
+    feedback: str = "posterior"
+    lanes: int = 1
+    timed: bool = False  # whether forward frames say how long each role took
+
+    def __post_init__(self) -> None:
+        one_of("payload", self.payload, PAYLOADS)
+        one_of("--feedback", self.feedback, FEEDBACK_MODES)
+        object.__setattr__(self, "lanes", whole_number("--lanes", self.lanes, 1, MAX_LANES))
+        whole_number("shared_key", self.shared_key, 0, 2**64 - 1)
+
+    @property
+    def shared_epsilon(self) -> bool:
+        """Whether ε is the budget of all messages together."""
+        return self.payload == "file"
+
+    @property
+    def alphabets(self) -> tuple[int, int]:
+        return self.code.channel.inputs, self.code.channel.outputs
+
+    def to_fields(self) -> dict[str, Any]:
+        return {
+            **vars(self),
+            "code": self.code.to_fields(),
+            "shared_key": f"{self.shared_key:016x}",
+        }
+
+    @classmethod
+    def from_fields(cls, fields: Any, custom: CustomScheme | None = None) -> "Settings":
+        """The inverse of `to_fields`, for values that may come from anywhere. Loads no code."""
+        try:
+            code, key = Code.from_fields(fields["code"], custom), int(fields["shared_key"], 16)
+            timed = fields["timed"] is True
+            return cls(code, key, fields["payload"], fields["feedback"], fields["lanes"], timed)
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(f"the session's settings are not valid: {error}") from None

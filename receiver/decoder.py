@@ -1,0 +1,76 @@
+"""The receiver's kernel and its memory."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ejscode.arrays import Floats, Limbs, Table
+from ejscode.engine import Engine
+from ejscode.kernels.receiving import ENDED, LIMIT, NEXT, TAKEN, Book, decode_round
+from ejscode.layout import EXTENT, FEEDBACK, IDLE, OUTCOME, RUN, SYMBOL, Need
+from protocol.frames import BadFrameError, table
+from protocol.settings import Settings
+
+# Messages are delivered in order, so a lane may run this many messages ahead of the slowest.
+WINDOW_PER_LANE = 16
+NO_OUTPUTS = table(b"", SYMBOL)
+
+
+class Ended(NamedTuple):
+    """Consecutive messages that have ended."""
+
+    decoded: Limbs
+    outcomes: Table
+    seconds: Floats
+
+
+class Decoder:
+    """Takes a round's outputs, and holds the next round's feedback."""
+
+    def __init__(self, settings: Settings) -> None:
+        code, lanes = settings.code, settings.lanes
+        self.engine = Engine(code, settings.shared_key, lanes, settings.shared_epsilon)
+        self._window = WINDOW_PER_LANE * lanes
+        self._book = Book(
+            counters=np.zeros(4, np.int64),
+            decoded=np.zeros((self._window, code.limbs), np.uint64),
+            outcomes=np.zeros(self._window, OUTCOME),
+            seconds=np.zeros(self._window),
+            rows=np.zeros(lanes, FEEDBACK),
+            extents=np.zeros(lanes if settings.feedback == "posterior" else 0, EXTENT),
+            runs=np.zeros(64 * lanes, RUN),
+        )
+        self._delivered = self._runs = self._limit = 0
+        decode_round.load(self.engine.state, self._book, NO_OUTPUTS, 0, 0.0)
+
+    def restart(self, first: int, limit: int, now: float) -> None:
+        """Forget the messages in flight, and begin those from `first` up to `limit`."""
+        self.engine.state.lanes.heads["number"] = IDLE
+        self._delivered, self._limit = first, limit
+        self._book.counters[[ENDED, NEXT, TAKEN]] = first, first, -1
+        self._open_window()
+        self.decode(NO_OUTPUTS, -1, now)
+
+    def decode(self, outputs: Table, round_number: int, now: float) -> None:
+        while (runs := self.engine.call(decode_round, self._book, outputs, round_number, now)) < 0:
+            if runs == Need.VALID_FRAME:
+                raise BadFrameError("outputs that are out of range or answer other inputs")
+            self._book = self._book._replace(runs=np.zeros(2 * len(self._book.runs), RUN))
+        self._runs = runs
+
+    def feedback(self) -> tuple[bytes, bytes, bytes]:
+        """The frame's rows, extents and runs."""
+        book = self._book
+        return book.rows.tobytes(), book.extents.tobytes(), book.runs[: self._runs].tobytes()
+
+    def take_ended(self) -> Ended | None:
+        book = self._book
+        if (ended := book.counters.item(ENDED)) == self._delivered:
+            return None
+        slots = np.arange(self._delivered, ended) % self._window
+        self._delivered = ended
+        self._open_window()
+        return Ended(book.decoded.take(slots, 0), book.outcomes.take(slots), book.seconds[slots])
+
+    def _open_window(self) -> None:
+        self._book.counters[LIMIT] = min(self._delivered + self._window, self._limit)

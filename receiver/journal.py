@@ -1,0 +1,131 @@
+"""What a receiver has durably decoded, so that it can resume after a crash.
+
+The file is a line that names the format, and then records: a length, a CRC-32 and that many bytes.
+The first record holds the settings as JSON, and each later one a batch of messages.
+"""
+
+import json
+import logging
+import os
+import struct
+import zlib
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import filelock
+import numpy as np
+
+from ejscode.arrays import Limbs, Table
+from ejscode.errors import InputError, LinkError
+from ejscode.layout import OUTCOME
+from protocol.files import check_output, replacing
+from protocol.settings import Settings
+
+FORMAT, FORMAT_VERSION = b"ejslink-journal", 1
+SUFFIX = ".ejspart"
+FRAME = struct.Struct("<II")
+MAX_RECORD_BYTES = 2**28
+# The settings on which the messages already decoded depend.
+BINDING = ("matrix", "scheme", "size", "epsilon")
+
+log = logging.getLogger("ejslink")
+
+
+class Journal:
+    """Opens or creates the file. `settings` are those to go on with: a journal keeps its key."""
+
+    def __init__(self, path: Path, settings: Settings) -> None:
+        self._path = check_output("the journal", path)
+        self._lock = filelock.FileLock(f"{self._path}.lock")
+        try:
+            self._lock.acquire(timeout=0.5)
+        except filelock.Timeout:
+            raise LinkError(f"another receiver is writing {path}. Stop it first.") from None
+        try:
+            self.settings = self._open(settings)
+        except BaseException:
+            self._unlock()
+            raise
+        self.is_empty = True
+
+    def replay(self) -> Iterator[tuple[Limbs, Table]]:
+        """Yield the batches on disk. A torn or damaged tail is cut off, to be decoded again."""
+        width = 8 * self.settings.code.limbs
+        while (record := self._read_record()) is not None:
+            count = len(record) // (width + OUTCOME.itemsize)
+            decoded = np.frombuffer(record[: count * width], np.uint64).reshape(count, -1)
+            self.is_empty = False
+            yield decoded, np.frombuffer(record, OUTCOME, count, count * width)
+        if self._file.tell() < self._path.stat().st_size:
+            log.warning("receiver: the end of %s was damaged, and is received again.", self._path)
+        self._file.truncate()
+
+    def append(self, decoded: Limbs, outcomes: Table) -> None:
+        try:
+            self._file.write(_record(decoded.tobytes() + outcomes.tobytes()))
+            self._file.flush()
+            os.fsync(self._file.fileno())
+        except OSError as error:
+            raise LinkError(f"{self._path} cannot be written: {error.strerror}.") from None
+        self.is_empty = False
+
+    def close(self, keep: bool) -> None:
+        self._file.close()
+        if not keep:
+            self._path.unlink(missing_ok=True)
+        self._unlock()
+
+    def _unlock(self) -> None:
+        Path(self._lock.lock_file).unlink(missing_ok=True)
+        self._lock.release()
+
+    def _open(self, settings: Settings) -> Settings:
+        title = b"%s %d\n" % (FORMAT, FORMAT_VERSION)
+        if not self._path.exists():
+            with replacing("the journal", self._path) as file:
+                file.write(title + _record(json.dumps(settings.to_fields()).encode()))
+        try:
+            self._file = self._path.open("r+b")
+        except OSError as error:
+            raise InputError(f"{self._path} cannot be opened: {error.strerror}.") from None
+        try:
+            return self._resumed(settings, self._read_settings(title))
+        except InputError:
+            self._file.close()
+            raise
+
+    def _read_settings(self, title: bytes) -> Settings:
+        if (found := self._file.readline(64)) != title:
+            if found.startswith(FORMAT + b" ") and found[len(FORMAT) : -1].strip().isdigit():
+                raise InputError(f"{self._path} comes from a later release. Upgrade ejslink.")
+            raise InputError(f"{self._path} is not a journal of ejslink. Move it away.")
+        try:
+            return Settings.from_fields(json.loads(self._read_record() or b""))
+        except ValueError:
+            raise InputError(f"{self._path} is damaged. Delete it to start again.") from None
+
+    def _resumed(self, wanted: Settings, stored: Settings) -> Settings:
+        ours, theirs = wanted.code.to_fields(), stored.code.to_fields()
+        differing = [name for name in BINDING if ours[name] != theirs[name]]
+        if differing or wanted.payload != stored.payload:
+            raise InputError(
+                f"{self._path} holds a session with another {(differing or ['payload'])[0]}: "
+                f"{stored.payload}, {stored.code.describe()}.\n"
+                "Give those options to resume it, or delete it to start again."
+            )
+        return replace(wanted, shared_key=stored.shared_key)
+
+    def _read_record(self) -> bytes | None:
+        start = self._file.tell()
+        if len(frame := self._file.read(FRAME.size)) == FRAME.size:
+            length, checksum = FRAME.unpack(frame)
+            data = self._file.read(min(length, MAX_RECORD_BYTES))
+            if data and len(data) == length and zlib.crc32(data) == checksum:
+                return data
+        self._file.seek(start)
+        return None
+
+
+def _record(data: bytes) -> bytes:
+    return FRAME.pack(len(data), zlib.crc32(data)) + data

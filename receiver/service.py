@@ -1,0 +1,153 @@
+"""The receiver's I/O: its outputs, its observers, and the bare ring that it times."""
+
+import math
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ejscode.arrays import Limbs, Table
+from ejscode.contents import IncomingText
+from ejscode.payloads import Mask
+from ejscode.tally import Tally
+from protocol.frames import PING, VIEW, View, pack
+from protocol.service import TICK_SECONDS, Service, Wiring
+from protocol.settings import Settings
+from receiver.decoder import Decoder
+from receiver.delivery import Delivery
+from receiver.machine import Receiver
+from receiver.output import OutputFile
+from receiver.view import describe
+
+VIEW_SECONDS = 0.04
+# An idle session still shows observers that it is alive.
+IDLE_VIEW_SECONDS = 0.5
+# The link and the bare ring take turns of this many rounds, so both meet the same machine.
+TURN_ROUNDS = 32
+PING_MS = 100
+LOST_PINGS = 3
+
+
+class Stopwatch:
+    """A monotonic clock that leaves out the time spent on measuring."""
+
+    def __init__(self) -> None:
+        self.paused = 0.0
+
+    def now(self) -> float:
+        return time.perf_counter() - self.paused
+
+
+class Destination:
+    """Whatever a payload needs at the receiving end."""
+
+    def __init__(self, settings: Settings, count: int | None, output: Path | None) -> None:
+        self._text: IncomingText | None = None
+        self._file: OutputFile | None = None
+        if output is not None:
+            self._file = OutputFile(output, Mask(settings.code, settings.shared_key))
+            self.delivery = Delivery(settings, None, self._file.incoming, self._file.commit)
+        elif settings.payload == "text":
+            self._text = IncomingText(Mask(settings.code, settings.shared_key))
+            self.delivery = Delivery(settings, None, self._text)
+        else:
+            self.delivery = Delivery(settings, count)
+        self.decoder = Decoder(settings)
+
+    def progress(self) -> tuple[int, int | None]:
+        """Bytes of a file, or else messages, and how many there are if that is known."""
+        if self._file is None:
+            return self.delivery.done, self.delivery.count
+        return self._file.incoming.received, self._file.incoming.length
+
+    def contents(self) -> dict[str, Any]:
+        if self._file is not None:
+            return {"file": self._file.describe()} if self.delivery.complete else {}
+        return {} if self._text is None else {"text": self._text.text}
+
+
+class ReceiverService(Service):
+    """`keep` is given the decoded messages in order, a few times a second."""
+
+    def __init__(
+        self,
+        destination: Destination,
+        wiring: Wiring,
+        resend_after: float,
+        timeout: float,
+        keep: Callable[[Limbs, Table], None],
+    ) -> None:
+        self._stopwatch, self._destination, self._keep = Stopwatch(), destination, keep
+        self._receiver = Receiver(
+            destination.decoder, destination.delivery, resend_after, timeout, self._stopwatch.now
+        )
+        super().__init__(self._receiver, wiring)
+        self.tick_seconds = min(max(resend_after / 3, 0.001), TICK_SECONDS)
+        self.tally = Tally()
+        self._turn_at = 1 if self._receiver.settings.timed else math.inf
+        self._lost_pings = self._views = 0
+        self._viewed_at = -math.inf
+
+    def run(self) -> None:
+        try:
+            super().run()
+        finally:
+            self._show(self._stopwatch.now())
+
+    def report(self) -> dict[str, Any]:
+        """All that the receiver knows beyond the tally, under its JSON keys."""
+        meter, settings = self._receiver.meter, self._receiver.settings
+        link = {
+            "transport": self._wiring.connect.partition(":")[0],
+            "encryption": "none" if self._wiring.keys is None else "CURVE",
+            "feedback": settings.feedback,
+            "lanes": settings.lanes,
+            "resent_rounds": meter.summary("resent")["count"],
+            "dropped_frames": self._receiver.dropped,
+        }
+        return {
+            **self._destination.contents(),
+            "elapsed_s": meter.elapsed,
+            "round_trip_us": meter.summary("round_trip"),
+            "link": link,
+            **({"latency": meter.latency()} if settings.timed else {}),
+        }
+
+    def _reply(self, data: bytes) -> None:
+        meter = self._receiver.meter
+        if meter.steady_rounds >= self._turn_at or meter.room <= 0:
+            began = time.perf_counter()
+            if meter.room <= 0:
+                meter.flush()
+            else:
+                self._time_bare_ring()
+            self._stopwatch.paused += time.perf_counter() - began
+        self._send(data)
+        if VIEW in self._listeners and self._stopwatch.now() - self._viewed_at >= VIEW_SECONDS:
+            self._show(self._stopwatch.now())
+
+    def _time_bare_ring(self) -> None:
+        meter, send, receive = self._receiver.meter, self._outbox.send, self._inbox.receive
+        for _ in range(TURN_ROUNDS):
+            sent_at = time.perf_counter()
+            send(PING)
+            if (answer := receive(PING_MS)) != PING:
+                self._lost_pings += answer is None
+                break
+            meter.add_bare_round(time.perf_counter() - sent_at)
+            self._lost_pings = 0
+        # A relay of the user's own may not pass pings on.
+        given_up = self._lost_pings >= LOST_PINGS
+        self._turn_at = math.inf if given_up else meter.steady_rounds + TURN_ROUNDS
+
+    def _chores(self) -> None:
+        if (fresh := self._receiver.delivery.take_fresh()) is not None:
+            self.tally.add_lengths(fresh[1])
+            self._keep(*fresh)
+        now = self._stopwatch.now()
+        if VIEW in self._listeners and now - self._viewed_at >= IDLE_VIEW_SECONDS:
+            self._show(now)
+
+    def _show(self, now: float) -> None:
+        self._outbox.send(pack(View(self._views, describe(self._receiver, self.tally))))
+        self._views, self._viewed_at = self._views + 1, now
