@@ -1,0 +1,175 @@
+"""Where batches run on this machine: in this process, or in several."""
+
+import logging
+import math
+import os
+import signal
+import threading
+from collections.abc import Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Future
+from contextlib import contextmanager, suppress
+from typing import Any, Protocol
+
+from ejscode.errors import EjslinkError
+from ejslink.interrupts import uninterrupted
+from ejslink.sweeps.batches import Counts
+from ejslink.sweeps.grid import Point
+from ejslink.sweeps.worker import Task, Worker, pack, run_packed
+
+Pending = Future[Counts | str]
+# One batch running and one queued, so that a worker never waits for us.
+TASKS_A_WORKER = 2
+
+log = logging.getLogger("ejslink")
+
+
+class Pool(Protocol):
+    """Runs batches."""
+
+    def capacity(self) -> int:
+        """How many batches to keep submitted. Raises if no more can ever end."""
+
+    def submit(self, task: Task) -> Pending: ...
+
+    def outcome(self, pending: Pending) -> Counts | str: ...
+
+
+class _ThisProcess:
+    def __init__(self) -> None:
+        self._worker = Worker()
+
+    def capacity(self) -> int:
+        return 1
+
+    def submit(self, task: Task) -> Pending:
+        pending = Pending()
+        pending.set_result(self._worker.run(task))
+        return pending
+
+    def outcome(self, pending: Pending) -> Counts | str:
+        return pending.result(timeout=0)
+
+
+class _Processes:
+    def __init__(self, executor: Any, workers: int) -> None:
+        self._executor, self._workers = executor, workers
+
+    def capacity(self) -> int:
+        return TASKS_A_WORKER * self._workers
+
+    def submit(self, task: Task) -> Pending:
+        with uninterrupted():
+            pending: Pending = self._executor.submit(run_packed, pack(task))
+        return pending
+
+    def outcome(self, pending: Pending) -> Counts | str:
+        return pending.result(timeout=0)
+
+
+def usable_cores() -> int:
+    import loky
+
+    return int(loky.cpu_count())
+
+
+@contextmanager
+def local_pool(workers: int, points: Sequence[Point]) -> Iterator[Pool]:
+    """`workers` processes that end with this one, however it ends."""
+    if workers == 1 or not _can_travel(points):
+        yield _ThisProcess()
+        return
+    from multiprocessing import Pipe
+
+    import loky
+
+    from_parent, lifeline = Pipe(duplex=False)
+    executor = None
+    try:
+        with uninterrupted(), _starting_children():
+            executor = loky.ProcessPoolExecutor(
+                workers, initializer=_follow_parent, initargs=(from_parent,)
+            )
+            # The workers import their libraries while we compile, and get no batch until then.
+            with _deaf_children():
+                executor.submit(os.getpid)
+        _compile(points)
+        yield _Processes(executor, workers)
+    except BrokenExecutor:
+        raise EjslinkError(
+            "a worker process died, perhaps for lack of memory. Run again, with fewer --workers."
+        ) from None
+    finally:
+        with uninterrupted():
+            if executor is not None:
+                executor.shutdown(kill_workers=True)
+            lifeline.close()
+            from_parent.close()
+
+
+def _examples(points: Sequence[Point]) -> list[Point]:
+    """One point for each scheme."""
+    return list({point.settings.scheme_identity: point for point in points}.values())
+
+
+def _can_travel(points: Sequence[Point]) -> bool:
+    for point in _examples(points):
+        try:
+            pack(Task(point.settings, point.true_channel, 0, 0, math.inf))
+        except Exception as error:
+            name = point.settings.code.scheme
+            log.warning("%s cannot go to other processes (%s), so one does it all.", name, error)
+            return False
+    return True
+
+
+def _compile(points: Sequence[Point]) -> None:
+    from ejscode.simulator import Simulator
+
+    for point in _examples(points):
+        Simulator(point.settings.code, point.true_channel, 0)
+
+
+@contextmanager
+def _starting_children() -> Iterator[None]:
+    """Children get our kernel cache, no idle BLAS threads, and no modules from this folder."""
+    from ejscode.kernels.cache import cache_folder
+
+    cache_folder()
+    wanted = {"PYTHONSAFEPATH": "1", "OPENBLAS_NUM_THREADS": "1"}
+    added = {name: value for name, value in wanted.items() if name not in os.environ}
+    os.environ.update(added)
+    try:
+        yield
+    finally:
+        for name in added:
+            del os.environ[name]
+
+
+@contextmanager
+def _deaf_children() -> Iterator[None]:
+    """Children inherit a blocked Ctrl-C, so not even one that is still starting shows a trace."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    from multiprocessing import resource_tracker
+
+    # Starting the tracker unblocks the signal, so that must come first.
+    resource_tracker.ensure_running()
+    previous = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, previous)
+
+
+def _follow_parent(from_parent: Any) -> None:
+    """Runs in each worker. Nothing is ever sent on the pipe: it closes when the parent ends."""
+
+    def watch() -> None:
+        with suppress(EOFError, OSError):
+            from_parent.recv_bytes()
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+    import ejscode.simulator  # noqa: F401

@@ -1,0 +1,148 @@
+"""A batch as rows of the results file, in a form that a spreadsheet leaves intact.
+
+All that is read back is in two cells of text: `key`, and `data`, which `check` guards. The other
+columns repeat it for people, and a spreadsheet may round them.
+"""
+
+import json
+import re
+import zlib
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ejscode.errors import InputError
+from ejscode.figures import code_fields
+from ejscode.tally import Tally
+from ejscode.textfile import printable
+from ejslink.sweeps.batches import Counts
+from ejslink.sweeps.settings import Settings, split_key
+
+FAMILY = "ejslink-sweep-"
+FORMAT = f"{FAMILY}1"
+COLUMNS = (
+    *("format", "key", "channel", "true_channel", "scheme", "bits", "epsilon", "seed"),
+    *("first", "count", "errors", "unfinished", "uses", "elapsed_s", "stopped_by"),
+    *("part", "data", "check"),
+)
+# A spreadsheet's cell holds 32,767 characters, so longer data goes on in further rows.
+CELL_LENGTH = 30_000
+CONTINUED = "~"
+# Where a formula could start, even if the file is split at the wrong separator.
+FORMULA = re.compile(r"(?:^(?![^\W\d]|\[)|(?<=[;,])(?=[\s\"]*[=+@-]))")
+Row = dict[str, str]
+
+
+@dataclass(frozen=True, slots=True)
+class Record:
+    """A stored batch. Its data stays text until it is needed, which takes far less memory."""
+
+    key: str
+    first: int
+    end: int
+    data: str
+    has_settings: bool
+
+    @classmethod
+    def parse(cls, key: str, data: str) -> "Record":
+        """Raises `InputError` unless `data` holds counts that are possible."""
+        try:
+            split_key(key)
+            fields = json.loads(data)
+            counts = _counts(fields)
+        except (KeyError, TypeError, ValueError, OverflowError, RecursionError):
+            raise InputError("its data is not a batch's") from None
+        return cls(key, counts.first, counts.end, data, "settings" in fields)
+
+    def counts(self) -> Counts:
+        return _counts(json.loads(self.data))
+
+    def settings(self) -> Settings:
+        try:
+            return Settings.from_fields(json.loads(self.data)["settings"], split_key(self.key)[1])
+        except (KeyError, TypeError):
+            raise InputError(f"the settings of {printable(self.key)} are not valid.") from None
+
+
+def without_overlaps(records: Iterable[Record]) -> list[Record]:
+    """One point's batches in order, with no message twice, as after files were joined."""
+    kept: list[Record] = []
+    for record in sorted(records, key=lambda record: (record.first, -record.end)):
+        if not kept or record.first >= kept[-1].end:
+            kept.append(record)
+    return kept
+
+
+def checksum(key: str, data: str) -> str:
+    return f"crc-{zlib.crc32(f'{key} {data}'.encode(errors='replace')):08x}"
+
+
+def to_rows(settings: Settings, counts: Counts, stopped_by: str, introduce: bool) -> list[Row]:
+    """The rows of one batch. The first batch that a file gets of a point has to `introduce` it."""
+    tally, data = counts.tally, _data(counts, settings.to_fields() if introduce else None)
+    common = {"format": FORMAT, "key": settings.key, "check": checksum(settings.key, data)}
+    cells = [data[start : start + CELL_LENGTH] for start in range(0, len(data), CELL_LENGTH)]
+    rows = [{**common, "data": data}]
+    if len(cells) > 1:
+        rows = [
+            {**common, "part": f"{number} of {len(cells)}", "data": CONTINUED + cell}
+            for number, cell in enumerate(cells, 1)
+        ]
+    code = {**code_fields(settings.code), "true_channel": settings.true_channel}
+    shown = {
+        **{name: as_text(code[name]) for name in ("channel", "true_channel", "scheme")},
+        **{name: code[name] for name in ("bits", "epsilon")},
+        **{name: getattr(tally, name) for name in ("count", "errors", "unfinished", "uses")},
+        "seed": settings.seed,
+        "first": counts.first,
+        "elapsed_s": f"{counts.elapsed_s:.6f}",
+        "stopped_by": stopped_by,
+    }
+    rows[-1] |= {name: str(value) for name, value in shown.items()}
+    return rows
+
+
+def as_text(name: str) -> str:
+    """A user's text as a cell that no spreadsheet takes for a formula, a number or a date.
+
+    >>> as_text("=1+1.csv"), as_text("3-4"), as_text("bsc:0.11")
+    ("'=1+1.csv", "'3-4", 'bsc:0.11')
+    """
+    return FORMULA.sub("'", printable(name))
+
+
+def _data(counts: Counts, settings: dict[str, Any] | None) -> str:
+    tally = counts.tally
+    fields = {
+        "first": counts.first,
+        "lengths": sorted(tally.lengths.items()),
+        "errors": tally.errors,
+        "unfinished": tally.unfinished,
+        "impossible": tally.impossible,
+        "residual": tally.residual,
+        "failures": tally.failures,
+        "transitions": counts.transitions.tolist(),
+        "elapsed_s": counts.elapsed_s,
+        **({} if settings is None else {"settings": settings}),
+    }
+    text = json.dumps(fields, separators=(",", ":"))
+    # These occur only inside names, where a spreadsheet might trim, split or evaluate them.
+    return re.sub(r"[ ;=@]|(?<=,)[+-]", lambda found: f"\\u{ord(found[0]):04x}", text)
+
+
+def _counts(fields: Any) -> Counts:
+    lengths = Counter({int(length): int(count) for length, count in fields["lengths"]})
+    errors, unfinished, impossible = (
+        int(fields[k]) for k in ("errors", "unfinished", "impossible")
+    )
+    failures = [int(number) for number in fields["failures"]]
+    tally = Tally(lengths, errors, unfinished, impossible, float(fields["residual"]), failures)
+    transitions = np.array(fields["transitions"], np.int64)
+    counts = Counts(int(fields["first"]), tally, transitions, float(fields["elapsed_s"]))
+    ordered = 0 <= impossible <= unfinished <= errors <= tally.count and counts.first >= 0
+    if not (ordered and min(*lengths, *lengths.values()) > 0 and transitions.ndim == 2):
+        raise ValueError("the counts are impossible")
+    return counts

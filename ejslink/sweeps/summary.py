@@ -1,0 +1,131 @@
+"""A sweep's results as people read them."""
+
+import shlex
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+from ejscode.code import make_code
+from ejscode.limits import describe_number
+from ejslink.sweeps.grid import Point
+from ejslink.sweeps.report import Fields
+from ejslink.sweeps.session import Sweep
+from protocol.commandline.terminal import columns, labelled
+
+NAMES = ("channel", "true_channel", "scheme")
+HEADINGS = ("count", "mean length", "p99", "rate", "of C", "errors", "error rate", "predicted")
+SHOWN_REMARKS = 12
+
+
+def summarise(sweep: Sweep, fields: Fields) -> str:
+    """A table of the points, one of the slopes, and what else there is to say."""
+    points = fields["points"]
+    varying = [name for name in _names(points) if len({point[name] for point in points}) > 1]
+    tables = []
+    if points:
+        tables.append(_points_table(points, varying))
+    if fields["slopes"]:
+        tables.append(_slopes_table(fields["slopes"], varying))
+    return "\n\n".join([*tables, labelled(_remarks(sweep, fields, varying))])
+
+
+def skip_lines(skipped: Sequence[Fields]) -> list[str]:
+    """One line for each reason, with the first combination that it applies to."""
+    by_reason = defaultdict(list)
+    for skip in skipped:
+        by_reason[skip["reason"]].append(skip)
+    return [f"{_first_of(skips)}: {reason}" for reason, skips in by_reason.items()]
+
+
+def _rerun_command(point: Point, number: int) -> str:
+    """The command that conveys message `number` of this point alone, and traces it."""
+    code = point.settings.code
+    words = ["ejslink", "simulate", *point.channel_options, "--scheme", code.scheme]
+    whole_bits = code.size.bit_count() == 1
+    words += ["--bits", f"{code.bits:.0f}"] if whole_bits else ["--size", str(code.size)]
+    words += ["--epsilon", repr(code.epsilon)]
+    if code.max_length != make_code(code.channel, size=code.size, epsilon=code.epsilon).max_length:
+        words += ["--max-length", str(code.max_length)]
+    words += ["--seed", str(point.settings.seed), "--message", str(number)]
+    return shlex.join([*words, "--trace", "failed.jsonl"])
+
+
+def _names(points: Sequence[Fields]) -> list[str]:
+    mismatched = any(point["true_channel"] != point["channel"] for point in points)
+    return [name for name in NAMES if mismatched or name != "true_channel"]
+
+
+def _amount(point: Fields) -> str:
+    size = point["size"]
+    return f"{point['bits']:.0f}" if size.bit_count() == 1 else f"M={describe_number(size)}"
+
+
+def _points_table(points: Sequence[Fields], names: list[str]) -> str:
+    unfinished = ["unfinished"] if any(point["unfinished"] for point in points) else []
+
+    def row(point: Fields) -> list[str]:
+        mean, high = point["mean_length"], point["mean_length_high"]
+        interval = f"{point['error_rate_low']:.2g} to {point['error_rate_high']:.2g}"
+        return [
+            *(point[name] for name in names),
+            _amount(point),
+            f"{point['epsilon']:g}",
+            f"{point['count']:,}",
+            f"{mean:.2f}" + ("" if high is None else f" ± {high - mean:.2f}"),
+            point["length_p99"],
+            f"{point['rate']:.4f}",
+            f"{point['rate'] / point['capacity']:.1%}",
+            f"{point['errors']:,}",
+            interval if point["errors"] else f"< {point['error_rate_high']:.2g}",
+            f"{point['predicted_error']:.2g}",
+            *(f"{point[name]:,}" for name in unfinished),
+            point["stopped_by"] or "–",
+        ]
+
+    heading = [*names, "bits", "ε", *HEADINGS, *unfinished, "stop"]
+    return columns([[name.replace("_", " ") for name in heading], *map(row, points)], len(names))
+
+
+def _slopes_table(slopes: Sequence[Fields], names: list[str]) -> str:
+    def row(fit: Fields) -> list[str]:
+        slope = f"{fit['slope']:.4f} ± {fit['slope_stderr']:.4f}"
+        limits = (f"{fit[name]:.4f}" for name in ("inverse_c1", "inverse_capacity"))
+        return [*(fit[name] for name in names), _amount(fit), slope, *limits]
+
+    heading = [*(name.replace("_", " ") for name in names), "bits", "slope", "1/C1", "1/C"]
+    table = columns([heading, *map(row, slopes)], len(names))
+    return f"Channel uses for each further bit of log2(1/ε), ± one standard error:\n{table}"
+
+
+def _first_of(points: Sequence[Fields]) -> str:
+    point = points[0]
+    true = "" if point["true_channel"] == point["channel"] else f" (true {point['true_channel']})"
+    amount = _amount(point) + ("" if point["size"].bit_count() > 1 else " bits")
+    more = f" and {len(points) - 1:,} more" if len(points) > 1 else ""
+    return (
+        f"{point['scheme']} on {point['channel']}{true}, {amount}, ε = {point['epsilon']:g}{more}"
+    )
+
+
+def _remarks(sweep: Sweep, fields: Fields, varying: list[str]) -> Iterator[tuple[str, str]]:
+    points = fields["points"]
+    for name in _names(points):
+        if points and name not in varying:
+            yield name.replace("_", " ").capitalize(), points[0][name]
+    yield "Seed", str(fields["seed"])
+    yield "Intervals", f"{fields['confidence']:.0%}, for the mean length and the error rate"
+    yield from _few("Skipped", skip_lines(fields["skipped"]))
+    yield from _few("Note", [*dict.fromkeys(note for point in points for note in point["notes"])])
+    warnings = [f"{_first_of([point])}: {text}" for point in points for text in point["warnings"]]
+    yield from _few("Warning", warnings)
+    for ledger in sweep.sampled:
+        if failures := ledger.total.tally.failures:
+            yield "First error", _rerun_command(ledger.point, failures[0])
+            break
+    if fields["interrupted"]:
+        yield "Interrupted", "these are the results so far"
+
+
+def _few(label: str, lines: Sequence[str]) -> Iterator[tuple[str, str]]:
+    yield from ((label, line) for line in lines[:SHOWN_REMARKS])
+    if len(lines) > SHOWN_REMARKS:
+        yield label, f"{len(lines) - SHOWN_REMARKS:,} more, which --json lists"
