@@ -12,7 +12,6 @@ from ejscode.matrix import transition_matrix
 from ejscode.matrix_files import Found, Hints, read_file, read_object, read_pasted
 from ejscode.textfile import printable
 
-DEFAULT_CHANNEL = "bsc:0.11"
 # A longer literal is named by its shape.
 MAX_NAME_LENGTH = 60
 MAX_SMOOTH = 1e12

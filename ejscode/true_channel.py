@@ -12,7 +12,9 @@ from ejscode.errors import InputError
 from ejscode.layout import IDLE, Noise
 from ejscode.patterns import read_pattern
 from ejscode.specs import ReadOptions, as_channel
+from ejscode.textfile import printable
 
+MAX_NAME = 4096
 BURST_NAMES = ("burst", "ge", "gilbert-elliott")
 BURST_FORMS = "burst:P_GB,P_BG,E_GOOD,E_BAD or 'burst:P_GB,P_BG|SPEC|SPEC'"
 
@@ -90,11 +92,22 @@ def as_true_channel(source: object, options: ReadOptions | None = None) -> TrueC
     if isinstance(source, str):
         kind, colon, rest = source.strip().partition(":")
         if colon and kind.lower() in BURST_NAMES:
-            return _burst(source, rest, options)
+            return _burst(printable(source, MAX_NAME), rest, options)
         if colon and kind.lower() == "pattern":
-            return TrueChannel(source, np.eye(2)[None], pattern=read_pattern(rest))
+            return _recorded(printable(source, MAX_NAME), rest)
     channel = as_channel(source, options)
     return TrueChannel(channel.name, channel.matrix[None].copy(), notes=channel.notes)
+
+
+def _recorded(name: str, path: str) -> TrueChannel:
+    if not path:
+        raise InputError("pattern: needs a file, as in pattern:errors.txt.")
+    pattern = read_pattern(path)
+    note = (
+        f"The error pattern flips {np.count_nonzero(pattern):,} of {len(pattern):,} symbols. "
+        "Each message starts at a random place in it, and it repeats."
+    )
+    return TrueChannel(name, np.eye(2)[None], pattern=pattern, notes=(note,))
 
 
 def _burst(name: str, arguments: str, options: ReadOptions | None) -> TrueChannel:
@@ -104,12 +117,15 @@ def _burst(name: str, arguments: str, options: ReadOptions | None) -> TrueChanne
     except ValueError:
         numbers = []
     if (len(numbers), len(specs)) not in ((4, 0), (2, 2)):
-        raise InputError(f"{name!r} is not a burst channel. Write {BURST_FORMS}.")
+        raise InputError(f"'{name}' is not a burst channel. Write {BURST_FORMS}.")
     if not all(0 <= number <= 1 for number in numbers):
         raise InputError(f"{name}: each number is a probability, so it must be from 0 to 1.")
     to_bad, to_good, *crossovers = numbers
     if to_bad + to_good == 0:
-        raise InputError(f"{name} never changes state, so it has no stationary law to start from.")
+        raise InputError(
+            f"{name} never changes state, so it has no stationary law to start from. "
+            "Make P_GB or P_BG positive."
+        )
     good, bad = (as_channel(spec, options) for spec in specs or [f"bsc:{p}" for p in crossovers])
     if good.matrix.shape != bad.matrix.shape:
         raise InputError(f"{name}: the two states must have the same inputs and outputs.")
