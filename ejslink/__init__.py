@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from ejslink.plots.files import plot
     from ejslink.replaying import replay
     from ejslink.results import Interrupted, Result
+    from ejslink.sweeps.api import sweep
 
 __all__ = [
     "Channel",
@@ -35,6 +36,7 @@ __all__ = [
     "read_channel",
     "replay",
     "simulate",
+    "sweep",
 ]
 
 # Names load on first use, so that the command line starts without NumPy or numba.
@@ -45,6 +47,7 @@ _HOMES = (
     "ejslink.api",
     "ejslink.replaying",
     "ejslink.plots.files",
+    "ejslink.sweeps.api",
 )
 
 

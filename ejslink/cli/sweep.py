@@ -86,7 +86,7 @@ def sweep(
     *,
     file: Annotated[
         Path | None,
-        Argument(metavar="[GRID.toml]", help="A grid in a file. Options replace its values."),
+        Argument(metavar="GRID.toml", help="A grid in a file. Options replace its values."),
     ] = None,
     grid: GridOptions,
     seed: Annotated[

@@ -18,7 +18,7 @@ from ejslink.sweeps.batches import Counts
 from ejslink.sweeps.pools import TASKS_A_WORKER, Pending, Pool
 from ejslink.sweeps.worker import Task, pack
 
-REQUIREMENT = "dask[distributed]>=2025.1"
+REQUIREMENT = "ejslink[cluster]"
 CENSUS_SECONDS = 1.0
 CLOSING_SECONDS = 2.0
 VERSION_NAME = "ejscode.version:__version__"

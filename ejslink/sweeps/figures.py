@@ -1,10 +1,12 @@
 """The figures that a grid file asks for. Matplotlib loads only if it asks for some."""
 
+import os
 from pathlib import Path
 
 from ejscode.errors import InputError, blaming
 from ejscode.textfile import printable
 from ejslink.sweeps.session import Sweep
+from protocol.files import check_output
 
 
 def check_figures(sweep: Sweep) -> None:
@@ -17,8 +19,7 @@ def check_figures(sweep: Sweep) -> None:
             check_kind(drawing.kind)
             if Path(name).suffix.lower()[1:] not in METADATA:
                 raise InputError("its name must end in .png, .svg or .pdf.")
-            if not Path(name).expanduser().parent.is_dir():
-                raise InputError("there is no such folder. Make it first.")
+        check_output("figure", Path(os.path.expanduser(name)))  # noqa: PTH111
 
 
 def save_figures(sweep: Sweep) -> list[str]:

@@ -63,7 +63,7 @@ def make_grid(options: Mapping[str, Any]) -> Grid:
     )
     longest = given.get("max_length")
     longest = None if longest is None else whole("--max-length", longest, 1, limits.MAX_LENGTH)
-    axes = (
+    axes: tuple[list[Any], ...] = (
         _channels(given.get("channel", defaults.CHANNEL), reading),
         _true_channels(given.get("true_channel", SAME), reading),
         _schemes(given.get("scheme", defaults.SCHEME)),

@@ -67,7 +67,7 @@ class _Processes:
 
 
 def usable_cores() -> int:
-    import loky
+    import loky  # type: ignore[import-untyped]
 
     return int(loky.cpu_count())
 

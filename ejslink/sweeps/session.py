@@ -74,7 +74,7 @@ class Execution:
 class Drawing:
     """A figure that a grid asks for, and the problems that belong in it."""
 
-    kind: str | None = None
+    kind: str = "rate"
     problems: set[str] = field(default_factory=set)
 
 

@@ -75,7 +75,7 @@ def _convey(simulator: "Simulator", task: Task) -> Counts:
 
 def pack(task: Task) -> bytes:
     """The task for another process. A notebook's function travels whole, and a file's by name."""
-    import cloudpickle
+    import cloudpickle  # type: ignore[import-untyped]
 
     code = task.settings.code
     if code.scheme.rpartition(":")[0].endswith(".py"):
