@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from ejscode.channel import Channel
     from ejscode.divergences import average_log_likelihood, ejs, j_divergence, js, kl, l_divergence
     from ejslink.api import encoding_function, read_channel, simulate
+    from ejslink.checking import check
+    from ejslink.information import info
     from ejslink.plots.files import plot
     from ejslink.replaying import replay
     from ejslink.results import Interrupted, Result
@@ -26,8 +28,10 @@ __all__ = [
     "VerificationError",
     "__version__",
     "average_log_likelihood",
+    "check",
     "ejs",
     "encoding_function",
+    "info",
     "j_divergence",
     "js",
     "kl",
@@ -45,6 +49,8 @@ _HOMES = (
     "ejscode.divergences",
     "ejslink.results",
     "ejslink.api",
+    "ejslink.information",
+    "ejslink.checking",
     "ejslink.replaying",
     "ejslink.plots.files",
     "ejslink.sweeps.api",

@@ -6,11 +6,11 @@ from typing import Annotated, NoReturn
 import typer
 
 from ejscode.version import __version__
-from ejslink.cli import plot, replay, simulate, sweep
+from ejslink.cli import check, info, plot, replay, simulate, sweep
 from protocol.commandline.program import grouped, new_app, run_app
 
 app = new_app()
-COMMANDS = (simulate.simulate, replay.replay, sweep.sweep, plot.plot)
+COMMANDS = (simulate.simulate, info.info, check.check, replay.replay, sweep.sweep, plot.plot)
 for command in COMMANDS:
     app.command()(grouped(command))
 

@@ -1,0 +1,155 @@
+"""A channel's constants, the schemes that suit it, and the bounds on the mean length."""
+
+import math
+from dataclasses import asdict, dataclass, field
+from typing import Any, NamedTuple
+
+from ejscode import bounds, defaults
+from ejscode.catalogue import SCHEMES, Scheme
+from ejscode.channel import Channel
+from ejscode.code import confirmation_threshold, make_code
+from ejscode.figures import code_fields
+from ejscode.specs import as_channel
+from protocol.commandline.terminal import strict
+
+LOWER, UPPER, ESTIMATE = "lower bound", "upper bound", "estimate"
+SHARES_OF_CAPACITY = (0.0, 0.25, 0.5, 0.75, 0.9)
+NO_CAPACITY = "the capacity is zero, so no message gets through"
+INFINITE_C1 = "the paper assumes that C1 is finite"
+
+
+class _Row(NamedTuple):
+    formula: bounds.Bound
+    kind: str
+    about: str
+    needs_finite_c1: bool = False
+
+
+_BOUNDS = {
+    "converse": _Row(bounds.converse, LOWER, "any scheme (Polyanskiy, Poor and Verdú)"),
+    "burnashev": _Row(bounds.burnashev, ESTIMATE, "the best scheme (Burnashev's first-order term)"),
+    "stop_feedback": _Row(bounds.stop_feedback, UPPER, "a random code, told only when to stop"),
+    "no_feedback": _Row(
+        bounds.no_feedback, ESTIMATE, "a fixed length, no feedback (normal approximation)"
+    ),
+    "theorem_1": _Row(bounds.theorem_1, UPPER, "a scheme that passes both tests (Theorem 1)", True),
+    "theorem_1_rate_only": _Row(
+        bounds.theorem_1_rate_only, UPPER, "a scheme that passes the rate test (Theorem 1)", True
+    ),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Info:
+    """The outcome of `info`. Its attributes are the keys of `ejslink info --json`."""
+
+    channel: str
+    matrix: list[list[float]] = field(repr=False)
+    capacity: float
+    capacity_gap: float
+    input_distribution: list[float]
+    c1: float
+    c2: float
+    confirming_inputs: list[int]
+    dispersion: float
+    symmetry: str | None
+    bits: float
+    size: int = field(repr=False)
+    epsilon: float
+    threshold: float
+    bounds: dict[str, dict[str, Any]]
+    reliability_function: list[dict[str, float | None]]
+    schemes: dict[str, dict[str, str | None]]
+    notes: list[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints, with None for what is infinite."""
+        fields: dict[str, Any] = strict(asdict(self))
+        return fields
+
+
+def info(
+    channel: object = defaults.CHANNEL,
+    *,
+    bits: int | None = None,
+    size: int | None = None,
+    epsilon: float = defaults.EPSILON,
+) -> Info:
+    """Describe a channel, with the bounds on E[τ] for this size and ε.
+
+    >>> found = info("bsc:0.11", bits=16, epsilon=1e-3)
+    >>> round(found.capacity, 6), round(found.bounds["converse"]["value"], 2)
+    (0.500084, 31.94)
+    >>> found.schemes["sed"]["guarantee"]
+    'rate and reliability'
+    """
+    model = as_channel(channel)
+    # A channel of zero capacity has no code, so the size and ε are checked on a perfect one.
+    code = make_code("bsc:0", bits=bits, size=size, epsilon=epsilon)
+    return Info(
+        channel=model.name,
+        matrix=model.matrix.tolist(),
+        capacity=model.capacity,
+        capacity_gap=model.capacity_gap,
+        input_distribution=model.input_distribution.tolist(),
+        c1=model.c1,
+        c2=model.c2,
+        confirming_inputs=list(model.confirming_inputs),
+        dispersion=bounds.dispersion(model),
+        symmetry=_symmetry(model),
+        bits=code_fields(code)["bits"],
+        size=code.size,
+        epsilon=code.epsilon,
+        threshold=confirmation_threshold(code.size, code.epsilon),
+        bounds={name: _bound(row, model, code.bits, code.epsilon) for name, row in _BOUNDS.items()},
+        reliability_function=_reliability_function(model),
+        schemes={
+            name: _standing(scheme, model, code.size, code.epsilon)
+            for name, scheme in SCHEMES.items()
+        },
+        notes=list(model.notes),
+    )
+
+
+def _symmetry(channel: Channel) -> str | None:
+    if channel.is_bsc:
+        return "binary symmetric"
+    if channel.is_kary_symmetric:
+        return f"{channel.inputs}-ary symmetric"
+    return "symmetric binary-input" if channel.is_symmetric_binary else None
+
+
+def _bound(row: _Row, channel: Channel, bits: float, epsilon: float) -> dict[str, Any]:
+    value, reason = None, None
+    if channel.capacity <= 0:
+        reason = NO_CAPACITY
+    elif row.needs_finite_c1 and math.isinf(channel.c1):
+        reason = INFINITE_C1
+    elif math.isinf(value := row.formula(channel, bits, epsilon)):
+        value, reason = None, "it is too large for a double"
+    return {"value": value, "kind": row.kind, "about": row.about, "reason": reason}
+
+
+def _reliability_function(channel: Channel) -> list[dict[str, float | None]]:
+    if channel.capacity <= 0 or math.isinf(channel.c1):
+        return []
+    return [
+        {
+            "rate": rate,
+            "optimal": bounds.reliability(channel, rate),
+            "rate_only": bounds.reliability_rate_only(channel, rate),
+        }
+        for rate in (share * channel.capacity for share in SHARES_OF_CAPACITY)
+    ]
+
+
+def _standing(scheme: Scheme, channel: Channel, size: int, epsilon: float) -> dict[str, str | None]:
+    """What is proven of a scheme here, and what stops it from running."""
+    if channel.capacity <= 0:
+        return {"guarantee": None, "obstacle": f"{NO_CAPACITY.capitalize()}."}
+    # A scheme that is only too large here is still proven; one that never fits the channel is not.
+    fits = scheme.obstacle(channel, 2, epsilon) is None
+    return {
+        "guarantee": scheme.guarantee_on(channel) if fits else None,
+        "obstacle": scheme.obstacle(channel, size, epsilon),
+    }
