@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from ejscode.arrays import Floats, Integers
 from ejscode.channel import SYMMETRY_TOLERANCE
 from ejscode.code import Code
+from ejscode.layout import Status
 from ejscode.replay import steps
 from ejscode.stepper import Stepper
 from ejscode.trace_reader import TracedMessage
@@ -46,7 +47,9 @@ def follow(stepper: Stepper, message: TracedMessage) -> History:
         stepper.receive(output)
         if kept:
             uses.append(use)
-            odds.append(stepper.log_odds())
+            # An impossible output is not taken in, so it leaves the posterior as it was.
+            ignored = stepper.status == Status.IMPOSSIBLE_OUTPUT
+            odds.append(odds[-1] if ignored else stepper.log_odds())
     own, rival = np.array(odds).T
     pairs = np.array([inputs, outputs[: len(inputs)]], np.int64)
     corrupted, erased = (table[pairs[0], pairs[1]] for table in damage(stepper.code))

@@ -1,6 +1,9 @@
 """The channel that the relay really applies, which need not be the model that the ends assume."""
 
+import difflib
 import hashlib
+import os
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,6 +13,7 @@ from numpy.typing import NDArray
 from ejscode.arrays import Floats
 from ejscode.errors import InputError
 from ejscode.layout import IDLE, Noise
+from ejscode.matrix_files.cells import number, plain
 from ejscode.patterns import read_pattern
 from ejscode.specs import ReadOptions, as_channel
 from ejscode.textfile import printable
@@ -95,8 +99,24 @@ def as_true_channel(source: object, options: ReadOptions | None = None) -> TrueC
             return _burst(printable(source, MAX_NAME), rest, options)
         if colon and kind.lower() == "pattern":
             return _recorded(printable(source, MAX_NAME), rest)
-    channel = as_channel(source, options)
+    try:
+        channel = as_channel(source, options)
+    except InputError as error:
+        raise InputError(f"{error}{_hint(source)}") from None
     return TrueChannel(channel.name, channel.matrix[None].copy(), notes=channel.notes)
+
+
+def _hint(source: object) -> str:
+    """The form that only a true channel has, if `source` was likely meant as one."""
+    if not isinstance(source, str | os.PathLike):
+        return ""
+    text = os.fsdecode(source)
+    with suppress(InputError):
+        read_pattern(text)
+        return f"\nIf it is an error pattern, write pattern:{printable(text)}."
+    if difflib.get_close_matches(text[:20].partition(":")[0].lower(), ("pattern", *BURST_NAMES)):
+        return f"\nA true channel may also be pattern:FILE, {BURST_FORMS}."
+    return ""
 
 
 def _recorded(name: str, path: str) -> TrueChannel:
@@ -112,13 +132,11 @@ def _recorded(name: str, path: str) -> TrueChannel:
 
 def _burst(name: str, arguments: str, options: ReadOptions | None) -> TrueChannel:
     listed, *specs = arguments.split("|")
-    try:
-        numbers = [float(number) for number in listed.split(",")]
-    except ValueError:
-        numbers = []
-    if (len(numbers), len(specs)) not in ((4, 0), (2, 2)):
+    cells = [number(cell.strip()) for cell in plain(listed).split(",")]
+    numbers = [cell for cell in cells if cell is not None]
+    if None in cells or (len(numbers), len(specs)) not in ((4, 0), (2, 2)):
         raise InputError(f"'{name}' is not a burst channel. Write {BURST_FORMS}.")
-    if not all(0 <= number <= 1 for number in numbers):
+    if not all(0 <= chance <= 1 for chance in numbers):
         raise InputError(f"{name}: each number is a probability, so it must be from 0 to 1.")
     to_bad, to_good, *crossovers = numbers
     if to_bad + to_good == 0:

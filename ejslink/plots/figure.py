@@ -6,9 +6,8 @@ display is needed and the user's own Matplotlib settings and figures stay as the
 
 import io
 import os
-import secrets
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -21,6 +20,7 @@ from matplotlib.figure import Figure
 
 from ejscode.errors import InputError
 from ejscode.textfile import printable
+from protocol.files import replacing
 
 # Okabe and Ito's colours for colour-blind readers, without the yellow that fades on white.
 BLUE, VERMILION, GREEN, PURPLE = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
@@ -126,26 +126,8 @@ def image_format(path: str | os.PathLike[str]) -> str:
 def save(figure: Figure, path: str | os.PathLike[str]) -> None:
     """Write the figure whole, or else leave what was at `path` as it was."""
     image = _render(figure, image_format(path))
-    name = printable(os.fspath(path))
-    try:
-        _replace(Path(os.path.realpath(os.path.expanduser(path))), image)  # noqa: PTH111
-    except FileNotFoundError:
-        raise InputError(f"--output {name}: there is no such folder. Make it first.") from None
-    except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise InputError(f"--output {name} cannot be written: {reason}.") from None
-
-
-def _replace(target: Path, content: bytes) -> None:
-    if target.exists() and not target.is_file():
-        raise ValueError("it is a folder, a pipe or a device")
-    draft = target.with_name(f".ejslink-{secrets.token_hex(8)}.part")
-    try:
-        draft.write_bytes(content)
-        draft.replace(target)
-    finally:
-        with suppress(OSError):
-            draft.unlink()
+    with replacing("--output", Path(os.path.expanduser(path))) as file:  # noqa: PTH111
+        file.write(image)
 
 
 def _render(figure: Figure, extension: str, **options: Any) -> bytes:

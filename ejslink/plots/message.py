@@ -179,7 +179,7 @@ class _Scale:
         low, high = float(finite.min()), float(finite.max())
         pad = 0.07 * (high - low or 1)
         self._ends = low - 3 * pad, high + 3 * pad
-        locator = MaxNLocator(6 if low < 0 else 4, steps=[1, 2, 5, 10])
+        locator = MaxNLocator(8 if low < 0 else 4, steps=[1, 2, 5, 10])
         candidates = locator.tick_values(low, high + pad)
         ticks = {at: f"{at:g}" for at in candidates if low - pad <= at <= high + pad}
         limits = [low - pad, high + pad]

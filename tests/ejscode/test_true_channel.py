@@ -10,6 +10,7 @@ from ejscode.code import make_code
 from ejscode.errors import InputError
 from ejscode.simulator import Simulator
 from ejscode.true_channel import TrueChannel, as_true_channel
+from tests import commands
 
 STEPS, MESSAGES = 40, 4000
 TO_BAD, TO_GOOD = 0.05, 0.2
@@ -96,7 +97,7 @@ def test_a_pattern_repeats_from_a_uniform_start(pattern):
 
 
 def test_the_two_burst_forms_and_the_relays_copy_are_one_channel(pattern):
-    short, long = map(as_true_channel, ("ge:0.1,0.2,0,0.5", "burst:0.1,0.2|bsc:0|bsc:0.5"))
+    short, long = map(as_true_channel, ("ge:10%, 1/5,0,0.5", "burst:0.1,0.2|bsc:0|bsc:0.5"))
     assert short.fingerprint == long.fingerprint != as_true_channel("ge:0.2,0.1,0,0.5").fingerprint
     for true in (short, as_true_channel(pattern)):
         assert TrueChannel.from_fields(true.to_fields()).fingerprint == true.fingerprint
@@ -155,6 +156,8 @@ def test_a_warning_says_when_errors_contradict_the_prediction(true, warned):
         ("bsc:0.1", "burst:0.1,0.1,0.2", "not a burst channel"),
         ("bsc:0.1", "burst:0.1,nan,0,0.5", "from 0 to 1"),
         ("bsc:0.1", "burst:0,0,0,0.5", "never changes state"),
+        ("bsc:0.1", "burst:0.1,0.1,x,0,0.5", "not a burst channel"),
+        ("bsc:0.1", "brust:0.1,0.1,0,0.5", "may also be pattern:FILE, burst:P_GB"),
         ("bsc:0.1", "pattern:", "needs a file"),
         ("bsc:0.1", "pattern:~nobody-has-this-name/x", "there is no file"),
     ],
@@ -162,3 +165,18 @@ def test_a_warning_says_when_errors_contradict_the_prediction(true, warned):
 def test_a_true_channel_that_cannot_run_is_refused_at_the_start(model, true, words, pattern):
     with pytest.raises(InputError, match=words):
         ejslink.simulate(model, true_channel=pattern if true == "pattern" else true)
+
+
+def test_a_pattern_given_as_a_matrix_file_is_refused_with_the_right_form(pattern):
+    with pytest.raises(InputError, match=r"write pattern:.*errors\.txt"):
+        ejslink.simulate(true_channel=pattern.removeprefix("pattern:"))
+
+
+def test_the_summary_shows_the_true_channel_its_transitions_and_the_warning():
+    options = {"true_channel": "bsc:0.3", "count": 200, "seed": 1}
+    flags = [f"--{key.replace('_', '-')}={value}" for key, value in options.items()]
+    words = " ".join(commands.ejslink("simulate", *flags).stdout.split())
+    (a, b), (c, d) = ejslink.simulate(**options).transitions
+    assert "True channel bsc:0.3" in words
+    assert f"y=0 y=1 x=0 {a:,} {b:,} x=1 {c:,} {d:,}" in words
+    assert "contradict predicted_error" in words
