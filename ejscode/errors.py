@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+OUT_OF_MEMORY = "out of memory. Lower --bits or --lanes."
+
 
 class EjslinkError(Exception):
     """Base of every error that ejslink raises on purpose."""

@@ -2,8 +2,11 @@
 
 from typing import Any
 
+from ejscode.arrays import Limbs, Table
 from ejscode.code import Code
+from ejscode.layout import Status
 from ejscode.limits import describe_number
+from ejscode.messages import to_hex, to_integers
 from ejscode.tally import Tally
 
 
@@ -54,6 +57,22 @@ def tally_fields(tally: Tally, code: Code) -> dict[str, Any]:
         "failed_messages": list(tally.failures),
         "warnings": _warnings(tally, code),
     }
+
+
+def record_fields(
+    size: int, decoded: Limbs, outcomes: Table, sent: Limbs | None = None
+) -> list[dict[str, Any]]:
+    """The `records` of a report. A receiver does not know what was `sent`."""
+    known = {"decoded": decoded} if sent is None else {"sent": sent, "decoded": decoded}
+    digits = {key: [to_hex(m, size) for m in to_integers(rows)] for key, rows in known.items()}
+    return [
+        {
+            **{key: column[row] for key, column in digits.items()},
+            "length": length,
+            **({} if status == Status.DECODED else {"unfinished": Status(status).name.lower()}),
+        }
+        for row, (_, length, status) in enumerate(outcomes.tolist())
+    ]
 
 
 def _warnings(tally: Tally, code: Code) -> list[str]:

@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from ejslink.information import info
     from ejslink.plots.files import plot
     from ejslink.replaying import replay
-    from ejslink.results import Interrupted, Result
+    from ejslink.results import Interrupted, LatencyResult, Result
+    from ejslink.sessions import latency, run, run_async, send
     from ejslink.sweeps.api import sweep
 
 __all__ = [
@@ -22,6 +23,7 @@ __all__ = [
     "EjslinkError",
     "InputError",
     "Interrupted",
+    "LatencyResult",
     "LinkError",
     "Result",
     "SchemeError",
@@ -36,9 +38,13 @@ __all__ = [
     "js",
     "kl",
     "l_divergence",
+    "latency",
     "plot",
     "read_channel",
     "replay",
+    "run",
+    "run_async",
+    "send",
     "simulate",
     "sweep",
 ]
@@ -49,6 +55,7 @@ _HOMES = (
     "ejscode.divergences",
     "ejslink.results",
     "ejslink.api",
+    "ejslink.sessions",
     "ejslink.information",
     "ejslink.checking",
     "ejslink.replaying",

@@ -3,9 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ejscode.figures import code_fields, tally_fields
-from ejscode.layout import Status
-from ejscode.messages import to_hex, to_integers
+from ejscode.figures import code_fields, record_fields, tally_fields
 from ejscode.seeds import Stream, stream_key
 from ejscode.tally import Batch, Tally
 from ejscode.trace import Symbols, TraceSettings, TraceWriter
@@ -50,14 +48,15 @@ class Collector:
         elif len(self.records) < SAMPLES:
             self._keep(batch.head(SAMPLES - len(self.records)))
 
-    def result(self, interrupted: bool, **more: Any) -> Result:
+    def result(self, interrupted: bool, kind: type[Result] = Result, **more: Any) -> Result:
         experiment = self.experiment
         notes = [*experiment.code.notes, *experiment.true_channel.notes]
-        return Result(
+        return kind(
             **code_fields(experiment.code),
             **tally_fields(self.tally, experiment.code),
             true_channel=experiment.true_channel.name,
             seed=experiment.seed,
+            first_message=experiment.first,
             notes=list(dict.fromkeys(notes)),
             interrupted=interrupted,
             records=self.records if experiment.per_message else None,
@@ -66,13 +65,4 @@ class Collector:
 
     def _keep(self, batch: Batch) -> None:
         size = self.experiment.code.size
-        rows = to_integers(batch.sent), to_integers(batch.decoded), batch.outcomes.tolist()
-        for sent, decoded, (_, length, status) in zip(*rows, strict=True):
-            record = {
-                "sent": to_hex(sent, size),
-                "decoded": to_hex(decoded, size),
-                "length": length,
-            }
-            if status != Status.DECODED:
-                record["unfinished"] = Status(status).name.lower()
-            self.records.append(record)
+        self.records += record_fields(size, batch.decoded, batch.outcomes, batch.sent)

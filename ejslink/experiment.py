@@ -32,6 +32,10 @@ class Experiment:
     trace: Path | None = None
     per_message: bool = False
 
+    @property
+    def payload(self) -> str:
+        return "file" if self.file is not None else "random" if self.text is None else "text"
+
 
 def plan(
     channel: object,

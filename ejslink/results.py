@@ -18,6 +18,7 @@ class Result:
     epsilon: float
     max_length: int
     seed: int
+    first_message: int
     count: int
     errors: int
     unfinished: int
@@ -49,6 +50,36 @@ class Result:
             for item in fields(self)
             if item.default is not None or getattr(self, item.name) is not None
         }
+
+
+Timing = dict[str, float | None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class LatencyResult(Result):
+    """The outcome of `latency`. Each `*_us` holds p50, p90, p99, p99.9, max and count."""
+
+    format: str
+    version: int
+    transport: str
+    encryption: str
+    cores: int
+    feedback: str
+    lanes: int
+    encoding_us: Timing
+    relay_us: Timing
+    decoding_us: Timing
+    transport_us: Timing
+    bare_ring_us: Timing
+    message_us: Timing
+    warm_up_us: Timing
+    resent_us: Timing
+    ratio_to_bare_ring: float | None
+    goodput_bits_per_s: float | None
+    messages_per_s: float | None
+    startup_s: float
+    handshake_s: float | None
+    distributions: dict[str, dict[str, list[float]]] = field(repr=False)
 
 
 class Interrupted(KeyboardInterrupt):

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from protocol import units
 
 Quantity = str | float
+# Seconds. Where no frame should be lost, a busy machine must not pass for a lossy link.
+RESEND_AFTER, RESEND_AFTER_LOSSY = 0.2, 0.005
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,12 @@ def read_path(
         units.fraction("--loss", loss),
         math.inf if symbol_rate is None else units.frequency("--symbol-rate", symbol_rate),
     )
+
+
+def resend_time(paths: list[Path], lanes: int) -> float:
+    """How long a round over these paths may take before it counts as lost."""
+    margin = RESEND_AFTER_LOSSY if any(path.loss for path in paths) else RESEND_AFTER
+    return margin + sum(path.longest(lanes) for path in paths)
 
 
 class DelayLine:

@@ -18,14 +18,13 @@ from typing import Any, NoReturn
 import msgpack
 
 from ejscode.custom import CustomScheme, load_custom
-from ejscode.errors import EjslinkError
+from ejscode.errors import OUT_OF_MEMORY, EjslinkError
 from protocol.emulation import Path
-from protocol.service import Wiring
+from protocol.machine import PeerEndedError
+from protocol.ring import STARTUP_SECONDS
+from protocol.service import Wiring, waits
 from protocol.sockets import Outbox
 
-FLAG = "--launched"
-# Long enough for the slowest peer to compile its kernels.
-STARTUP_SECONDS = 600.0
 STOP_SECONDS = 1.0
 
 
@@ -55,7 +54,7 @@ class Launcher(logging.Handler):
         self.tell(address=outbox.address)
         upstream = self._received.get(timeout=STARTUP_SECONDS)["connect"]
         self._serving = True
-        return Wiring(outbox, upstream, path=Path(*self.orders["path"]), stop=self._stop)
+        return Wiring(outbox, upstream, None, Path(*self.orders["path"]), self._stop, self.tell)
 
     def tell(self, **report: Any) -> None:
         """Never blocks, so a suspended launcher does not stall the ring."""
@@ -87,6 +86,7 @@ class Launcher(logging.Handler):
 
     def _exit(self) -> NoReturn:
         if "folder" in self.orders:
+            # A launcher that was killed cannot remove it.
             shutil.rmtree(self.orders["folder"], ignore_errors=True)
         with suppress(OSError, ValueError):
             sys.stdout.flush()
@@ -99,12 +99,14 @@ def run_launched(role: Callable[[Launcher], dict[str, Any]]) -> NoReturn:
     log = logging.getLogger("ejslink")
     log.addHandler(launcher)
     log.setLevel(logging.INFO)
+    waits.disabled = True
     try:
         report = role(launcher)
     except EjslinkError as error:
-        launcher.leave(error=_encodable(str(error)), kind=type(error).__name__)
+        hearsay = isinstance(error, PeerEndedError)
+        launcher.leave(error=_encodable(str(error)), kind=type(error).__name__, hearsay=hearsay)
     except MemoryError:
-        launcher.leave(error="out of memory. Lower --bits or --lanes.", kind="LinkError")
+        launcher.leave(error=OUT_OF_MEMORY, kind="LinkError", hearsay=False)
     launcher.leave(report=report)
 
 

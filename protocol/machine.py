@@ -29,6 +29,10 @@ log = logging.getLogger("ejslink")
 Clock = Callable[[], float]
 
 
+class PeerEndedError(LinkError):
+    """Another role ended the session, and it alone knows the details."""
+
+
 class Machine(ABC):
     """A role without I/O. It is given frames and the time, and returns the frames to send.
 
@@ -47,12 +51,27 @@ class Machine(ABC):
         self.uses = 0  # symbols put on the channel, for an emulated symbol rate
         self.upstream_hint = ""  # what the sockets know of the upstream role
         self._last_heard = (-1, -1)
-        self._progress_at = self._ticked_at = clock()
+        self.begin(clock())
+        self._first_round_at = math.inf
         self._heard_at = self._spoke_at = -math.inf
         self._told: Wait | None = None
         self._version_fault = ""
         self._closing: Close | None = None
         self._closes_at = math.inf
+
+    @property
+    def completed(self) -> bool:
+        """Whether the receiver has said that it has everything."""
+        return self._closing is not None and self._closing.reason == "done"
+
+    @property
+    def elapsed(self) -> float:
+        """Seconds from the first round to the latest."""
+        return max(self._progress_at - self._first_round_at, 0.0)
+
+    def begin(self, now: float) -> None:
+        """Start the deadline."""
+        self._progress_at = self._ticked_at = now
 
     def receive(self, data: bytes, now: float) -> bytes | None:
         try:
@@ -113,6 +132,7 @@ class Machine(ABC):
     def _progress(self, now: float) -> None:
         """Only a new round extends the deadline."""
         self._progress_at, self._told, self._version_fault = now, None, ""
+        self._first_round_at = min(self._first_round_at, now)
 
     def _hear_round(self, epoch: int, round_number: int) -> None:
         self.rounds_heard += (epoch, round_number) != self._last_heard
@@ -177,7 +197,7 @@ class Machine(ABC):
                 raise BadFrameError("only the receiver can say that a session is done")
             self._closing, self._closes_at = frame, now + CLOSE_FOR
             if frame.reason != "done":
-                self.failure = LinkError(f"the {frame.origin} {ENDINGS[frame.reason]}.")
+                self.failure = PeerEndedError(f"the {frame.origin} {ENDINGS[frame.reason]}.")
         self.over = frame.lap == 2
         return pack(frame)
 

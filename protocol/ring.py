@@ -26,6 +26,9 @@ class Role(StrEnum):
 
 _ORDER = list(Role)
 FIRST_PORT = 27181
+LAUNCHED_FLAG = "--launched"
+# Long enough for the slowest role to compile its kernels.
+STARTUP_SECONDS = 600.0
 
 # Reasons are words from these tables and never free text, which could carry the message.
 STALLS = {

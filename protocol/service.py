@@ -6,6 +6,7 @@ import math
 import random
 import threading
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from ejscode.errors import EjslinkError, LinkError
@@ -29,7 +30,7 @@ SLEEP_SECONDS, SPIN_SECONDS = 0.002, 0.0002
 UNHEARD_ROUNDS = 8
 LOGGED_WAITS = 20
 
-log = logging.getLogger("ejslink")
+waits = logging.getLogger("ejslink.waits")
 
 
 @dataclass
@@ -41,14 +42,21 @@ class Wiring:
     keys: Keys | None = None
     path: Path = field(default_factory=Path)
     stop: threading.Event = field(default_factory=threading.Event)
+    heartbeat: Callable[[], None] = lambda: None  # tells a launcher that the role still runs
 
 
 class Service:
-    """Runs one machine until its session is over. Subclasses add each role's own I/O."""
+    """Runs one machine until its session is over.
+
+    `chores` is work that can wait a tenth of a second: writing, reporting and showing progress.
+    """
 
     tick_seconds = TICK_SECONDS
 
-    def __init__(self, machine: Machine, wiring: Wiring) -> None:
+    def __init__(
+        self, machine: Machine, wiring: Wiring, chores: Callable[[], None] = lambda: None
+    ) -> None:
+        self._chores = chores
         self._machine, self._wiring, self._outbox = machine, wiring, wiring.outbox
         limit = MAX_FEEDBACK_BYTES if machine.role == Role.TRANSMITTER else MAX_FORWARD_BYTES
         self._inbox = Inbox(self._outbox.context, wiring.connect, RING, limit, wiring.keys)
@@ -74,6 +82,7 @@ class Service:
         machine, clock, receive = self._machine, self._machine.clock, self._inbox.receive
         echoes, tick_ms = machine.role != Role.RECEIVER, round(1000 * self.tick_seconds)
         tick_at = clock()
+        machine.begin(tick_at)
         while not machine.over:
             data = receive(tick_ms if self._line is None else self._deliver(self._line, tick_ms))
             now = clock()
@@ -123,6 +132,7 @@ class Service:
             self._send(frame)
         if now >= self._chores_at:
             self._chores_at = now + CHORE_SECONDS
+            self._wiring.heartbeat()
             self._watch_peers(now)
             try:
                 self._chores()
@@ -141,8 +151,5 @@ class Service:
         awaited = machine.awaited(now)
         if awaited not in (None, self._awaited) and self._waits_logged < LOGGED_WAITS:
             self._waits_logged += 1
-            log.info("%s: waiting, because %s.", machine.role, awaited)
+            waits.info("%s: waiting, because %s.", machine.role, awaited)
         self._awaited = awaited
-
-    def _chores(self) -> None:
-        """Work that can wait a tenth of a second: writing, reporting and showing progress."""

@@ -29,6 +29,13 @@ def duration(option: str, value: str | float, bare_is_seconds: bool = False) -> 
     return _quantity(option, value, units, "a time such as 5ms, 200us or 2s")
 
 
+def timeout(value: str | float) -> float:
+    """Seconds, with or without a unit."""
+    if (seconds := duration("--timeout", value, bare_is_seconds=True)) == 0:
+        raise InputError("--timeout must be above 0.")
+    return seconds
+
+
 def frequency(option: str, value: str | float) -> float:
     """Symbols a second.
 

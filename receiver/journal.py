@@ -18,6 +18,7 @@ import numpy as np
 
 from ejscode.arrays import Limbs, Table
 from ejscode.errors import InputError, LinkError
+from ejscode.figures import describe_code
 from ejscode.layout import OUTCOME
 from protocol.files import check_output, replacing
 from protocol.settings import Settings
@@ -36,7 +37,7 @@ class Journal:
     """Opens or creates the file. `settings` are those to go on with: a journal keeps its key."""
 
     def __init__(self, path: Path, settings: Settings) -> None:
-        self._path = check_output("the journal", path)
+        self._path, self.is_empty = check_output("the journal", path), not path.exists()
         self._lock = filelock.FileLock(f"{self._path}.lock")
         try:
             self._lock.acquire(timeout=0.5)
@@ -47,7 +48,6 @@ class Journal:
         except BaseException:
             self._unlock()
             raise
-        self.is_empty = True
 
     def replay(self) -> Iterator[tuple[Limbs, Table]]:
         """Yield the batches on disk. A torn or damaged tail is cut off, to be decoded again."""
@@ -55,7 +55,6 @@ class Journal:
         while (record := self._read_record()) is not None:
             count = len(record) // (width + OUTCOME.itemsize)
             decoded = np.frombuffer(record[: count * width], np.uint64).reshape(count, -1)
-            self.is_empty = False
             yield decoded, np.frombuffer(record, OUTCOME, count, count * width)
         if self._file.tell() < self._path.stat().st_size:
             log.warning("receiver: the end of %s was damaged, and is received again.", self._path)
@@ -109,9 +108,10 @@ class Journal:
         ours, theirs = wanted.code.to_fields(), stored.code.to_fields()
         differing = [name for name in BINDING if ours[name] != theirs[name]]
         if differing or wanted.payload != stored.payload:
+            code = stored.code
             raise InputError(
                 f"{self._path} holds a session with another {(differing or ['payload'])[0]}: "
-                f"{stored.payload}, {stored.code.describe()}.\n"
+                f"{stored.payload}, {describe_code(code.scheme, code.channel.name, code.size, code.epsilon)}.\n"
                 "Give those options to resume it, or delete it to start again."
             )
         return replace(wanted, shared_key=stored.shared_key)

@@ -11,16 +11,15 @@ from hdrh.histogram import HdrHistogram
 
 from ejscode.arrays import Floats
 from protocol.frames import Outputs
+from protocol.latency import FORMAT, FORMAT_VERSION, NAMES, PARTS, PERCENTILES
 from protocol.settings import Settings
 
 SIGNIFICANT_DIGITS = 3
 LONGEST_NS = 10**14
-PERCENTILES = {"p50": 50, "p90": 90, "p99": 99, "p99.9": 99.9}
 MOST_WARM_UP_ROUNDS = 100
 # Samples wait in a list, since recording them one by one would lengthen the rounds they time.
 WAITING_SAMPLES = 8192
-PARTS = ("round_trip", "encoding", "relay", "decoding", "transport")
-NAMES = (*PARTS, "message", "bare_ring", "warm_up", "resent")
+SPLIT = ("round_trip", *PARTS)
 
 
 class Durations:
@@ -69,7 +68,7 @@ class Meter:
         self._warm_up = min(MOST_WARM_UP_ROUNDS, (count or 1) // settings.lanes // 2)
         self._durations = {name: Durations() for name in NAMES}
         self._rounds: list[tuple[float, int, int, float]] = []
-        self._waiting: dict[str, list[float]] = {name: [] for name in NAMES[len(PARTS) :]}
+        self._waiting: dict[str, list[float]] = {name: [] for name in NAMES if name not in SPLIT}
         self.steady_rounds = self.messages = 0
         self.room = WAITING_SAMPLES  # at 0 it is time to flush
 
@@ -110,7 +109,7 @@ class Meter:
             trip, encoding, relay, decoding = np.array(self._rounds).T * [[1], [1e-9], [1e-9], [1]]
             parts = trip, encoding, relay, decoding, trip - encoding - relay - decoding
             for name, part in zip(
-                PARTS, parts[: None if self._settings.timed else 1], strict=False
+                SPLIT, parts[: None if self._settings.timed else 1], strict=False
             ):
                 self._durations[name].add(part)
             self._rounds = []
@@ -127,10 +126,14 @@ class Meter:
         figures = {f"{name}_us": self.summary(name) for name in NAMES}
         trip, floor = figures["round_trip_us"]["p50"], figures["bare_ring_us"]["p50"]
         affinity = getattr(os, "sched_getaffinity", None)
+        speed = self.messages / self.elapsed if self.elapsed else None
         return {
+            "format": FORMAT,
+            "version": FORMAT_VERSION,
             **figures,
             "ratio_to_bare_ring": trip / floor if trip and floor else None,
-            "messages_per_s": self.messages / self.elapsed if self.elapsed else None,
+            "messages_per_s": speed,
+            "goodput_bits_per_s": None if speed is None else speed * self._settings.code.bits,
             "handshake_s": None if self._began_at is None else self._began_at - self._created_at,
             "cores": len(affinity(0)) if affinity else os.cpu_count(),
             "distributions": {name: kept.distribution() for name, kept in self._durations.items()},

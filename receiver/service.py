@@ -3,20 +3,14 @@
 import math
 import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 from ejscode.arrays import Limbs, Table
-from ejscode.contents import IncomingText
-from ejscode.payloads import Mask
 from ejscode.tally import Tally
 from protocol.frames import PING, VIEW, View, pack
 from protocol.service import TICK_SECONDS, Service, Wiring
-from protocol.settings import Settings
-from receiver.decoder import Decoder
-from receiver.delivery import Delivery
+from receiver.destination import Destination
 from receiver.machine import Receiver
-from receiver.output import OutputFile
 from receiver.view import describe
 
 VIEW_SECONDS = 0.04
@@ -38,34 +32,6 @@ class Stopwatch:
         return time.perf_counter() - self.paused
 
 
-class Destination:
-    """Whatever a payload needs at the receiving end."""
-
-    def __init__(self, settings: Settings, count: int | None, output: Path | None) -> None:
-        self._text: IncomingText | None = None
-        self._file: OutputFile | None = None
-        if output is not None:
-            self._file = OutputFile(output, Mask(settings.code, settings.shared_key))
-            self.delivery = Delivery(settings, None, self._file.incoming, self._file.commit)
-        elif settings.payload == "text":
-            self._text = IncomingText(Mask(settings.code, settings.shared_key))
-            self.delivery = Delivery(settings, None, self._text)
-        else:
-            self.delivery = Delivery(settings, count)
-        self.decoder = Decoder(settings)
-
-    def progress(self) -> tuple[int, int | None]:
-        """Bytes of a file, or else messages, and how many there are if that is known."""
-        if self._file is None:
-            return self.delivery.done, self.delivery.count
-        return self._file.incoming.received, self._file.incoming.length
-
-    def contents(self) -> dict[str, Any]:
-        if self._file is not None:
-            return {"file": self._file.describe()} if self.delivery.complete else {}
-        return {} if self._text is None else {"text": self._text.text}
-
-
 class ReceiverService(Service):
     """`keep` is given the decoded messages in order, a few times a second."""
 
@@ -81,7 +47,7 @@ class ReceiverService(Service):
         self._receiver = Receiver(
             destination.decoder, destination.delivery, resend_after, timeout, self._stopwatch.now
         )
-        super().__init__(self._receiver, wiring)
+        super().__init__(self._receiver, wiring, self._hand_on)
         self.tick_seconds = min(max(resend_after / 3, 0.001), TICK_SECONDS)
         self.tally = Tally()
         self._turn_at = 1 if self._receiver.settings.timed else math.inf
@@ -97,11 +63,13 @@ class ReceiverService(Service):
     def report(self) -> dict[str, Any]:
         """All that the receiver knows beyond the tally, under its JSON keys."""
         meter, settings = self._receiver.meter, self._receiver.settings
-        link = {
+        wiring = {
             "transport": self._wiring.connect.partition(":")[0],
             "encryption": "none" if self._wiring.keys is None else "CURVE",
             "feedback": settings.feedback,
             "lanes": settings.lanes,
+        }
+        faults = {
             "resent_rounds": meter.summary("resent")["count"],
             "dropped_frames": self._receiver.dropped,
         }
@@ -109,8 +77,8 @@ class ReceiverService(Service):
             **self._destination.contents(),
             "elapsed_s": meter.elapsed,
             "round_trip_us": meter.summary("round_trip"),
-            "link": link,
-            **({"latency": meter.latency()} if settings.timed else {}),
+            "link": wiring | faults,
+            **(wiring | meter.latency() if settings.timed else {}),
         }
 
     def _reply(self, data: bytes) -> None:
@@ -140,7 +108,7 @@ class ReceiverService(Service):
         given_up = self._lost_pings >= LOST_PINGS
         self._turn_at = math.inf if given_up else meter.steady_rounds + TURN_ROUNDS
 
-    def _chores(self) -> None:
+    def _hand_on(self) -> None:
         if (fresh := self._receiver.delivery.take_fresh()) is not None:
             self.tally.add_lengths(fresh[1])
             self._keep(*fresh)

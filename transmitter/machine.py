@@ -1,6 +1,5 @@
 """The transmitter: it answers each round of feedback with an input for every lane."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -28,6 +27,7 @@ from protocol.frames import (
 from protocol.machine import Clock, Machine, unexpected
 from protocol.ring import Role
 from protocol.settings import Settings
+from transmitter.payload import Payload
 
 SPARE_MESSAGES = 64
 OPTIONS = {"random": "neither --text nor --output", "text": "--text", "file": "--output PATH"}
@@ -68,20 +68,17 @@ class Encoder:
 
 
 class Transmitter(Machine):
-    """`open_source` gives the messages, once the receiver has announced its settings."""
-
     role = Role.TRANSMITTER
 
     def __init__(
         self,
-        payload: str,
-        open_source: Callable[[Settings], Source],
+        payload: Payload,
         custom: CustomScheme | None,
         timeout: float,
         clock: Clock,
     ) -> None:
         super().__init__(timeout, clock)
-        self._payload, self._open_source, self._custom = payload, open_source, custom
+        self._payload, self._custom = payload, custom
         self._announced: dict[str, Any] | None = None
         self.encoder: Encoder | None = None
         self._round, self._answer = -1, b""
@@ -129,7 +126,7 @@ class Transmitter(Machine):
                 settings
             ):
                 self._decisions, self._judged = [], 0
-            self.encoder = Encoder(settings, self._open_source(settings))
+            self.encoder = Encoder(settings, self._payload.messages(settings))
             self._announced, self.epoch = frame.settings, None
         if frame.epoch != self.epoch:
             self.epoch, self._round = frame.epoch, -1
@@ -137,10 +134,10 @@ class Transmitter(Machine):
         return pack(Ready(frame.epoch, *self.encoder.alphabets))
 
     def _check(self, settings: Settings) -> bytes | None:
-        if settings.payload != self._payload:
+        if settings.payload != (kind := self._payload.kind):
             message = (
                 f"the receiver expects a {settings.payload} payload, but this transmitter has a "
-                f"{self._payload} one. Start the receiver with {OPTIONS[self._payload]}."
+                f"{kind} one. Start the receiver with {OPTIONS[kind]}."
             )
             return self._refuse("payload", InputError(message))
         if names_custom(settings.code.scheme) != (self._custom is not None):

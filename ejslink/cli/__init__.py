@@ -6,13 +6,25 @@ from typing import Annotated, NoReturn
 import typer
 
 from ejscode.version import __version__
-from ejslink.cli import check, info, plot, replay, simulate, sweep
+from ejslink.cli import check, info, link, plot, replay, roles, simulate, sweep
 from protocol.commandline.program import grouped, new_app, run_app
 
 app = new_app()
-COMMANDS = (simulate.simulate, info.info, check.check, replay.replay, sweep.sweep, plot.plot)
+COMMANDS = (
+    link.run,
+    link.send,
+    simulate.simulate,
+    link.latency,
+    info.info,
+    check.check,
+    replay.replay,
+    sweep.sweep,
+    plot.plot,
+)
 for command in COMMANDS:
     app.command()(grouped(command))
+roles.list_roles(app)
+app.command()(roles.keygen)
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,19 +1,22 @@
 """What the commands that convey messages share: their options, and how they report."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from protocol.commandline.options import TRUE_SPEC_HELP, Json, MatrixOptions, Seed
-from protocol.commandline.terminal import show, show_json, warn
+from protocol.commandline.options import TRUE_SPEC_HELP, Json, MatrixOptions, PerMessage, Seed
 
 if TYPE_CHECKING:
     from ejslink.collector import Collector
     from ejslink.results import Result
 
+SHOWN_DIGITS = 16
+Transport = Annotated[
+    str | None, Option(metavar="KIND", help="ipc, or tcp on loopback.  [default: ipc]")
+]
 Text = Annotated[
     str | None, Option(metavar="STRING", help="Convey this text instead of random messages.")
 ]
@@ -31,9 +34,7 @@ class ExperimentOptions:
     trace: Annotated[
         Path | None, Option(metavar="FILE", help="Record every symbol, for `replay` and `plot`.")
     ] = None
-    per_message: Annotated[
-        bool, Option("--per-message", help="List each message: sent, decoded and length.")
-    ] = False
+    per_message: PerMessage = False
     json: Json = False
 
     def keywords(self, matrix: MatrixOptions) -> dict[str, Any]:
@@ -49,17 +50,25 @@ class ExperimentOptions:
 def report(collector: "Collector", work: Callable[[], "Result"], as_json: bool) -> None:
     """Print the result of `work`, or after Ctrl-C the results so far."""
     from ejslink.results import Interrupted
-    from ejslink.summary import summarise
+    from protocol.commandline.summary import show_report
 
     try:
         result = work()
     except Interrupted as interruption:
         result = interruption.result
-    if as_json:
-        show_json(result.to_dict())
-        for warning in result.warnings:
-            warn(f"warning: {warning}")
-    else:
-        show(summarise(result, collector))
-    if result.interrupted:
-        raise KeyboardInterrupt
+    contents = None if collector.experiment.file else _sent_and_decoded(result, collector)
+    show_report(result.to_dict(), as_json, contents)
+
+
+def _sent_and_decoded(result: "Result", collector: "Collector") -> Iterator[tuple[str, str]]:
+    if result.text is not None:
+        yield "Sent", collector.experiment.text or ""
+        yield "Decoded", result.text
+    elif result.records is None and collector.records:
+        more = " …" if result.count > len(collector.records) else ""
+        for key in ("sent", "decoded"):
+            yield key.title(), " ".join(_short(row[key]) for row in collector.records) + more
+
+
+def _short(digits: str) -> str:
+    return digits if len(digits) <= SHOWN_DIGITS else f"{digits[:8]}…{digits[-7:]}"

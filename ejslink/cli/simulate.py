@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING, Annotated
 
+from typer import Option
+
 from ejscode import defaults
 from ejslink.cli.common import ExperimentOptions, Text, report
 from protocol.commandline.options import CodeOptions, MatrixOptions, whole
@@ -9,6 +11,9 @@ from protocol.commandline.terminal import progress
 
 if TYPE_CHECKING:
     from ejslink.results import Result
+
+# These never change the records, and are taken so that `run` and `simulate` can swap places.
+AS_IN_RUN = Option(hidden=True)
 
 
 def simulate(
@@ -24,11 +29,16 @@ def simulate(
     ] = None,
     common: ExperimentOptions,
     matrix: MatrixOptions,
+    feedback: Annotated[str, AS_IN_RUN] = defaults.FEEDBACK,
+    lanes: Annotated[int, AS_IN_RUN] = 1,
+    transport: Annotated[str | None, AS_IN_RUN] = None,
 ) -> None:
     """Do what `run` does in one process, at full speed."""
     from ejslink.api import plan_simulation
     from ejslink.collector import Collector
+    from ejslink.launcher.link import make_link
 
+    make_link(feedback, lanes, transport)
     keywords = code.keywords(matrix) | common.keywords(matrix)
     collector = Collector(plan_simulation(message=message, count=count, text=text, **keywords))
 

@@ -38,6 +38,7 @@ def whole(option: str, metavar: str, help: str) -> Any:
 
 
 Json = Annotated[bool, Option("--json", help="Print one JSON object instead of a summary.")]
+PerMessage = Annotated[bool, Option("--per-message", help="List each message, with its length.")]
 Seed = Annotated[
     int | None, whole("--seed", "S", "Makes the results repeatable.  [default: drawn and reported]")
 ]
@@ -107,3 +108,17 @@ class CodeOptions:
     def keywords(self, matrix: MatrixOptions) -> dict[str, Any]:
         """The arguments of `make_code`, and so of the Python API."""
         return {**vars(self), "channel": matrix.read_channel(self.channel)}
+
+
+Feedback = Annotated[
+    str, Option(metavar="MODE", help="What the receiver sends back: posterior or symbol.")
+]
+Lanes = Annotated[int, Option(metavar="W", help="Messages in flight at once, 1 to 1024.")]
+Timeout = Annotated[str, Option(metavar="TIME", help="Give up after this long without progress.")]
+Delay = Annotated[str, Option(metavar="TIME", help="Emulate a forward delay, such as 5ms.")]
+FeedbackDelay = Annotated[str, Option(metavar="TIME", help="Emulate a delay of the feedback.")]
+Jitter = Annotated[str, Option(metavar="TIME", help="Vary each delay by up to this, either way.")]
+Loss = Annotated[str, Option(metavar="SHARE", help="Lose this share of the frames, such as 1%.")]
+SymbolRate = Annotated[
+    str | None, Option(metavar="RATE", help="Limit the channel uses a second, such as 10kHz.")
+]

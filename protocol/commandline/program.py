@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 
 import typer
 
-from ejscode.errors import EjslinkError
+from ejscode.errors import OUT_OF_MEMORY, EjslinkError
 from protocol.commandline.terminal import StderrHandler, warn
 
 BAD_INPUT, INTERRUPTED = 2, 130
@@ -68,7 +68,7 @@ def run_app(app: typer.Typer, name: str, arguments: list[str]) -> NoReturn:
         warn(f"error: {error}")
         status = error.exit_status
     except MemoryError:
-        warn("error: out of memory. Lower --bits or --lanes.")
+        warn(f"error: {OUT_OF_MEMORY}")
         status = 1
     except (KeyboardInterrupt, typer.Abort):
         status = INTERRUPTED

@@ -1,0 +1,24 @@
+"""The relay as the launcher's child. For a trace, it reports every round."""
+
+import time
+from typing import Any
+
+from channel.machine import Relay
+from ejscode.true_channel import TrueChannel
+from protocol.launched import Launcher
+from protocol.service import Service
+
+
+def serve(launcher: Launcher) -> dict[str, Any]:
+    orders = launcher.orders
+    true_channel = TrueChannel.from_fields(orders["true_channel"])
+    relay = Relay(true_channel, orders["key"], orders["timeout"], time.perf_counter)
+    relay.log = [] if orders["traced"] else None
+
+    def report_rounds() -> None:
+        if relay.log:
+            launcher.tell(rounds=relay.log)
+            relay.log = []
+
+    Service(relay, launcher.join_ring(), report_rounds).run()
+    return {"transitions": relay.transitions.tolist(), "dropped_frames": relay.dropped}

@@ -1,0 +1,57 @@
+"""`ejslink transmitter`, `channel`, `receiver` and `keygen`."""
+
+import os
+from pathlib import Path
+from typing import Annotated, NoReturn
+
+import typer
+
+from protocol.commandline.terminal import show
+from protocol.ring import Role
+
+SUMMARIES = {
+    Role.TRANSMITTER: "Run the transmitter alone, for use across hosts.",
+    Role.CHANNEL: "Run the noisy relay alone.",
+    Role.RECEIVER: "Run the receiver alone.",
+}
+
+
+def become(role: Role, arguments: list[str]) -> NoReturn:
+    """Replace this process with the role's, which has its own command line."""
+    from ejslink.launcher.command import role_command, role_environment
+
+    command = role_command(role)
+    os.execve(command[0], [*command, *arguments], role_environment())
+
+
+def list_roles(app: typer.Typer) -> None:
+    for role, summary in SUMMARIES.items():
+        settings = {"allow_extra_args": True, "ignore_unknown_options": True}
+
+        @app.command(str(role), help=summary, context_settings=settings, add_help_option=False)
+        def hand_over(context: typer.Context) -> None:
+            become(Role(str(context.info_name)), context.args)
+
+
+def keygen(
+    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="Where to write.")] = Path(
+        "keys"
+    ),
+    roles: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--role",
+            metavar="NAME",
+            help="Make only this key: transmitter, channel, receiver, observer or observer-NAME. "
+            "May be repeated.  [default: the first four]",
+        ),
+    ] = None,
+) -> None:
+    """Make the CURVE keys that roles on separate hosts need."""
+    from protocol.keys import OBSERVER, generate
+
+    files = generate(folder, roles or [*Role, OBSERVER])
+    show("\n".join(map(str, files)))
+    show(
+        f"Give each host every .key file and its own .key_secret, and run it with --keys {folder}."
+    )

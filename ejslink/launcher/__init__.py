@@ -1,0 +1,1 @@
+"""Starts the three roles as processes on this machine, and gathers what they report."""

@@ -1,0 +1,28 @@
+"""A session for callers without an event loop, or with one already running, as in a notebook."""
+
+import asyncio
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+
+from ejslink.interrupts import on_interrupt
+from ejslink.launcher.session import SLICE_SECONDS, Session
+from ejslink.results import Interrupted, Result
+
+# Runs in the caller's thread, and is given a function that says whether the session is over.
+Companion = Callable[[Callable[[], bool]], None]
+
+
+def run_blocking(session: Session, companion: Companion | None = None) -> Result:
+    """Raises `Interrupted` on Ctrl-C."""
+    with ThreadPoolExecutor(1) as thread, on_interrupt(session.stop.set):
+        outcome = thread.submit(lambda: asyncio.run(session.run()))
+        try:
+            if companion is not None:
+                companion(outcome.done)
+            while not outcome.done():
+                wait([outcome], SLICE_SECONDS)
+        finally:
+            session.stop.set()
+    if (result := outcome.result()).interrupted:
+        raise Interrupted(result)
+    return result

@@ -1,0 +1,87 @@
+"""How a launched session is wired, checked before anything starts."""
+
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TypedDict
+
+from ejscode import defaults
+from ejscode.errors import InputError
+from ejscode.limits import one_of
+from protocol import emulation, units
+from protocol.addresses import MAX_IPC_BYTES
+from protocol.emulation import Quantity, read_path
+from protocol.ring import Role
+from protocol.settings import FEEDBACK_MODES, check_lanes
+
+TRANSPORTS = ("ipc", "tcp")
+
+
+class LinkOptions(TypedDict, total=False):
+    """Keywords like the command-line options. A number is in seconds, or in symbols a second."""
+
+    feedback: str
+    lanes: int
+    transport: str | None
+    delay: Quantity
+    feedback_delay: Quantity
+    jitter: Quantity
+    loss: Quantity
+    symbol_rate: Quantity | None
+    timeout: Quantity
+
+
+@dataclass(frozen=True)
+class Link:
+    feedback: str
+    lanes: int
+    transport: str | None  # None for ipc where that is possible
+    forward: emulation.Path
+    backward: emulation.Path
+    timeout: float
+
+    def path(self, role: Role) -> emulation.Path:
+        """The emulated path on which a role speaks."""
+        paths = {Role.CHANNEL: self.forward, Role.RECEIVER: self.backward}
+        return paths.get(role, emulation.Path())
+
+    @property
+    def longest_trip(self) -> float:
+        return self.forward.longest(self.lanes) + self.backward.longest(0)
+
+    def address(self, folder: Path, role: Role) -> str:
+        import zmq
+
+        fits = len(os.fsencode(folder / max(Role, key=len))) <= MAX_IPC_BYTES
+        possible = zmq.has("ipc") and fits and str(folder).isprintable()
+        if self.transport == "ipc" and not possible:
+            raise InputError(f"--transport ipc is not possible in {folder.parent}. Use tcp.")
+        return (
+            f"ipc://{folder / role}"
+            if possible and self.transport != "tcp"
+            else "tcp://127.0.0.1:*"
+        )
+
+
+def make_link(
+    feedback: str = defaults.FEEDBACK,
+    lanes: int = 1,
+    transport: str | None = None,
+    delay: Quantity = 0,
+    feedback_delay: Quantity = 0,
+    jitter: Quantity = 0,
+    loss: Quantity = 0,
+    symbol_rate: Quantity | None = None,
+    timeout: Quantity = defaults.LAUNCHED_TIMEOUT,
+) -> Link:
+    """Jitter goes to the paths that have a delay, or else to the forward one."""
+    feedback, lanes = one_of("--feedback", feedback, FEEDBACK_MODES), check_lanes(lanes)
+    if transport is not None:
+        one_of("--transport", transport, TRANSPORTS)
+    forward = read_path("--delay", delay, jitter, loss, symbol_rate)
+    backward = read_path("--feedback-delay", feedback_delay, jitter, loss)
+    if backward.delay == 0:
+        backward = replace(backward, jitter=0.0)
+    elif forward.delay == 0:
+        forward = replace(forward, jitter=0.0)
+    return Link(feedback, lanes, transport, forward, backward, units.timeout(timeout))

@@ -1,0 +1,27 @@
+"""The receiver as the launcher's child. It reports what it decoded."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from ejscode.arrays import Limbs, Table
+from protocol.launched import Launcher
+from protocol.settings import Settings
+from receiver.destination import Destination
+from receiver.service import ReceiverService
+
+
+def serve(launcher: Launcher) -> dict[str, Any]:
+    orders = launcher.orders
+    settings = Settings.from_fields(orders["settings"], launcher.custom_scheme())
+    output = None if orders["output"] is None else Path(os.fsdecode(orders["output"]))
+    destination = Destination(settings, orders["count"], output)
+
+    def report_decoded(decoded: Limbs, outcomes: Table) -> None:
+        progress = destination.progress()
+        launcher.tell(decoded=decoded.tobytes(), outcomes=outcomes.tobytes(), progress=progress)
+
+    timing = orders["resend_after"], orders["timeout"]
+    service = ReceiverService(destination, launcher.join_ring(), *timing, report_decoded)
+    service.run()
+    return {**service.report(), "complete": destination.delivery.complete}

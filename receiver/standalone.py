@@ -1,0 +1,99 @@
+"""The receiver on its own: it resumes from its journal, and reports for itself."""
+
+import logging
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ejscode.arrays import Limbs, Table
+from ejscode.errors import VerificationError
+from ejscode.figures import code_fields, record_fields, tally_fields
+from ejscode.tally import Tally
+from protocol.commandline.role import stopping_on_signals
+from protocol.commandline.terminal import progress
+from protocol.files import check_output
+from protocol.service import Wiring
+from protocol.settings import Settings
+from receiver.destination import Destination
+from receiver.journal import SUFFIX, Journal
+from receiver.service import ReceiverService
+
+# A receiver cannot tell a wrong decision from a right one.
+UNKNOWN = ("errors", "error_rate", "failed_messages", "warnings")
+log = logging.getLogger("ejslink")
+
+
+@dataclass(frozen=True)
+class Task:
+    settings: Settings
+    count: int | None
+    output: Path | None
+    journal: Path | None
+    per_message: bool
+
+
+def receive(task: Task, wiring: Wiring, resend_after: float, timeout: float) -> dict[str, Any]:
+    """Run a session, and return its report. A journal is kept for as long as it can be of use."""
+    path = task.journal
+    if task.output is not None:
+        output = check_output("--output", task.output)
+        path = path or output.with_name(output.name + SUFFIX)
+    if path is None:
+        return _receive(task, None, wiring, resend_after, timeout)
+    journal, spent = Journal(path, task.settings), False
+    try:
+        fields = _receive(task, journal, wiring, resend_after, timeout)
+        spent = not fields["interrupted"]
+    except VerificationError:
+        spent = True
+        raise
+    finally:
+        journal.close(keep=not (spent or journal.is_empty))
+    return fields
+
+
+def _receive(
+    task: Task, journal: Journal | None, wiring: Wiring, resend_after: float, timeout: float
+) -> dict[str, Any]:
+    began = time.perf_counter()
+    settings = task.settings if journal is None else journal.settings
+    destination, code = Destination(settings, task.count, task.output), settings.code
+    records: list[dict[str, Any]] = []
+    earlier = Tally()
+
+    def note(decoded: Limbs, outcomes: Table) -> None:
+        if task.per_message:
+            records.extend(record_fields(code.size, decoded, outcomes))
+
+    for batch in () if journal is None else journal.replay():
+        if not destination.delivery.complete:
+            destination.delivery.add(*batch)
+        if (wanted := destination.delivery.take_fresh()) is not None:
+            earlier.add_lengths(wanted[1])
+            note(*wanted)
+    if earlier.count:
+        log.info("receiver: resuming after %s messages.", f"{earlier.count:,}")
+
+    with progress("messages" if task.output is None else "bytes") as advance:
+
+        def keep(decoded: Limbs, outcomes: Table) -> None:
+            if journal is not None:
+                journal.append(decoded, outcomes)
+            note(decoded, outcomes)
+            advance(*destination.progress())
+
+        service = ReceiverService(destination, wiring, resend_after, timeout, keep)
+        service.tally, startup = earlier, time.perf_counter() - began
+        with stopping_on_signals(wiring):
+            service.run()
+    figures = tally_fields(service.tally, code)
+    return {
+        **code_fields(code),
+        **{key: value for key, value in figures.items() if key not in UNKNOWN},
+        **service.report(),
+        **({"startup_s": startup} if settings.timed else {}),
+        **({"records": records} if task.per_message else {}),
+        "notes": code.notes,
+        "interrupted": not destination.delivery.complete,
+    }

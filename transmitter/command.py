@@ -1,0 +1,91 @@
+"""`ejslink transmitter`."""
+
+import logging
+import time
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from ejscode.errors import InputError
+from ejscode.seeds import Stream, choose_seed, stream_key
+from protocol.commandline.options import PerMessage, Seed
+from protocol.commandline.role import RoleOptions, stopping_on_signals
+from protocol.files import open_input
+from protocol.ring import Role
+
+if TYPE_CHECKING:
+    from ejscode.custom import CustomScheme
+    from protocol.service import Wiring
+    from transmitter.payload import Payload
+
+log = logging.getLogger("ejslink")
+
+
+def transmitter(
+    *,
+    text: Annotated[
+        str | None, Option(metavar="STRING", help="Send this text. The receiver needs --text.")
+    ] = None,
+    file: Annotated[
+        Path | None,
+        Option("--file", metavar="FILE", help="Send this file, or -. The receiver needs --output."),
+    ] = None,
+    seed: Seed = None,
+    scheme: Annotated[
+        str | None,
+        Option(metavar="FILE.py:FUNCTION", help="Only if the receiver uses a scheme of your own."),
+    ] = None,
+    per_message: PerMessage = False,
+    role: RoleOptions,
+) -> None:
+    """Run the transmitter alone. It sends random messages, unless given a text or a file.
+
+    The receiver chooses the channel model, the scheme, the size and ε, and announces them.
+    """
+    from ejscode.custom import load_custom, names_custom
+    from ejscode.messages import encode_text
+
+    if text is not None and file is not None:
+        raise InputError("give --text or --file, not both.")
+    if scheme is not None and not names_custom(scheme):
+        raise InputError(f"give --scheme {scheme} to the receiver, which announces it.")
+    encode_text(text or "")
+    chosen, timeout = choose_seed(seed), role.timeout_s
+    custom = None if scheme is None else load_custom(scheme)
+    with ExitStack() as stack:
+        opened = None if file is None else stack.enter_context(open_input(file))
+        wiring = stack.enter_context(role.wired(Role.TRANSMITTER))
+        from ejscode.contents import OutgoingFile
+        from protocol.commandline.summary import show_report
+        from transmitter.payload import Payload
+
+        outgoing = None if opened is None else OutgoingFile(opened)
+        payload = Payload(stream_key(chosen, Stream.MESSAGES), text, outgoing)
+        if seed is None and payload.kind == "random":
+            log.info("transmitter: give --seed %d to send the same messages again.", chosen)
+        fields = _serve(payload, custom, wiring, timeout, per_message)
+    show_report({**fields, "seed": chosen if payload.kind == "random" else None}, role.json)
+
+
+def _serve(
+    payload: "Payload",
+    custom: "CustomScheme | None",
+    wiring: "Wiring",
+    timeout: float,
+    per_message: bool,
+) -> dict[str, object]:
+    from protocol.commandline.terminal import progress
+    from protocol.service import Service
+    from transmitter.account import Account
+    from transmitter.machine import Transmitter
+
+    machine = Transmitter(payload, custom, timeout, time.perf_counter)
+    account = Account(machine, per_message)
+    with progress("messages") as advance, stopping_on_signals(wiring):
+        Service(machine, wiring, lambda: advance(account.update(), None)).run()
+    fields = {**account.fields(), "interrupted": not machine.completed}
+    if payload.file is not None and machine.completed:
+        fields["file"] = {"bytes": payload.file.length, "sha256": payload.file.sha256}
+    return fields
