@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter, MaxNLocator
 
 from ejscode import bounds
+from ejscode.catalogue import SCHEMES
 from ejscode.channel import Channel
 from ejscode.limits import one_of
 from ejslink.plots import figure as look
@@ -41,7 +42,15 @@ class Problem(NamedTuple):
 
 def draw(path: str | os.PathLike[str], kind: str) -> Figure:
     check_kind(kind)
-    return draw_points(read_results(path), kind)
+    return draw_points(sorted(read_results(path), key=_rank), kind)
+
+
+def _rank(point: Measured) -> tuple[Any, ...]:
+    """Rows stand in the order in which batches ended, and that must not change the picture."""
+    settings, code = point.settings, point.settings.code
+    scheme = len(SCHEMES) if code.builtin is None else list(SCHEMES).index(code.builtin.name)
+    names = code.scheme, code.channel.name, settings.true_channel
+    return scheme, *names, code.size, -code.epsilon, settings.key
 
 
 def check_kind(kind: str) -> None:
@@ -110,7 +119,7 @@ def _reliability(axes: Axes, series: list[Series]) -> None:
     for line in series:
         _with_bars(axes, [(reliability_bits(p), *_lengths_of(p)) for p in line.points], line)
         if (fit := fit_slope(line.points)) is not None:
-            fitted.append(f"{line.label}: {fit.slope:.3f}")
+            fitted.append(f"{line.label}: {fit.slope:.4f}")
     points = [point for line in series for point in line.points]
     if not varies(points, CHANNEL):
         fitted += _slope_guides(axes, points)
@@ -128,7 +137,7 @@ def _slope_guides(axes: Axes, points: list[Measured]) -> list[str]:
     for name, divergence, dashes in (("1/C", channel.capacity, ":"), ("1/C1", channel.c1, "-")):
         lengths = bits / channel.capacity + ends / divergence
         axes.plot(ends, lengths, label=f"slope {name}", linestyle=dashes, **GUIDE)
-        values.append(f"{name} = {1 / divergence:.3f}")
+        values.append(f"{name} = {1 / divergence:.4f}")
     return values
 
 
@@ -148,7 +157,7 @@ def _errors(axes: Axes, series: list[Series]) -> None:
         colour = line.style["color"]
         axes.plot(*np.transpose(sorted(predicted)), color=colour, linewidth=0.8, marker="_")
         for epsilon, high in limits:
-            axes.plot(epsilon, high, **line.style, markerfacecolor="white", gid="upper-limit")
+            axes.plot(epsilon, high, **line.style, markerfacecolor="none", gid="upper-limit")
             arrow = {"arrowstyle": "<-", "color": colour, "shrinkA": 0, "shrinkB": 2}
             axes.annotate(
                 "", (epsilon, high), (0, -15), textcoords="offset points", arrowprops=arrow
@@ -157,9 +166,7 @@ def _errors(axes: Axes, series: list[Series]) -> None:
     ends = [min(targets) / 2, 2 * max(targets)]
     axes.plot(ends, ends, label="error rate = ε", linestyle="--", **GUIDE)
     axes.plot([], [], label="predicted", color=look.BLACK, linewidth=0.8)
-    axes.plot(
-        [], [], label="no errors: upper limit", color=look.BLACK, marker=r"$\downarrow$", ls=""
-    )
+    axes.plot([], [], "ko", label="↓ no errors: upper limit", markerfacecolor="none")
     axes.set_ylim(top=min(axes.get_ylim()[1], 1.5))
 
 

@@ -79,14 +79,20 @@ class Slope(NamedTuple):
     """A least-squares line, in channel uses for each bit of reliability."""
 
     slope: float
-    stderr: float  # from the scatter about the line
-    intercept: float
+    stderr: float
 
 
 def fit_slope(line: Sequence[Measured]) -> Slope | None:
-    """The line through a series along ε, if it has enough points."""
+    """The line through a series along ε, if it has enough points.
+
+    The points share their noise, so their scatter about the line can be far too small a measure of
+    the error. Σ |weight|·stderr bounds it whatever their correlation, and the larger is taken.
+    """
     if len(line) < LEAST_FOR_SLOPE:
         return None
-    lengths = [point.counts.tally.mean_length or 0.0 for point in line]
-    (slope, intercept), spread = np.polyfit([*map(reliability_bits, line)], lengths, 1, cov=True)
-    return Slope(float(slope), math.sqrt(spread[0, 0]), float(intercept))
+    bits = np.array([reliability_bits(point) for point in line])
+    tallies = [point.counts.tally for point in line]
+    (slope, _), spread = np.polyfit(bits, [t.mean_length or 0.0 for t in tallies], 1, cov=True)
+    weights = (bits - bits.mean()) / (len(bits) * bits.var())
+    bound = np.abs(weights) @ [tally.mean_length_stderr or 0.0 for tally in tallies]
+    return Slope(float(slope), max(math.sqrt(spread[0, 0]), float(bound)))

@@ -93,7 +93,7 @@ def _slopes_table(slopes: Sequence[Fields], names: list[str]) -> str:
 
     heading = [*(name.replace("_", " ") for name in names), "bits", "slope", "1/C1", "1/C"]
     table = columns([heading, *map(row, slopes)], len(names))
-    return f"Channel uses for each further bit of log2(1/ε), ± one standard error:\n{table}"
+    return f"Channel uses for each further bit of log2(1/ε), ± a cautious standard error:\n{table}"
 
 
 def _first_of(points: Sequence[Fields]) -> str:
