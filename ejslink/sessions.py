@@ -27,9 +27,9 @@ class RunOptions(Options, LinkOptions, total=False):
     """Further keywords, each like the command-line option of that name."""
 
 
-def plan_run(default_count: int | None = defaults.COUNT, **options: Any) -> Session:
+def plan_run(**options: Any) -> Session:
     link = _take_link(options)
-    return Session(Collector(plan(default_count=default_count, **options)), link)
+    return Session(Collector(plan(default_count=defaults.COUNT, **options)), link)
 
 
 def plan_send(file: FilePath, output: FilePath, **options: Any) -> Session:

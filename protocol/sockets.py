@@ -61,7 +61,7 @@ class Outbox:
     def listeners(self) -> set[str]:
         """The topics to which someone subscribes."""
         for _ in range(QUEUED_FRAMES):
-            if not self._socket.get(zmq.EVENTS) & zmq.POLLIN:  # type: ignore[operator]
+            if not self._socket.poll(0):
                 break
             notice = self._socket.recv()
             if notice[:1] == b"\0":

@@ -43,7 +43,7 @@ def receiver(
         Path | None,
         Option(
             metavar="FILE",
-            help="Keep what is decoded here, and resume from it.  [default: for a file, PATH.ejspart]",
+            help="Keep progress here, and resume from it.  [default: for a file, PATH.ejspart]",
         ),
     ] = None,
     channel: ChannelSpec = defaults.CHANNEL,

@@ -109,9 +109,10 @@ class Journal:
         differing = [name for name in BINDING if ours[name] != theirs[name]]
         if differing or wanted.payload != stored.payload:
             code = stored.code
+            words = describe_code(code.scheme, code.channel.name, code.size, code.epsilon)
             raise InputError(
                 f"{self._path} holds a session with another {(differing or ['payload'])[0]}: "
-                f"{stored.payload}, {describe_code(code.scheme, code.channel.name, code.size, code.epsilon)}.\n"
+                f"{stored.payload}, {words}.\n"
                 "Give those options to resume it, or delete it to start again."
             )
         return replace(wanted, shared_key=stored.shared_key)

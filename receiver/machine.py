@@ -50,6 +50,7 @@ class Receiver(Machine):
         self.meter = Meter(self.settings, delivery.count, clock())
         self._resend_after, self._new_epoch = resend_after, new_epoch
         self._fastest = math.inf  # a slowly rising minimum of the round trip
+        self._resend_at: float = math.inf
         self._decided = (b"", b"")
         self._ending: tuple[str, VerificationError | None] | None = None
         if delivery.complete:

@@ -35,7 +35,8 @@ def decode_round(state: State, book: Book, outputs: Table, round_number: int, no
         _take_outputs(state, book, outputs, now)
         book.counters[TAKEN] = round_number
     _fill_lanes(state, book, now)
-    return _compose(state, book)
+    need = _ask(state, book.rows)
+    return _list_runs(state, book) if need == Need.NOTHING.value else need
 
 
 @inlined
@@ -84,26 +85,33 @@ def _fill_lanes(state: State, book: Book, now: float) -> None:
 
 
 @inlined
-def _compose(state: State, book: Book) -> int:
-    lanes, written = state.lanes, 0
-    for lane in range(len(book.rows)):
-        head, row = lanes.heads[lane], book.rows[lane]
+def _ask(state: State, rows: Table) -> int:
+    """Choose each lane's γ, and fill in its row. Returns a `Need`."""
+    for lane in range(len(rows)):
+        head, row = state.lanes.heads[lane], rows[lane]
         row.number = head.number
         if head.number == IDLE:
             row.step, row.output, row.digest = 0, 0, 0
-        elif (need := choose_gamma(state, lane)) != Need.NOTHING.value:
+            continue
+        need = choose_gamma(state, lane)
+        if need != Need.NOTHING.value:
             return need
-        else:
-            row.step, row.digest = head.step, digest(head, lanes.gammas[lane])
-            row.output = row.output if head.step > 0 else 0
-        if len(book.extents) > 0:
-            extent = book.extents[lane]
-            extent.runs, extent.total, extent.pool_mass = 0, 0.0, 0.0
-            if head.number != IDLE:
-                extent.runs, extent.total, extent.pool_mass = head.runs, head.total, head.pool_mass
-            if written + extent.runs > len(book.runs):
-                return Need.BUFFER.value
-            for run in range(extent.runs):
-                book.runs[written + run] = lanes.runs[lane, run]
-            written += extent.runs
+        row.step, row.digest = head.step, digest(head, state.lanes.gammas[lane])
+        row.output = row.output if head.step > 0 else 0
+    return Need.NOTHING.value
+
+
+@inlined
+def _list_runs(state: State, book: Book) -> int:
+    lanes, written = state.lanes, 0
+    for lane in range(len(book.extents)):
+        head, extent = lanes.heads[lane], book.extents[lane]
+        extent.runs, extent.total, extent.pool_mass = 0, 0.0, 0.0
+        if head.number != IDLE:
+            extent.runs, extent.total, extent.pool_mass = head.runs, head.total, head.pool_mass
+        if written + extent.runs > len(book.runs):
+            return Need.BUFFER.value
+        for run in range(extent.runs):
+            book.runs[written + run] = lanes.runs[lane, run]
+        written += extent.runs
     return written

@@ -35,7 +35,8 @@ def encode_round(
     if desk.counters[TAKEN] < round_number:
         if not (_follows(state, rows) and _are_posteriors(state, rows, extents, runs)):
             return Need.VALID_FRAME.value
-        if (need := _check_stock(desk, rows)) != Need.NOTHING.value:
+        need = _check_stock(desk, rows)
+        if need != Need.NOTHING.value:
             return need
         _take_feedback(state, desk, rows, extents, runs)
         desk.counters[TAKEN] = round_number
@@ -43,7 +44,8 @@ def encode_round(
         if rows[lane].number != IDLE:
             if lanes.heads[lane].status != Status.OPEN.value:
                 return Need.AGREEMENT.value
-            if (need := choose_gamma(state, lane)) != Need.NOTHING.value:
+            need = choose_gamma(state, lane)
+            if need != Need.NOTHING.value:
                 return need
             if digest(lanes.heads[lane], lanes.gammas[lane]) != rows[lane].digest:
                 return Need.AGREEMENT.value
