@@ -41,7 +41,7 @@ def follow(stepper: Stepper, message: TracedMessage) -> History:
     stride = math.ceil(len(outputs) / MOST_STEPS)
     uses, gains, odds, inputs = [], [], [stepper.log_odds()], []
     for use, output in enumerate(steps(stepper, message), 1):
-        if kept := use % stride == 0 or use > len(outputs) - LAST_STEPS:
+        if kept := use % stride == 0 or use >= len(outputs) - LAST_STEPS:
             gains.append(stepper.groups().ejs(matrix))
         inputs.append(stepper.send())
         stepper.receive(output)
