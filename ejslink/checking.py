@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 # Without --count, follow about this many channel uses, in at most this many messages.
 USES, MOST_MESSAGES = 4000, 200
+# A user's function gets all M entries at each use, so it is given about this many in all.
+CUSTOM_ENTRIES = 2**22
 EVIDENCE = "A pass is evidence, not proof: it covers only the posteriors that were examined."
 
 
@@ -89,7 +91,8 @@ def check_code(
     """After Ctrl-C among the messages, this returns the results so far."""
     if count is None:
         length = bounds.burnashev(code.channel, code.bits, code.epsilon)
-        count = min(math.ceil(USES / length), MOST_MESSAGES)
+        uses = min(USES, CUSTOM_ENTRIES / code.size) if code.custom else USES
+        count = min(math.ceil(uses / length), MOST_MESSAGES)
     count, seed = whole_number("--count", count, 1, MAX_COUNT), choose_seed(seed)
     # Late, so that bad input is refused before numba loads.
     from ejscode.examination import Examination

@@ -8,7 +8,7 @@ from ejscode.figures import counted, describe_code
 from ejslink.information import INFINITE_C1, NO_CAPACITY, Info
 from protocol.commandline.terminal import columns, labelled
 
-SHOWN_INPUTS, SHOWN_OUTPUTS = 16, 8
+SHOWN_INPUTS, SHOWN_OUTPUTS = 8, 8
 Rows = Iterator[tuple[str, str]]
 
 
@@ -93,7 +93,7 @@ def _schemes(found: Info) -> str:
     for name, standing in found.schemes.items():
         if (obstacle := standing["obstacle"]) is not None:
             obstacles.append(obstacle.partition(". Use ")[0])
-        if standing["guarantee"] is not None or obstacle is None:
+        else:
             groups[standing["guarantee"]].append(name)
     unproven = "no proof, since C1 is infinite" if math.isinf(found.c1) else "no proof"
     rows = [(guarantee or unproven, ", ".join(names)) for guarantee, names in groups.items()]
