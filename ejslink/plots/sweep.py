@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogFormatter, MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from ejscode import bounds
 from ejscode.catalogue import SCHEMES
@@ -83,12 +83,7 @@ def _rate(axes: Axes, series: list[Series], along: Axis, apart: list[Axis]) -> N
         _with_bars(axes, rows, line)
     points = [point for line in series for point in line.points]
     if along is SIZE:
-        axes.set_xscale("log")
-        axes.xaxis.set_major_formatter("{x:g}")
-        axes.xaxis.set_minor_formatter(LogFormatter(minor_thresholds=(1, 0.4)))
-    if varies(points, SIZE):
-        # The bounds reach to other lengths, and the points are what the picture is about.
-        axes.set_xlim(axes.get_xlim())
+        _length_axis(axes, [_lengths_of(point)[0] for point in points])
     if not any(varies(points, axis) for axis in apart):
         problems = _problems_around(points, along)
         for label, (bound, style) in RATE_BOUNDS.items():
@@ -100,6 +95,15 @@ def _rate(axes: Axes, series: list[Series], along: Axis, apart: list[Axis]) -> N
     axes.set(xlabel=label, ylabel="Rate (bits per channel use)", ylim=(0, 1.08 * highest))
 
 
+def _length_axis(axes: Axes, lengths: list[float]) -> None:
+    """Fitted to the points, since the bounds reach to other lengths."""
+    room = 1.3 if max(lengths) > 4 * min(lengths) else 2.5
+    axes.set(xscale="log", xlim=(min(lengths) / room, max(lengths) * room))
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter(NullFormatter())
+
+
 def _problems_around(points: list[Measured], along: Axis) -> list[Problem]:
     """Where to evaluate the bounds: at each channel, or closely over the sizes or the ε."""
     problems = [_problem(point) for point in points]
@@ -107,7 +111,7 @@ def _problems_around(points: list[Measured], along: Axis) -> list[Problem]:
         return sorted(problems, key=lambda problem: problem.channel.capacity)
     if along is SIZE:
         sizes = [problem.bits for problem in problems]
-        steps = np.geomspace(max(min(sizes) / 8, 1), 2 * max(sizes), BOUND_STEPS)
+        steps = np.geomspace(max(min(sizes) / 8, 1), 3 * max(sizes), BOUND_STEPS)
         return [problems[0]._replace(bits=bits) for bits in steps.tolist()]
     targets = [problem.epsilon for problem in problems]
     steps = np.geomspace(min(targets), max(targets), BOUND_STEPS)

@@ -15,6 +15,7 @@ from ejslink.sweeps.ledger import Entry
 from ejslink.sweeps.reading import MAX_BYTES, parse
 from ejslink.sweeps.records import COLUMNS, to_rows
 from ejslink.sweeps.settings import Settings
+from protocol.files import check_output
 
 LOCK_SECONDS = 1.0
 WIDE_ENCODINGS = {"utf-32-le": 4, "utf-32-be": 4, "utf-16-le": 2, "utf-16-be": 2}
@@ -70,11 +71,7 @@ def open_results(path: str | os.PathLike[str]) -> Iterator[ResultsFile]:
     name = printable(os.fspath(path))
     with ExitStack() as stack:
         with _writing(name):
-            target = Path(os.path.realpath(os.path.expanduser(path)))  # noqa: PTH111
-            if not target.parent.is_dir():
-                raise InputError(f"--output {name}: there is no such folder. Make it first.")
-            if target.exists() and not target.is_file():
-                raise InputError(f"--output {name} is a folder, a pipe or a device. Name a file.")
+            target = check_output("--output", Path(os.path.expanduser(path)))  # noqa: PTH111
             lock = filelock.FileLock(target.with_name(f".{target.name}.lock"))
             try:
                 stack.enter_context(lock.acquire(timeout=LOCK_SECONDS))
