@@ -52,21 +52,22 @@ class Assembler(ABC):
     """Joins decoded messages into bytes, until those bytes say that they are complete."""
 
     def __init__(self, mask: Mask) -> None:
-        self._mask, self._blocks, self._bits, self._held = mask, 0, 0, 0
+        self._mask, self._taken, self._bits, self._held = mask, 0, 0, 0
         self.complete = False
+        self.blocks: int | None = None  # how many there are, once the bytes have said so
 
     def take(self, decoded: Limbs) -> int:
         """Take the next messages in order. Returns how many were wanted; the rest are padding."""
-        before = self._blocks
+        before = self._taken
         for block in self._mask.reveal(before, decoded):
             if self.complete:
                 break
-            self._blocks += 1
+            self._taken += 1
             self._bits = self._bits << self._mask.block_bits | block
             whole, self._held = divmod(self._held + self._mask.block_bits, 8)
             data, self._bits = divmod(self._bits, 1 << self._held)
             self._append(data.to_bytes(whole))
-        return self._blocks - before
+        return self._taken - before
 
     @abstractmethod
     def _append(self, data: bytes) -> None: ...
@@ -123,6 +124,7 @@ class IncomingFile(Assembler):
                 self.complete = True
                 return
             self.length, self._promised = DESCRIPTION.unpack(description)
+            self.blocks = self._mask.blocks_for(HEADER_BYTES + self.length)
         data = data[: self.length - self.received]
         self._write(data)
         self._digest.update(data)

@@ -47,6 +47,10 @@ class Mask:
         self._pads = RandomMessages(code, stream_key(shared_key, "mask"))
         self.block_bits = code.size.bit_length() - 1
 
+    def blocks_for(self, length: int) -> int:
+        """How many blocks hold `length` bytes."""
+        return -(-8 * length // self.block_bits)
+
     def hide(self, first: int, blocks: list[int]) -> Limbs:
         return to_limbs(self._shifted(first, blocks, 1), self._code.limbs)
 
@@ -64,7 +68,7 @@ class Blocks:
 
     def __init__(self, mask: Mask, read: Callable[[int, int], bytes], length: int) -> None:
         self._mask, self._read = mask, read
-        self.blocks = -(-8 * length // mask.block_bits)
+        self.blocks = mask.blocks_for(length)
         self.limit: int | None = self.blocks + OVERRUN_BLOCKS
 
     def messages(self, first: int, count: int) -> Limbs:

@@ -40,15 +40,15 @@ class Decoder:
             extents=np.zeros(lanes if settings.feedback == "posterior" else 0, EXTENT),
             runs=np.zeros(64 * lanes, RUN),
         )
-        self._delivered = self._runs = self._limit = 0
+        self._delivered = self._runs = 0
         decode_round.load(self.engine.state, self._book, NO_OUTPUTS, 0, 0.0)
 
     def restart(self, first: int, limit: int, now: float) -> None:
         """Forget the messages in flight, and begin those from `first` up to `limit`."""
         self.engine.state.lanes.heads["number"] = IDLE
-        self._delivered, self._limit = first, limit
+        self._delivered = first
         self._book.counters[[ENDED, NEXT, TAKEN]] = first, first, -1
-        self._open_window()
+        self.allow(limit)
         self.decode(NO_OUTPUTS, -1, now)
 
     def decode(self, outputs: Table, round_number: int, now: float) -> None:
@@ -69,8 +69,8 @@ class Decoder:
             return None
         slots = np.arange(self._delivered, ended) % self._window
         self._delivered = ended
-        self._open_window()
         return Ended(book.decoded.take(slots, 0), book.outcomes.take(slots), book.seconds[slots])
 
-    def _open_window(self) -> None:
-        self._book.counters[LIMIT] = min(self._delivered + self._window, self._limit)
+    def allow(self, limit: int) -> None:
+        """Let lanes begin the messages below `limit`, as far as the window has room."""
+        self._book.counters[LIMIT] = min(self._delivered + self._window, limit)

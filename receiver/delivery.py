@@ -28,7 +28,8 @@ class Delivery:
     @property
     def limit(self) -> int:
         """No message from this number on is wanted."""
-        return self.done if self.complete else self.count or MAX_COUNT
+        known = self.count if self.assembler is None else self.assembler.blocks
+        return self.done if self.complete else min(known or MAX_COUNT, MAX_COUNT)
 
     def add(self, decoded: Limbs, outcomes: Table) -> int:
         """Returns how many of the messages were wanted."""

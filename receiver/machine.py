@@ -96,6 +96,7 @@ class Receiver(Machine):
         self._decided = (b"", b"")
         if (ended := self.decoder.take_ended()) is not None:
             wanted = self.delivery.add(ended.decoded, ended.outcomes)
+            self.decoder.allow(self.delivery.limit)
             self._decided = ended.decoded[:wanted].tobytes(), ended.outcomes[:wanted].tobytes()
             self.meter.add_messages(ended.seconds[:wanted])
         finished = self.clock()

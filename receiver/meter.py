@@ -50,11 +50,11 @@ class Durations:
         return {**quantiles, "max": histogram.get_max_value() / 1e3, "count": count}
 
     def distribution(self) -> dict[str, list[float]]:
-        steps = [
-            (step.value_iterated_to / 1e3, step.count_at_value_iterated_to)
-            for step in self._histogram.get_recorded_iterator()
-        ]
-        return {"us": [value for value, _ in steps], "counts": [count for _, count in steps]}
+        # The library's own iterator takes a second to walk the empty buckets.
+        histogram, counts = self._histogram, np.ctypeslib.as_array(self._histogram.counts)
+        lowest = map(histogram.get_value_from_index, np.flatnonzero(counts).tolist())
+        values = [histogram.get_highest_equivalent_value(value) / 1e3 for value in lowest]
+        return {"us": values, "counts": counts[counts > 0].tolist()}
 
 
 class Meter:

@@ -95,12 +95,13 @@ class Session:
             child.tell(connect=self._addresses[role.upstream])
 
     async def _follow(self) -> None:
-        """A role that runs names a frozen peer itself, so this deadline is for all three."""
+        """A role that runs names a frozen peer itself, so this deadline is for when none runs."""
         silent, limit = 0, deadline(self.link) + STOP_SECONDS
         while not self._is_ending:
             silent = 0 if await self._take_event() else silent + 1
             if silent * SLICE_SECONDS > limit:
-                raise LinkError(f"none of the three roles has answered for {limit:g} s.")
+                frozen = " and the ".join(role for role in Role if role not in self._last_words)
+                raise LinkError(f"nothing has come from the {frozen} for {limit:g} s.")
 
     async def _wind_down(self) -> None:
         for child in self._children.values():
@@ -111,7 +112,8 @@ class Session:
 
     @property
     def _is_ending(self) -> bool:
-        return self.stop.is_set() or bool(self._last_words or self._gone)
+        failed = any("error" in words for words in self._last_words.values())
+        return self.stop.is_set() or failed or Role.RECEIVER in self._last_words or bool(self._gone)
 
     async def _take_event(self) -> bool:
         """False if a whole slice passed without one."""

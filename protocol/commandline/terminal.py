@@ -36,11 +36,12 @@ def _is_control(character: str) -> bool:
 
 
 def warn(text: str) -> None:
-    print(plain(text), file=sys.stderr, flush=True)
+    print(plain(text) + "\n", end="", file=sys.stderr, flush=True)
 
 
 def show(text: str) -> None:
-    print(plain(text), flush=True)
+    # One write, so that roles which share a terminal do not mix their lines.
+    print(plain(text) + "\n", end="", flush=True)
 
 
 def show_json(fields: dict[str, Any]) -> None:

@@ -1,0 +1,158 @@
+"""The roles in memory: the same records as the simulator, whatever the network does."""
+
+import random
+
+import numpy as np
+import pytest
+
+from ejscode.layout import SYMBOL
+from ejscode.true_channel import as_true_channel
+from protocol import frames
+from protocol.ring import Role
+from protocol.settings import FEEDBACK_MODES
+from tests.ring import Faults, Ring
+from transmitter.machine import Transmitter
+from transmitter.payload import Payload
+
+THREE_INPUTS = "[0.7 0.2 0.1; 0.1 0.6 0.3; 0.25 0.15 0.6]"
+CODES = [
+    *(
+        {"scheme": scheme, "bits": bits}
+        for scheme in ("pm", "maxejs", "ghbz", "sed")
+        for bits in (9, 40, 1100)
+    ),
+    *({"scheme": scheme, "bits": 70} for scheme in ("bz", "lambda:0.5", "sead", "two-phase")),
+    *({"scheme": scheme, "size": 6} for scheme in ("optimal", "maxejs-exact", "sed-exhaustive")),
+    {"channel": THREE_INPUTS, "size": 3**100},
+    {"channel": "qsc:5,0.2", "scheme": "sed", "bits": 200},
+    {"channel": "bec:0.3", "bits": 300},
+    {"channel": "z:0.3", "scheme": "pm", "bits": 300},
+    {"bits": 60, "epsilon": 1e-100},
+    {"bits": 60, "true_channel": "burst:0.05,0.2,0.05,0.4"},
+    {"bits": 200, "true_channel": "bsc:0.3", "max_length": 900},
+    {"channel": "z:0.2", "true_channel": "bsc:0.1", "bits": 8},
+    {"scheme": lambda rho, _: np.cumsum(rho) > min(0.5, 0.999 * rho[:-1].sum()), "size": 2},
+    {"text": "héllo, 世界", "bits": 11},
+]
+
+
+def round_reached(ring, number):
+    return lambda: ring.machines[Role.RECEIVER].rounds_heard >= number
+
+
+@pytest.mark.parametrize("lanes", [1, 3])
+@pytest.mark.parametrize("feedback", FEEDBACK_MODES)
+@pytest.mark.parametrize("code", CODES, ids=lambda code: str(list(code.values()))[:40])
+def test_the_ring_gives_the_simulators_records(code, feedback, lanes):
+    ring = Ring(count=4, feedback=feedback, lanes=lanes, **code).run()
+    assert ring.failures() == {}
+    assert ring.records() == ring.simulated()
+    assert [machine.dropped for machine in ring.machines.values()] == [0, 0, 0]
+
+
+@pytest.mark.parametrize("hundred", range(10))
+def test_a_thousand_schedules_of_faults_give_the_fault_free_records(hundred):
+    for seed in range(100 * hundred, 100 * hundred + 100):
+        draw = random.Random(seed)
+        ring = Ring(
+            seed=seed,
+            scheme=draw.choice(["pm", "maxejs", "ghbz", "sed"]),
+            bits=draw.choice([2, 5, 9]),
+            text=draw.choice([None, None, "né"]),
+            true_channel=draw.choice([None, "burst:0.1,0.3,0.05,0.3"]),
+            feedback=draw.choice(FEEDBACK_MODES),
+            lanes=draw.choice([1, 2, 7]),
+        )
+        shares = [draw.uniform(0, most) for most in (0.2, 0.3, 0.3, 0.006)]
+        ring.run(Faults(*shares, seed))
+        assert ring.failures() == {}, seed
+        assert ring.records() == ring.simulated(), seed
+
+
+@pytest.mark.parametrize("role", Role)
+@pytest.mark.parametrize("lanes", [1, 8])
+def test_a_restart_in_mid_message_loses_nothing(role, lanes):
+    ring = Ring(count=20, bits=40, lanes=lanes)
+    ring.run(until=round_reached(ring, 130))
+    assert 0 < len(ring.records()) < 20
+    ring.restart(role)
+    assert ring.run().records() == ring.simulated()
+
+
+@pytest.mark.parametrize("rounds", [0, 10])
+@pytest.mark.parametrize("role", Role)
+def test_a_frozen_peer_is_named_by_both_others_within_the_timeout(role, rounds):
+    ring = Ring(timeout=3.0)
+    ring.run(until=round_reached(ring, rounds))
+    ring.frozen.add(role)
+    failures = ring.run().failures()
+    assert set(failures) == set(Role) - {role}
+    assert all(f"the {role} is silent" in failure for failure in failures.values())
+    assert 3.0 <= ring.now < 3.2
+
+
+def test_only_noisy_symbols_tell_the_receiver_anything_of_the_message():
+    """Behind a channel that ignores its input, other messages must give the very same bytes."""
+
+    def heard(true_channel, text):
+        ring = Ring(text=text, true_channel=true_channel, lanes=2)
+        ring.run(until=round_reached(ring, 300))
+        return ring.heard[Role.RECEIVER]
+
+    deaf = "[0.5 0.5; 0.5 0.5]"
+    assert heard(deaf, "a") == heard(deaf, "another text, " * 20)
+
+    first, second = heard("bsc:0.11", "a" * 200), heard("bsc:0.11", "b" * 300)
+    assert first != second
+    for frame in map(frames.unpack, first):
+        assert type(frame) in (frames.Ready, frames.Outputs)
+        if type(frame) is frames.Outputs:
+            assert (frame.encoding_ns, frame.relay_ns) == (0, 0)
+            assert set(frames.table(frame.rows, SYMBOL)["symbol"]) <= {0, 1}
+
+
+@pytest.mark.parametrize("feedback", FEEDBACK_MODES)
+def test_ends_that_derive_another_gamma_stop_with_a_clear_error(feedback):
+    calls = iter(range(10**6))
+
+    def moody(rho, _):
+        return (np.arange(len(rho)) + next(calls)) % 2
+
+    failures = Ring(scheme=moody, size=4, feedback=feedback).run().failures()
+    assert "different γ" in failures[Role.TRANSMITTER]
+    assert "derived another γ" in failures[Role.RECEIVER]
+
+
+def test_a_frame_cannot_make_the_transmitter_load_code(tmp_path):
+    scheme = tmp_path / "theirs.py"
+    scheme.write_text(f"open({str(tmp_path / 'loaded')!r}, 'w').close()")
+    settings = Ring(size=4).settings.to_fields()
+    settings["code"]["scheme"] = f"{scheme}:encode"
+    transmitter = Transmitter(Payload(), None, 1.0, lambda: 0.0)
+    transmitter.receive(frames.pack(frames.Announce(1, settings)), 0.0)
+    assert "--scheme" in str(transmitter.failure)
+    assert not (tmp_path / "loaded").exists()
+
+
+def test_a_relay_with_other_alphabets_leaves_and_one_that_fits_takes_over():
+    ring = Ring()
+    right, ring.true_channel = ring.true_channel, as_true_channel("bec:0.1")
+    ring.restart(Role.CHANNEL)
+    ring.run(until=lambda: ring.now > 2)
+    assert "alphabets differ" in ring.failures()[Role.CHANNEL]
+    assert "other alphabets" in ring.machines[Role.RECEIVER].awaited(ring.now)
+    ring.true_channel = right
+    ring.restart(Role.CHANNEL)
+    assert ring.run().records() == ring.simulated()
+
+
+def test_a_peer_of_another_version_is_named():
+    ring = Ring(timeout=2.0)
+    ring.frozen.add(Role.CHANNEL)
+    ring.send(Role.CHANNEL, frames.pack(frames.Join(1)).replace(b"ring\x01", b"ring\x02"))
+    assert "the channel speaks protocol version 2" in ring.run().failures()[Role.RECEIVER]
+
+
+def test_a_text_whose_end_never_arrives_is_given_up():
+    failures = Ring(text="hi", true_channel="bsc:0.89", bits=2, lanes=16).run().failures()
+    assert "never got through" in failures[Role.TRANSMITTER]
