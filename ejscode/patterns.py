@@ -19,12 +19,14 @@ POSITION_DIGITS, TABLE_COLUMNS = 9, 3
 WANTED = "Give one 0 or 1 for each symbol, with 1 for an error"
 
 SEPARATORS = " \t\n\xa0,;[]\"'"
-COMMENT = re.compile(r"(#|//|(?<!\S)%).*|\A\"?sep=.\"?$", re.MULTILINE)
+# A spreadsheet's #N/A or #DIV/0! is no comment, and a word for a missing value is no title.
+MISSING = r"(?:nan?|n/a|null|none|inf|infinity)\b"
+COMMENT = re.compile(r"(#(?!N/A|[A-Z/0]+[!?])|//|(?<!\S)%).*|\A\"?sep=.\"?$", re.MULTILINE)
 TRUTH = re.compile(r"\b(?:(true)|false)\b", re.IGNORECASE)
-TITLE = re.compile(r"[\s,;\"]*((?!(?:nan?|null|none)\b)[^\W\d].*)", re.IGNORECASE)
+TITLE = re.compile(rf"[\s,;\"]*((?!{MISSING})[^\W\d].*)", re.IGNORECASE)
 THREE_BITS = re.compile(r"(?:[01](?:\.0*)?[ \t,;]*){3}")
 # What NumPy's `savetxt` and spreadsheets append to a whole number.
-DECIMALS = re.compile(r"(?<=(?<![\d.])[01])\.0*(e[+-]0+)?(?![\d.])", re.IGNORECASE)
+DECIMALS = re.compile(r"(?<=(?<![\d.])[01])(\.0*(e[+-]0+)?|e[+-]0+)(?![\d.])", re.IGNORECASE)
 STRAY = re.compile(f"[^01{re.escape(SEPARATORS)}]")
 EMPTY_CELL = re.compile(r"[01]\"? *[,;][ \"]*[,;][,; \"]*[01]")
 BITS = re.compile("[01]+")
