@@ -6,7 +6,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from ejscode.version import __version__
-from ejslink.cli import check, info, link, plot, replay, roles, simulate, sweep
+from ejslink.cli import check, info, link, plot, replay, roles, simulate, sweep, watch
 from protocol.commandline.program import grouped, new_app, run_app
 
 app = new_app()
@@ -15,6 +15,7 @@ COMMANDS = (
     link.send,
     simulate.simulate,
     link.latency,
+    watch.watch,
     info.info,
     check.check,
     replay.replay,

@@ -1,5 +1,6 @@
 """`ejslink run`, `send` and `latency`."""
 
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -31,6 +32,8 @@ if TYPE_CHECKING:
     from ejslink.launcher.session import Session
     from ejslink.results import Result
 
+WATCHED_COUNT = 3
+
 
 @dataclass(frozen=True)
 class PathOptions:
@@ -54,6 +57,14 @@ def run(
     common: ExperimentOptions,
     feedback: Feedback = defaults.FEEDBACK,
     lanes: Lanes = 1,
+    watch: Annotated[
+        bool,
+        Option(
+            "--watch",
+            help=f"Draw the session: {WATCHED_COUNT} messages a lane at a pace for the eye, "
+            "unless --count or --symbol-rate says otherwise.",
+        ),
+    ] = False,
     path: PathOptions,
     matrix: MatrixOptions,
 ) -> None:
@@ -61,8 +72,14 @@ def run(
     from ejslink.sessions import plan_run
 
     keywords = _keywords(code, common, path, matrix)
+    if watch and count is None and text is None:
+        count = WATCHED_COUNT * lanes
     session = plan_run(count=count, text=text, feedback=feedback, lanes=lanes, **keywords)
-    report(session.collector, lambda: _with_progress(session, "messages"), common.json)
+    report(
+        session.collector,
+        lambda: _watched(session) if watch else _with_progress(session, "messages"),
+        common.json,
+    )
 
 
 def send(
@@ -140,3 +157,13 @@ def _with_progress(session: "Session", unit: str) -> "Result":
 
     with progress(unit) as session.progress:
         return run_blocking(session)
+
+
+def _watched(session: "Session") -> "Result":
+    from ejslink.launcher.blocking import run_blocking
+    from ejslink.watching.displays import open_display
+    from ejslink.watching.following import accompany, slow_down
+
+    slow_down(session)
+    with open_display(sys.stderr) as display:
+        return run_blocking(session, lambda is_over: accompany(session, display, is_over))

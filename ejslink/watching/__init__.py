@@ -1,0 +1,1 @@
+"""Following a live session through the receiver's broadcast. Nothing here needs the kernels."""

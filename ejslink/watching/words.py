@@ -1,0 +1,61 @@
+"""The figures of a view, in the words that the picture and the plain lines share."""
+
+import math
+
+from ejscode.figures import counted, describe_code
+from ejscode.messages import to_hex
+from ejscode.textfile import printable
+from ejslink.watching.state import Decision, State
+
+NAME_WIDTH = 40
+
+
+def title(state: State) -> str:
+    names = printable(state.scheme, NAME_WIDTH), printable(state.channel, NAME_WIDTH)
+    lanes = f", {state.lanes} lanes" if state.lanes > 1 else ""
+    return describe_code(*names, state.size, state.epsilon) + lanes
+
+
+def standing(state: State) -> str:
+    if state.status == "running":
+        return f"{state.done:,}{'' if state.count is None else f' of {state.count:,}'} done"
+    verb = "ended" if state.status == "done" else "failed"
+    return f"The session {verb} after {counted(state.done, 'message')}."
+
+
+def waiting(state: State) -> str:
+    return "" if state.waiting is None else f"Waiting, because {printable(state.waiting)}."
+
+
+def digits(message: int, size: int, width: int) -> str:
+    """A message in hex, without its middle if it is long.
+
+    >>> digits(0xBEEF, 2**16, 9), digits(2**64 - 2, 2**64, 9)
+    ('beef', 'ffff…fffe')
+    """
+    whole, half = to_hex(message, size), (width - 1) // 2
+    return whole if len(whole) <= width else f"{whole[: width - 1 - half]}…{whole[-half:]}"
+
+
+def decided(decision: Decision, size: int, width: int) -> str:
+    name = "unfinished" if decision.decoded is None else digits(decision.decoded, size, width)
+    return f"{name} after {counted(decision.length, 'use')}"
+
+
+def probability(logarithm: float) -> str:
+    """From its log₂, since it may be too small for a double.
+
+    >>> probability(-1), probability(-1e-9), probability(-2000.26)
+    ('0.5000', '>0.9999', '2^-2000.3')
+    """
+    if (value := math.exp2(logarithm)) > 0.9999:
+        return ">0.9999"
+    return f"{value:.4f}" if value >= 0.001 else f"2^{logarithm:.1f}"
+
+
+def amount(count: int) -> str:
+    """
+    >>> amount(65536), amount(3 * 2**900)
+    ('65,536', '2^901.6')
+    """
+    return f"{count:,}" if count < 10**6 else f"2^{math.log2(count):.1f}"
