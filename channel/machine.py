@@ -24,7 +24,7 @@ class Relay(Machine):
         self._rows = np.zeros(MAX_LANES, SYMBOL)
         relay_round.load(self._noise, table(b"", SYMBOL), self._rows)
         super().__init__(timeout, clock)
-        self._round, self._answer = -1, b""
+        self._answer = b""
         self.log: list[tuple[float, bytes, bytes]] | None = None
 
     @property
@@ -41,8 +41,7 @@ class Relay(Machine):
             raise unexpected(frame)
         if (refusal := self._check_alphabets(frame)) is not None:
             return refusal
-        if frame.epoch != self.epoch:
-            self.epoch, self._round = frame.epoch, -1
+        self._enter(frame.epoch)
         return pack(frame)
 
     def _on_inputs(self, frame: Inputs, now: float) -> bytes | None:
@@ -54,7 +53,8 @@ class Relay(Machine):
         if (uses := relay_round(self._noise, inputs, self._rows)) < 0:
             raise BadFrameError("inputs out of range")
         rows = self._rows[: len(inputs)].tobytes()
-        self.epoch, self._round = frame.epoch, frame.round
+        self._enter(frame.epoch)
+        self._round = frame.round
         self.uses += uses
         self._hear_round(frame.epoch, frame.round)
         self._progress(now)

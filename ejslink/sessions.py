@@ -9,6 +9,7 @@ from typing import Any, Unpack, cast
 
 from ejscode import defaults
 from ejscode.custom import SchemeFunction
+from ejscode.errors import InputError
 from ejslink.api import Options
 from ejslink.collector import Collector
 from ejslink.experiment import plan
@@ -39,6 +40,7 @@ def plan_send(file: FilePath, output: FilePath, **options: Any) -> Session:
     link = _take_link(options)
     check_output("--output", Path(output))
     experiment = replace(plan(default_count=None, **options), file=Path(file), output=Path(output))
+    _keep_apart(experiment.trace, file, output)
     return Session(Collector(experiment), link)
 
 
@@ -47,6 +49,7 @@ def plan_latency(output: FilePath | None, **options: Any) -> Session:
     experiment = plan(default_count=None, **options)
     if output is not None:
         check_output("--output", Path(output))
+        _keep_apart(experiment.trace, output)
     if experiment.count is None and experiment.text is None:
         code = experiment.code
         length = (code.bits - math.log2(code.epsilon) / 4) / code.derived.capacity
@@ -59,6 +62,11 @@ def save_latency(result: Result, output: FilePath | None) -> None:
     if output is not None and isinstance(result, LatencyResult):
         with replacing("--output", Path(output)) as file:
             file.write(json.dumps(result.to_dict(), allow_nan=False).encode() + b"\n")
+
+
+def _keep_apart(trace: Path | None, *others: FilePath) -> None:
+    if trace is not None and os.path.realpath(trace) in map(os.path.realpath, others):
+        raise InputError(f"--trace {trace} is already used by this command. Choose another name.")
 
 
 def _take_link(options: dict[str, Any]) -> Link:

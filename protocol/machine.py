@@ -3,6 +3,7 @@
 import logging
 import math
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Callable
 from typing import ClassVar
 
@@ -23,6 +24,7 @@ from protocol.ring import ENDINGS, STALLS, Role
 WAIT_EVERY, SILENCE = 0.25, 1.0
 CLOSE_EVERY, CLOSE_FOR = 0.05, 2.0
 LOGGED_DROPS = 5
+REMEMBERED_EPOCHS = 16
 ROLES = {str(role) for role in Role}
 
 log = logging.getLogger("ejslink")
@@ -46,6 +48,9 @@ class Machine(ABC):
         self.over = False
         self.failure: EjslinkError | None = None
         self.epoch: int | None = None
+        self._round = -1
+        # A late frame can put a role back in an old epoch just as the session closes.
+        self._epochs: deque[int] = deque(maxlen=REMEMBERED_EPOCHS)
         self.dropped = 0
         self.rounds_heard = 0  # of any session, to tell when one goes on without this role
         self.uses = 0  # symbols put on the channel, for an emulated symbol rate
@@ -129,6 +134,11 @@ class Machine(ABC):
     def _handle(self, frame: Frame, now: float) -> bytes | None:
         """Act on a frame of the role's own, or raise `BadFrameError` before changing anything."""
 
+    def _enter(self, epoch: int) -> None:
+        if epoch != self.epoch:
+            self.epoch, self._round = epoch, -1
+            self._epochs.append(epoch)
+
     def _progress(self, now: float) -> None:
         """Only a new round extends the deadline."""
         self._progress_at, self._told, self._version_fault = now, None, ""
@@ -185,7 +195,7 @@ class Machine(ABC):
     def _on_close(self, frame: Close, now: float) -> bytes | None:
         if frame.origin not in ROLES or frame.reason not in ENDINGS or frame.lap not in (1, 2):
             raise BadFrameError("close with an unknown role, reason or lap")
-        if frame.epoch != self.epoch:
+        if frame.epoch not in self._epochs and frame != self._closing:
             return None
         if frame.origin == self.role:
             if frame != self._closing:

@@ -77,8 +77,8 @@ class Receiver(Machine):
         raise unexpected(frame)
 
     def _announce(self, now: float) -> bytes:
-        self.epoch, self._round = self._new_epoch(), -1
-        return self._send(Announce(self.epoch, self.settings.to_fields()), now)
+        self._enter(epoch := self._new_epoch())
+        return self._send(Announce(epoch, self.settings.to_fields()), now)
 
     def _on_ready(self, frame: Ready, now: float) -> bytes:
         if (frame.inputs, frame.outputs) != self.settings.alphabets:

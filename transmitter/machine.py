@@ -81,7 +81,7 @@ class Transmitter(Machine):
         self._payload, self._custom = payload, custom
         self._announced: dict[str, Any] | None = None
         self.encoder: Encoder | None = None
-        self._round, self._answer = -1, b""
+        self._answer = b""
         self._decisions: list[Feedback] = []
         self._judged = 0
 
@@ -129,7 +129,7 @@ class Transmitter(Machine):
             self.encoder = Encoder(settings, self._payload.messages(settings))
             self._announced, self.epoch = frame.settings, None
         if frame.epoch != self.epoch:
-            self.epoch, self._round = frame.epoch, -1
+            self._enter(frame.epoch)
             self.encoder.restart()
         return pack(Ready(frame.epoch, *self.encoder.alphabets))
 

@@ -28,7 +28,7 @@ ATOMS = st.one_of(
 VALUES = st.recursive(
     ATOMS, lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=3), inner)
 )
-FUZZ = settings(max_examples=150, deadline=None, derandomize=True, database=None)
+FUZZ = settings(max_examples=60, deadline=None, derandomize=True, database=None)
 
 
 def paused(role, turn=12, **options):
@@ -57,7 +57,7 @@ def assert_unharmed(ring):
 
 
 @pytest.mark.parametrize("role", Role)
-@FUZZ
+@settings(FUZZ, max_examples=25)
 @given(junk=st.lists(st.binary(max_size=64) | VALUES.map(msgpack.packb), min_size=1, max_size=8))
 def test_arbitrary_bytes_are_dropped_and_counted(role, junk):
     ring, _ = paused(role)

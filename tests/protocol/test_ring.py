@@ -14,6 +14,11 @@ from tests.ring import Faults, Ring
 from transmitter.machine import Transmitter
 from transmitter.payload import Payload
 
+
+def alternate(rho, _):
+    return np.argsort(np.argsort(-rho, kind="stable")) % 2
+
+
 THREE_INPUTS = "[0.7 0.2 0.1; 0.1 0.6 0.3; 0.25 0.15 0.6]"
 CODES = [
     *(
@@ -31,9 +36,13 @@ CODES = [
     {"bits": 60, "true_channel": "burst:0.05,0.2,0.05,0.4"},
     {"bits": 200, "true_channel": "bsc:0.3", "max_length": 900},
     {"channel": "z:0.2", "true_channel": "bsc:0.1", "bits": 8},
-    {"scheme": lambda rho, _: np.cumsum(rho) > min(0.5, 0.999 * rho[:-1].sum()), "size": 2},
+    {"scheme": alternate, "size": 37},
     {"text": "héllo, 世界", "bits": 11},
 ]
+
+
+def name(code):
+    return ",".join(getattr(value, "__name__", str(value))[:12] for value in code.values())
 
 
 def round_reached(ring, number):
@@ -42,7 +51,7 @@ def round_reached(ring, number):
 
 @pytest.mark.parametrize("lanes", [1, 3])
 @pytest.mark.parametrize("feedback", FEEDBACK_MODES)
-@pytest.mark.parametrize("code", CODES, ids=lambda code: str(list(code.values()))[:40])
+@pytest.mark.parametrize("code", CODES, ids=name)
 def test_the_ring_gives_the_simulators_records(code, feedback, lanes):
     ring = Ring(count=4, feedback=feedback, lanes=lanes, **code).run()
     assert ring.failures() == {}

@@ -1,0 +1,165 @@
+"""Launched sessions, against the simulator."""
+
+import asyncio
+import os
+import subprocess
+import sys
+
+import pytest
+
+import ejslink
+from tests.commands import ejslink as command
+from tests.commands import ejslink_json
+from tests.processes import is_running
+
+SCHEME = """
+import numpy as np
+
+def alternate(rho, channel):
+    print("a scheme may print")
+    return np.argsort(np.argsort(-rho, kind="stable")) % 2
+
+def broken(rho, channel):
+    return 1 / 0
+"""
+
+
+async def assert_like_the_simulator(link=None, **options):
+    linked = await ejslink.run_async(seed=7, **options, **(link or {}))
+    simulated = ejslink.simulate(seed=7, **options)
+    for key in ("records", "errors", "predicted_error", "transitions", "warnings"):
+        assert getattr(linked, key) == getattr(simulated, key)
+    assert len({os.getpid(), *linked.pids.values()}) == 4
+    assert not any(map(is_running, linked.pids.values()))
+    return linked
+
+
+@pytest.mark.parametrize("bits", [9, 40, 1100])
+@pytest.mark.parametrize("feedback", ["posterior", "symbol"])
+@pytest.mark.parametrize("scheme", ["pm", "maxejs", "ghbz", "sed"])
+async def test_run_gives_the_simulators_records(scheme, feedback, bits):
+    link = {"feedback": feedback, "transport": "tcp" if bits == 40 else "ipc"}
+    await assert_like_the_simulator(link, scheme=scheme, bits=bits, count=1 + 300 // bits)
+
+
+@pytest.mark.parametrize(
+    "scheme", ["bz", "sead", "two-phase", "maxejs-exact", "sed-exhaustive", "optimal"]
+)
+async def test_the_other_schemes_do_too(scheme):
+    await assert_like_the_simulator({"lanes": 4}, scheme=scheme, size=6, count=40)
+
+
+async def test_a_bursty_true_channel_and_an_emulated_link_change_no_record():
+    link = {"lanes": 16, "delay": "1ms", "feedback_delay": 3e-4, "jitter": "500us", "loss": "5%"}
+    result = await assert_like_the_simulator(
+        {**link, "symbol_rate": "100kHz"}, count=40, true_channel="burst:0.05,0.2,0.05,0.45"
+    )
+    assert result.link["resent_rounds"] > 0
+
+
+async def test_a_recorded_pattern_and_impossible_outputs_cross_the_link(tmp_path):
+    (tmp_path / "errors.txt").write_text("0000000100000000000010000000000000000001000")
+    true_channel = f"pattern:{tmp_path / 'errors.txt'}"
+    result = await assert_like_the_simulator(
+        channel="z:0.2", scheme="pm", bits=3, epsilon=1e-9, count=200, true_channel=true_channel
+    )
+    assert result.errors > 0
+
+
+async def test_a_scheme_of_your_own_runs_at_both_ends(tmp_path):
+    (tmp_path / "mine.py").write_text(SCHEME)
+    await assert_like_the_simulator(scheme=f"{tmp_path / 'mine.py'}:alternate", bits=4, count=3)
+
+
+def test_a_scheme_that_raises_is_bad_input(tmp_path):
+    (tmp_path / "mine.py").write_text(SCHEME)
+    finished = command("run", "--scheme", "mine:broken", "--bits", 3, cwd=tmp_path, status=2)
+    assert "ZeroDivisionError" in finished.stderr
+
+
+def test_text_is_conveyed_traced_and_shown_as_text(tmp_path):
+    text, trace = "[bold]héllo[/bold] 世界 🎉 \x1b[31m", tmp_path / "trace.jsonl"
+    shown = command("run", "--text", text, "--seed", 1, "--lanes", 3, "--trace", trace).stdout
+    assert "Decoded      [bold]héllo[/bold] 世界 🎉 \\x1b[31m\n" in shown
+    assert all(label in shown for label in ("Errors", "Mean length", "capacity", "Round trip"))
+    assert "Differences  none" in command("replay", trace).stdout
+
+
+def test_latency_reports_each_part_and_saves_what_plot_draws(tmp_path):
+    saved = tmp_path / "latency.json"
+    report = ejslink_json("latency", "--count", 20, "--seed", 1, "--output", saved)
+    rounds = sum(report[f"{name}_us"]["count"] for name in ("round_trip", "warm_up", "resent"))
+    assert rounds == round(20 * report["mean_length"])
+    for name in (
+        "round_trip",
+        "encoding",
+        "relay",
+        "decoding",
+        "transport",
+        "bare_ring",
+        "message",
+    ):
+        figures = report[f"{name}_us"]
+        assert 0 < figures["p50"] <= figures["p90"] <= figures["p99.9"] <= figures["max"]
+        assert sum(report["distributions"][name]["counts"]) == figures["count"]
+    assert report["ratio_to_bare_ring"] == (
+        report["round_trip_us"]["p50"] / report["bare_ring_us"]["p50"]
+    )
+    assert (report["transport"], report["encryption"]) == ("ipc", "none")
+    ejslink.plot(saved, tmp_path / "latency.png")
+    assert (tmp_path / "latency.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_api_works_in_a_running_loop_beside_the_users_own_modules(tmp_path):
+    for name in ("channel", "receiver", "transmitter"):
+        (tmp_path / f"{name}.py").write_text("MINE = True")
+    (tmp_path / "script.py").write_text(
+        "import asyncio, channel, ejslink, receiver\n"
+        "async def cell():\n"
+        "    print(ejslink.run(text='hi', seed=1).text, channel.MINE)\n"
+        "asyncio.run(cell())\n"
+    )
+    output = subprocess.check_output([sys.executable, "script.py"], cwd=tmp_path, timeout=200)
+    assert output == b"hi True\n"
+
+
+async def test_cancelling_ends_the_three_processes(monkeypatch):
+    started, spawn = [], asyncio.create_subprocess_exec
+
+    async def noting(*arguments, **options):
+        started.append(await spawn(*arguments, **options))
+        return started[-1]
+
+    monkeypatch.setattr(asyncio, "create_subprocess_exec", noting)
+    with pytest.raises(TimeoutError):
+        await asyncio.wait_for(ejslink.run_async(count=10**9), 1.0)
+    assert [process.returncode is not None for process in started] == [True] * 3
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"scheme": "best"}, "--scheme"),
+        ({"epsilon": 0.5}, "--epsilon"),
+        ({"channel": "bsc:0.5"}, "capacity zero"),
+        ({"channel": "bsc:1.2"}, "bsc:1.2"),
+        ({"bits": 0}, "--bits"),
+        ({"channel": "qsc:3,0.1", "scheme": "ghbz"}, "ghbz"),
+        ({"true_channel": "bec:0.1"}, "alphabets"),
+        ({"lanes": 1025}, "--lanes"),
+        ({"feedback": "none"}, "--feedback"),
+        ({"transport": "udp"}, "--transport"),
+        ({"delay": "5"}, "--delay"),
+        ({"loss": "100%"}, "--loss"),
+        ({"timeout": 0}, "--timeout"),
+        ({"scheme": lambda rho, channel: rho > 0.5, "bits": 2}, "cannot import"),
+    ],
+)
+def test_bad_input_is_refused_before_any_process_starts(monkeypatch, options, words):
+    monkeypatch.delattr(asyncio, "create_subprocess_exec")
+    with pytest.raises(ejslink.InputError, match=words):
+        ejslink.run(**options)
+
+
+def test_bad_input_on_the_command_line_is_one_line_and_exit_2():
+    assert command("run", "--bits", 0, status=2).stderr.count("\n") == 1
