@@ -26,7 +26,7 @@ def draw(
         ranked += [*_leaders(state, width), (6, Text()), *_posterior(state, entropies, width)]
     ranked += [*_rates(state, width), (6, Text()), *_decisions(state, width)]
     if footer or state.status == "running":
-        ranked.append((0 if footer else 10, Text(footer, ALERT)))
+        ranked.append((-1 if footer else 10, Text(footer, ALERT)))
     kept = sorted(sorted(range(len(ranked)), key=lambda at: ranked[at][0])[: max(height, 1)])
     lines = [ranked[at][1] for at in kept]
     for line in lines:
@@ -53,15 +53,15 @@ def _leaders(state: State, width: int) -> list[tuple[int, Text]]:
     def cells(name: str, count: str, each: str) -> str:
         return f"{name:<{names}}{count.rjust(ties) if ties else ''}{each:>{FIGURE}}  "
 
-    def row(leader: Leader, style: str) -> Text:
-        name = words.digits(leader.first, state.size, most)
+    def row(leader: Leader, name: str, style: str) -> Text:
         count = f"×{words.amount(leader.count)}" if leader.count > 1 else ""
         figures = cells(name, count, words.probability(leader.log2_probability))
         start = (figures, "bold" if style == LEADER else "")
         return Text.assemble(start, _bar(leader.mass, room, style))
 
     leaders = state.message.leaders[:LEADER_ROWS] if state.message else ()
-    rows = [row(leader, RIVAL if at else LEADER) for at, leader in enumerate(leaders)]
+    telling = words.telling_digits(leaders, state.size, most)
+    rows = [row(leader, telling[at], RIVAL if at else LEADER) for at, leader in enumerate(leaders)]
     rows += [Text() for _ in range(LEADER_ROWS - len(rows))]
     header = Text(cells("Leaders", "tied", "ρ each") + ("together" if room >= 8 else ""), QUIET)
     return [(3, header), *zip((0, 2, 3, 5, 7, 8, 9, 9), rows, strict=True)]

@@ -17,6 +17,8 @@ from ejslink.watching.state import State
 
 # Views that come faster are counted and charted, but not drawn one by one.
 DRAW_SECONDS = 0.06
+# The chart gives a long message no more room than this, so that its whole course shows.
+COLUMNS_A_MESSAGE = 32
 
 
 class Screen(Display):
@@ -27,14 +29,18 @@ class Screen(Display):
         self._live = Live(console=self._console, auto_refresh=False, redirect_stdout=False)
         self._state: State | None = None
         self._entropies: deque[float] = deque(maxlen=MOST_WIDTH)
+        self._column = (-1, 0.0)
         self._missed = self._gaps = self._restarts = 0
         self._note, self._changed, self._drawn_at = "", False, -math.inf
         self._size = self._console.size
 
     def show(self, sighting: Sighting) -> None:
         state = sighting.state
-        if state.message is not None and (not self._state or state.message != self._state.message):
-            self._entropies.append(state.message.entropy / state.bits)
+        if (message := state.message) is not None:
+            stride = max(state.bits / state.capacity / COLUMNS_A_MESSAGE, 1)
+            if (column := (message.number, message.step // stride)) != self._column:
+                self._column = column
+                self._entropies.append(message.entropy / state.bits)
         self._missed += sighting.missed
         self._gaps += sighting.missed > 0
         self._restarts += sighting.restarted

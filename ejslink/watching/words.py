@@ -1,13 +1,15 @@
 """The figures of a view, in the words that the picture and the plain lines share."""
 
 import math
+import os
+from collections.abc import Sequence
 
 from ejscode.figures import counted, describe_code
 from ejscode.messages import to_hex
 from ejscode.textfile import printable
-from ejslink.watching.state import Decision, State
+from ejslink.watching.state import Decision, Leader, State
 
-NAME_WIDTH = 40
+NAME_WIDTH, AGREED_DIGITS = 40, 2
 
 
 def title(state: State) -> str:
@@ -35,6 +37,25 @@ def digits(message: int, size: int, width: int) -> str:
     """
     whole, half = to_hex(message, size), (width - 1) // 2
     return whole if len(whole) <= width else f"{whole[: width - 1 - half]}…{whole[-half:]}"
+
+
+def telling_digits(leaders: Sequence[Leader], size: int, width: int) -> list[str]:
+    """Each leader's first message. Of long ones, only the stretch where they begin to differ.
+
+    >>> leaders = Leader(0xAAAAAA12BBBBBBBB, 1, -1), Leader(0xAAAAAA3400000000, 1, -1)
+    >>> telling_digits(leaders, 2**64, 9)
+    ['…aa12bbb…', '…aa34000…']
+    """
+    names = [to_hex(leader.first, size) for leader in leaders]
+    if not names or (length := len(names[0])) <= width:
+        return names
+    lasts = [to_hex(leader.first + leader.count - 1, size) for leader in leaders]
+    agreed = len(os.path.commonprefix(names + lasts))
+    start = min(max(agreed - AGREED_DIGITS - 1, 0), length - width)
+    before, after = "…" * (start > 0), "…" * (start + width < length)
+    return [
+        before + name[start + len(before) : start + width - len(after)] + after for name in names
+    ]
 
 
 def decided(decision: Decision, size: int, width: int) -> str:

@@ -1,0 +1,185 @@
+// A relay for version 1 of ejslink's protocol (docs/protocol.md): a binary symmetric channel.
+// To put your own hardware or simulator in the middle, replace `corrupt`.
+//
+//   node relay.mjs [--crossover P] [--connect ADDRESS] [--bind ADDRESS] [--timeout SECONDS]
+
+import { parseArgs } from "node:util";
+import { decode, encode } from "@msgpack/msgpack";
+import { Publisher, Subscriber } from "zeromq";
+
+const VERSION = 1;
+const INPUTS = 2, OUTPUTS = 2;
+const RING_PREFIX = Buffer.from("93a472696e67", "hex");
+const ROW_BYTES = 16, SYMBOL_AT = 12, IDLE = -1n, MAX_LANES = 1024;
+const TICK_MS = 50, WAIT_MS = 250, SILENCE_MS = 1000, CLOSE_MS = 2000;
+
+const isCount = (value) => Number.isSafeInteger(value) && value >= 0;
+const isBytes = (value) => value instanceof Uint8Array;
+const oneOf = (...choices) => (value) => choices.includes(value);
+const isRole = oneOf("transmitter", "channel", "receiver");
+const FIELDS = new Map([
+  ["ready", [isCount, isCount, isCount]],
+  ["inputs", [isCount, isCount, isBytes, isCount, isCount, isCount]],
+  ["join", [isCount]],
+  ["wait", [isRole, oneOf("silent", "version", "alphabets", "payload", "scheme")]],
+  ["close", [isCount, isRole, oneOf("done", "unverified", "overrun", "mismatch", "failed"), oneOf(1, 2)]],
+  ["ping", []],
+]);
+
+/** One use of the channel: the output for input x. */
+function corrupt(x) {
+  return Math.random() < crossover ? 1 - x : x;
+}
+
+/** A frame's body as [kind, ...fields], or null if it is to be dropped. */
+function read(bytes) {
+  try {
+    const [topic, version, body] = decode(bytes);
+    const checks = FIELDS.get(body[0]);
+    const valid = topic === "ring" && version === VERSION && checks.every((is, at) => is(body[at + 1]));
+    return valid ? body : null;
+  } catch {
+    return null;
+  }
+}
+
+/** The rows with y in place of x, or null if any row is out of range. */
+function passThrough(inputs) {
+  const rows = Buffer.from(inputs), lanes = rows.length / ROW_BYTES, busy = [];
+  if (!Number.isInteger(lanes) || lanes < 1 || lanes > MAX_LANES) return null;
+  for (let at = 0; at < rows.length; at += ROW_BYTES) {
+    const number = rows.readBigInt64LE(at), x = rows.readInt32LE(at + SYMBOL_AT);
+    if (number < IDLE || rows.readInt32LE(at + 8) < 0 || x < 0 || x >= INPUTS) return null;
+    if (number !== IDLE) busy.push(at + SYMBOL_AT);
+  }
+  for (const at of busy) rows.writeInt32LE(corrupt(rows.readInt32LE(at)), at);
+  return rows;
+}
+
+/** The states, without I/O. `receive` and `tick` return a body to send, or null. */
+class Relay {
+  epoch = null;
+  round = -1;
+  answer = null;
+  told = null;
+  closing = null;
+  heardAt = -Infinity;
+  spokeAt = -Infinity;
+  ending = null; // once set, the relay stops
+
+  constructor(timeoutMs, now) {
+    this.timeoutMs = timeoutMs;
+    this.progressAt = now;
+  }
+
+  receive(body, now) {
+    const [kind, ...fields] = body;
+    if (kind === "ping") return body;
+    this.heardAt = now;
+    if (kind === "close") return this.onClose(body, now);
+    if (this.closing) return null;
+    if (kind === "inputs") return this.onInputs(fields, now);
+    if (kind === "ready") return this.onReady(body);
+    if (kind === "wait") this.told = body;
+    return kind === "join" ? body : null;
+  }
+
+  onReady(body) {
+    const [, epoch, inputs, outputs] = body;
+    if (inputs !== INPUTS || outputs !== OUTPUTS) return this.refuse();
+    if (epoch !== this.epoch) [this.epoch, this.round] = [epoch, -1];
+    return body;
+  }
+
+  onInputs([epoch, round, rows, inputs, outputs, encodingNs], now) {
+    if (inputs !== INPUTS || outputs !== OUTPUTS) return this.refuse();
+    // A resent round gets the same answer, so that no symbol is drawn twice.
+    if (epoch === this.epoch && round <= this.round) return round === this.round ? this.answer : null;
+    const received = passThrough(rows);
+    if (!received) return null;
+    const relayNs = encodingNs ? Math.round(1e6 * (performance.now() - now)) : 0;
+    Object.assign(this, { epoch, round, progressAt: now, told: null });
+    return (this.answer = ["outputs", epoch, round, received, encodingNs, relayNs]);
+  }
+
+  onClose(body, now) {
+    const [, epoch, origin, reason, lap] = body;
+    if (epoch !== this.epoch || origin === "channel") return null;
+    this.closing ??= { body, reason, until: now + CLOSE_MS };
+    if (lap === 2) this.ending = reason;
+    return body;
+  }
+
+  refuse() {
+    if (this.epoch !== null) return null;
+    this.ending = "the session's alphabets are not binary";
+    return ["wait", "channel", "alphabets"];
+  }
+
+  tick(now) {
+    if (this.closing) {
+      if (now >= this.closing.until) this.ending = this.closing.reason;
+      return this.closing.body;
+    }
+    if (now - this.progressAt >= this.timeoutMs) this.ending = `no progress: ${this.blame(now).slice(1).join(" ")}`;
+    if (now - Math.max(this.progressAt, this.spokeAt) < WAIT_MS) return null;
+    this.spokeAt = now;
+    return this.blame(now);
+  }
+
+  blame(now) {
+    if (now - this.heardAt >= SILENCE_MS) return ["wait", "transmitter", "silent"];
+    return this.told ?? ["wait", "receiver", "silent"];
+  }
+}
+
+async function serve(relay, connect, bind) {
+  const outbox = new Publisher({ linger: 200, sendHighWaterMark: 64 });
+  const inbox = new Subscriber({ linger: 0, receiveTimeout: TICK_MS, reconnectInterval: 20, maxMessageSize: 2 ** 16 });
+  const send = (body) => body && outbox.send(encode(["ring", VERSION, body]));
+  try {
+    await outbox.bind(bind);
+    inbox.subscribe(RING_PREFIX);
+    inbox.connect(connect);
+    for (let tickAt = 0; relay.ending === null; ) {
+      const parts = await inbox.receive().catch((error) => {
+        if (error.code !== "EAGAIN") throw error;
+      });
+      const now = performance.now(), body = parts && read(parts[0]);
+      if (body) await send(relay.receive(body, now));
+      if (now >= tickAt && relay.ending === null) {
+        tickAt = now + TICK_MS;
+        await send(relay.tick(now));
+      }
+    }
+  } finally {
+    inbox.close();
+    outbox.close();
+  }
+}
+
+function fail(message, status) {
+  console.error(`relay: ${message}`);
+  process.exitCode = status;
+}
+
+let crossover;
+try {
+  const text = (value) => ({ type: "string", default: value });
+  const { values } = parseArgs({
+    options: {
+      crossover: text("0.11"),
+      connect: text("tcp://127.0.0.1:27181"),
+      bind: text("tcp://127.0.0.1:27182"),
+      timeout: text("60"),
+    },
+  });
+  crossover = Number(values.crossover);
+  if (!(crossover >= 0 && crossover <= 1)) throw new Error("--crossover must be from 0 to 1");
+  if (!(values.timeout > 0)) throw new Error("--timeout must be a number of seconds above 0");
+  const relay = new Relay(1000 * values.timeout, performance.now());
+  await serve(relay, values.connect, values.bind);
+  if (relay.ending !== "done") fail(`the session ended early (${relay.ending})`, 1);
+} catch (error) {
+  fail(error.message, 2);
+}
