@@ -19,7 +19,8 @@ Options = dict[str, Any]
 
 def read_grids(path: str | os.PathLike[str]) -> tuple[list[Options], Any]:
     """The options of each grid in the file, and the file's seed if it has one."""
-    text = read_text(path, MAX_BYTES)
+    # Text copied from a web page has no-break spaces, which TOML refuses and nobody can see.
+    text = read_text(path, MAX_BYTES).replace("\N{NO-BREAK SPACE}", " ")
     with blaming(printable(os.fspath(path))):
         try:
             top = _checked(tomllib.loads(text), TOP_KEYS)
@@ -30,7 +31,7 @@ def read_grids(path: str | os.PathLike[str]) -> tuple[list[Options], Any]:
                 f"not a grid in TOML: {printable(str(error))}. Text and ranges need quotes, and a "
                 "results file goes after --output."
             ) from None
-        if (version := top.pop("format", FORMAT)) != FORMAT:
+        if str(version := top.pop("format", FORMAT)) != str(FORMAT):
             shown = printable(repr(version), 20)
             raise InputError(f"it has format {shown}, and this ejslink reads {FORMAT}. Upgrade it.")
         if not top:

@@ -1,0 +1,81 @@
+"""Stopping rules, statistics, and counts that depend on the seed alone."""
+
+import random
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from ejslink import simulate, sweep
+from ejslink.sweeps.grid import make_grid
+from ejslink.sweeps.ledger import Ledger
+from ejslink.sweeps.statistics import clopper_pearson
+from ejslink.sweeps.worker import Worker
+from tests.ejslink.sweeps.support import timeless
+
+NOISY = {"scheme": "sed", "bits": 4, "epsilon": 0.02, "seed": 5}
+
+
+@pytest.mark.parametrize(
+    "more", [{}, {"true_channel": "burst:0.05,0.2,0.02,0.4"}, {"max_length": 9}]
+)
+def test_a_point_is_what_simulate_gives_in_one_go(more):
+    (row,) = sweep(count=3000, **NOISY, **more)
+    alone = simulate(count=3000, **NOISY, **more)
+    for key in ("count", "errors", "unfinished", "mean_length", "mean_length_stderr", "rate"):
+        assert row[key] == getattr(alone, key)
+    assert row["predicted_error"] == pytest.approx(alone.predicted_error, rel=1e-11)
+    assert row["first_failed_message"] == alone.failed_messages[0]
+    lengths = [record["length"] for record in alone.records]
+    quantiles = np.quantile(lengths, [0, 0.5, 0.9, 0.99, 1], method="inverted_cdf")
+    assert [row[f"length_{name}"] for name in ("min", "p50", "p90", "p99", "max")] == [*quantiles]
+    interval = stats.ttest_1samp(lengths, 0).confidence_interval(0.95)
+    assert (row["mean_length_low"], row["mean_length_high"]) == pytest.approx(interval)
+    assert all(isinstance(value, int | float | str | None) for value in row.values())
+
+
+@pytest.mark.parametrize(("errors", "count"), [(0, 100), (1, 1), (7, 50), (3, 10**6)])
+def test_the_error_interval_is_the_exact_binomial_one(errors, count):
+    exact = stats.binomtest(errors, count).proportion_ci(0.95, "exact")
+    assert clopper_pearson(errors, count) == pytest.approx(exact, rel=1e-5)
+
+
+def test_each_rule_stops_a_point_and_is_recorded():
+    (row,) = sweep(count=333, max_errors=1000, **NOISY)
+    assert (row["stopped_by"], row["count"]) == ("count", 333)
+    (row,) = sweep(max_errors=40, workers=1, **NOISY)
+    assert row["stopped_by"] == "max_errors"
+    assert 40 <= row["errors"] < 80
+    (row,) = sweep(precision="1%", workers=1, **NOISY)
+    assert row["stopped_by"] == "precision"
+    assert 0.007 < row["mean_length_high"] / row["mean_length"] - 1 <= 0.01
+    (row,) = sweep(max_time="50ms", workers=1, **NOISY)
+    assert row["stopped_by"] == "max_time"
+    assert row["elapsed_s"] >= 0.05
+    assert row["mean_length"] == simulate(count=row["count"], **NOISY).mean_length
+
+
+@pytest.mark.parametrize("rule", [{"count": 2500}, {"max_errors": 25}, {"precision": 0.015}])
+def test_the_order_in_which_batches_end_changes_nothing(rule):
+    (point,) = make_grid(NOISY | rule).points
+    worker, totals = Worker(), set()
+    for in_flight in (1, 3, 20):
+        ledger, running, shuffler = Ledger(point), [], random.Random(in_flight)
+        while not ledger.done:
+            while len(running) < in_flight and (task := ledger.next_task()):
+                running.append(task)
+            task = running.pop(shuffler.randrange(len(running)))
+            ledger.finish(task, worker.run(task))
+        totals.add((ledger.stopped_by, repr(ledger.total.tally)))
+    assert len(totals) == 1
+
+
+@pytest.mark.parametrize("rule", [{"count": 2500}, {"max_errors": 25}, {"precision": 0.015}])
+def test_what_a_file_already_holds_changes_nothing(rule, tmp_path):
+    options = {**NOISY, "workers": 1}
+    expected = timeless(sweep(**options, **rule))
+    for earlier in ([77, 1001], [9000]):
+        path = tmp_path / f"{earlier[0]}.csv"
+        for count in earlier:
+            sweep(**options, count=count, output=path)
+        assert timeless(sweep(**options, **rule, output=path)) == expected
