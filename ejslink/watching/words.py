@@ -50,7 +50,7 @@ def telling_digits(leaders: Sequence[Leader], size: int, width: int) -> list[str
     if not names or (length := len(names[0])) <= width:
         return names
     lasts = [to_hex(leader.first + leader.count - 1, size) for leader in leaders]
-    agreed = len(os.path.commonprefix(names + lasts))
+    agreed = len(os.path.commonprefix(names + lasts))  # noqa: RUF071 (they are not paths)
     start = min(max(agreed - AGREED_DIGITS - 1, 0), length - width)
     before, after = "…" * (start > 0), "…" * (start + width < length)
     return [

@@ -1,0 +1,121 @@
+"""docs/protocol.md, held to the code."""
+
+import json
+import re
+from pathlib import Path
+from typing import get_origin
+
+import msgpack
+import numpy as np
+import pytest
+
+from ejscode import defaults, layout
+from ejscode.tally import Tally
+from ejslink.watching.observer import MAX_VIEW_BYTES
+from protocol import emulation, frames, machine
+from protocol.ring import ENDINGS, STALLS, Role
+from receiver import service
+from receiver.machine import ANNOUNCE_EVERY
+from receiver.view import describe
+from tests.ring import Ring
+
+PAGE = (Path(__file__).parents[2] / "docs" / "protocol.md").read_text(encoding="utf-8")
+SESSION = {"seed": 1, "count": 1, "scheme": "sed", "bits": 1, "epsilon": 0.02}
+TYPES = {int: "int", bytes: "bin", str: "str", dict: "map"}
+
+
+def blocks(language):
+    return re.findall(rf"^```{language}\n(.*?)^```", PAGE, re.S | re.M)
+
+
+def table(heading):
+    """The rows of the table whose first column has this heading, without their backticks."""
+    found = re.search(rf"^\| {re.escape(heading)} \|.*\n.*\n((?:\|.*\n)+)", PAGE, re.M)
+    lines = found[1].replace("`", "").splitlines()
+    return [[cell.strip() for cell in line.split("|")[1:-1]] for line in lines]
+
+
+def examples(block):
+    """Each example's body and its bytes."""
+    found = re.findall(r"(\[.*?\])\n((?: {4}[0-9a-f ]+\n)+)", block, re.S)
+    assert "".join(f"{body}\n{digits}" for body, digits in found) == block
+    return [(read_body(body), bytes.fromhex(digits)) for body, digits in found]
+
+
+def read_body(text):
+    marked = re.sub(r"<(.*?)>", r'{"bin": "\1"}', text.replace("\n", ""))
+    return json.loads(marked, object_hook=lambda field: bytes.fromhex(field["bin"]))
+
+
+def rounded(value):
+    return json.loads(json.dumps(value), parse_float=lambda text: round(float(text), 6))
+
+
+@pytest.mark.parametrize(("body", "data"), [e for block in blocks("text") for e in examples(block)])
+def test_an_example_has_the_bytes_that_the_code_gives_its_body(body, data):
+    frame = getattr(frames, body[0].title())(*body[1:])
+    assert frames.pack(frame) == data == msgpack.packb(["ring", 1, body])
+    assert frames.unpack(data) == frame
+
+
+def test_the_example_session_is_what_the_roles_say():
+    fed_back, inputs, outputs = Ring(**SESSION).run().heard.values()
+    rounds = zip(fed_back[1:-2], inputs[1:-2], outputs[1:-1], strict=True)
+    said = [inputs[0], *(frame for trio in rounds for frame in trio), *fed_back[-2:]]
+    assert [data for _, data in examples(blocks("text")[0])] == said
+
+
+def test_the_settings_and_the_view_are_those_of_the_example_session():
+    ring = Ring(**SESSION)
+    ring.run(until=lambda: len(ring.heard[Role.RECEIVER]) == 2)
+    settings, view = map(json.loads, blocks("json"))
+    assert rounded(frames.unpack(ring.heard[Role.TRANSMITTER][0])) == [1, settings]
+    assert rounded(describe(ring.machines[Role.RECEIVER], Tally())) == view
+    assert [key for row in table("key") for key in row[0].split(", ")] == list(view)
+
+
+def test_every_kind_is_listed_with_its_fields():
+    def fields(kind):
+        hints = kind.__annotations__.items()
+        return ", ".join(f"{name} {TYPES[get_origin(hint) or hint]}" for name, hint in hints)
+
+    expected = {kind.__name__.lower(): fields(kind) or "none" for kind in frames.Frame.__args__}
+    assert {row[0]: row[1] for row in table("kind")} == expected
+
+
+def test_the_packed_rows_have_the_listed_layouts():
+    dtypes = layout.SYMBOL, layout.FEEDBACK, layout.EXTENT, layout.RUN, layout.OUTCOME
+    for (_, size, listed), dtype in zip(table("field"), dtypes, strict=True):
+        columns = re.findall(r"(\w+) ([iuf])(\d+)", listed)
+        assert (
+            np.dtype([(name, f"<{kind}{int(bits) // 8}") for name, kind, bits in columns]) == dtype
+        )
+        assert int(size) == dtype.itemsize
+
+
+def test_the_sockets_are_as_listed():
+    def size(text):
+        number, unit = text.split()
+        return int(number) << {"KiB": 10, "MiB": 20}[unit]
+
+    rows, forward = table("role"), frames.MAX_FORWARD_BYTES
+    assert [row[:2] for row in rows[:3]] == [[role, role.default_address] for role in Role]
+    limits = [frames.MAX_FEEDBACK_BYTES, forward, forward, MAX_VIEW_BYTES]
+    assert [size(row[3]) for row in rows] == limits
+    assert all(f"`{frames.prefix(topic).hex(' ')}`" in PAGE for topic in (frames.RING, frames.VIEW))
+
+
+def test_the_reasons_and_timers_are_as_listed():
+    assert [row[0] for row in table("`wait` reason")] == list(STALLS)
+    assert [row[0] for row in table("`close` reason")] == list(ENDINGS)
+    assert {row[0]: float(row[1]) for row in table("timer")} == {
+        "Repeat announce": ANNOUNCE_EVERY,
+        "Resend feedback": emulation.RESEND_AFTER,
+        "Repeat wait": machine.WAIT_EVERY,
+        "Suspect a silent role": machine.SILENCE,
+        "Repeat close": machine.CLOSE_EVERY,
+        "Exit while closing": machine.CLOSE_FOR,
+        "Exit without progress": defaults.ROLE_TIMEOUT,
+        "Least time between views": service.VIEW_SECONDS,
+        "Repeat a view while idle": service.IDLE_VIEW_SECONDS,
+    }
