@@ -32,10 +32,10 @@ def score(runs: Table, cuts: Table, model: Model, scratch: Scratch) -> float:
         loads[cuts[0].input] += lead
         for symbol in range(len(loads)):
             if loads[symbol] > 0.0:
-                value += loads[symbol] * _divergence(model.matrix[symbol], mixtures[ALL], total)
+                value += loads[symbol] * divergence(model.matrix[symbol], mixtures[ALL], total)
         return value / total
     if lead > 0.0:
-        value = lead * _divergence(model.matrix[cuts[0].input], mixtures[REST], rest)
+        value = lead * divergence(model.matrix[cuts[0].input], mixtures[REST], rest)
     for segment in range(len(cuts)):
         symbol = cuts[segment].input
         light = LIGHT * loads[symbol]
@@ -109,7 +109,7 @@ def _segment(
                 term, scored = _extrinsic(row, row, weight, mixtures, lead, rest), weight
             value += mass * term
     if m0 > 0.0:
-        value += m0 * _divergence(row, mixtures[ALL], lead + rest)
+        value += m0 * divergence(row, mixtures[ALL], lead + rest)
         value += _light_excess(row, mixtures[ALL], lead + rest, light, (m1, m2, m3, m4))
     return value
 
@@ -168,7 +168,8 @@ def _extrinsic(
 
 
 @inlined
-def _divergence(row: Floats, mixture: Floats, mass: float) -> float:
+def divergence(row: Floats, mixture: Floats, mass: float) -> float:
+    """D(row ‖ mixture / mass)."""
     value = 0.0
     for output in range(len(row)):
         value += row[output] * log2(row[output] * mass / max(mixture[output], TINY))

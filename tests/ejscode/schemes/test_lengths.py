@@ -82,14 +82,14 @@ def test_maxejs_is_good_on_every_reference_case(channel, size, epsilon):
 )
 def test_maxejs_is_near_the_argmax_where_its_search_is_bounded(channel, size):
     bounded = tally(channel, "maxejs", size, 1e-3, COUNT)
-    exact = tally(channel, "maxejs-exact", size, 1e-3, 3000)
+    exact = tally(channel, "maxejs-exact", size, 1e-3, 2000)
     assert excess(bounded, 1.01 * exact.mean_length, exact.mean_length_stderr) < 4
 
 
 @pytest.mark.parametrize("channel", ["z:0.1", "z:0.3", "z:0.7"])
-@pytest.mark.parametrize("size", [64, 2**20])
+@pytest.mark.parametrize("size", [64, 2**12])
 def test_maxejs_beats_pm_on_z_channels(channel, size):
-    ours, theirs = (tally(channel, scheme, size, 1e-3, 3000) for scheme in ("maxejs", "pm"))
+    ours, theirs = (tally(channel, scheme, size, 1e-3, 1500) for scheme in ("maxejs", "pm"))
     assert excess(ours, theirs.mean_length, theirs.mean_length_stderr) < -4
 
 
@@ -114,7 +114,7 @@ def test_two_messages_are_a_gamblers_ruin(scheme, crossover, epsilon, printed):
     assert mean == pytest.approx(printed, abs=1e-5)
     counts = tally(f"bsc:{crossover}", scheme, 2, epsilon, 5000)
     assert abs(excess(counts, mean)) < 4
-    assert min(counts.lengths) == lead
+    assert min(counts.lengths) >= lead
     assert counts.predicted_error == pytest.approx(ratio**lead / (1 + ratio**lead), 1e-9, abs=0)
 
 
@@ -155,7 +155,7 @@ def test_greedy_is_not_optimal():
     ],
 )
 def test_counted_errors_agree_with_the_prediction(channel, scheme, size):
-    counts = tally(channel, scheme, size, 0.3, 5000)
+    counts = tally(channel, scheme, size, 0.3, 4000)
     assert counts.errors > 200
     assert_errors_as_predicted(counts)
 

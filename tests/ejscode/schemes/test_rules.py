@@ -105,7 +105,16 @@ def test_sed_meets_the_rule_for_more_inputs(random, inputs):
     channel = as_channel(f"qsc:{inputs},0.1")
     for _ in range(150):
         rho = exact_posterior(random, random.integers(2, 40))
-        assert oracle.has_small_differences(rho, gamma_of(channel, "sed", rho), inputs)
+        if max(rho) < oracle.threshold(len(rho), 1e-3):
+            assert oracle.has_small_differences(rho, gamma_of(channel, "sed", rho), inputs)
+
+
+def test_sed_with_more_inputs_confirms_a_leader_where_the_printed_rule_need_not():
+    channel, rho = as_channel("qsc:5,0.33"), [0.92, 0.02, 0.02, 0.02, 0.02]
+    spread, required = [0, 1, 2, 3, 4], oracle.threshold(5, 1e-3) * channel.c1
+    assert oracle.has_small_differences(rho, spread, 5)
+    assert oracle.ejs(rho, channel.matrix[spread]) < required
+    assert gamma_of(channel, "sed", rho) == (0, 1, 1, 1, 1)
 
 
 def test_sead_is_ghbz_on_the_sorted_posterior(random):
