@@ -9,13 +9,16 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from ejscode.arrays import Floats
-from ejscode.figures import describe_code
+from ejscode.figures import counted, describe_code
 from ejslink.plots import figure as look
-from ejslink.plots.latency_report import PARTS, Distribution, LatencyReport, read_report
+from ejslink.plots.latency_report import Distribution, LatencyReport, read_report
+from protocol.latency import PARTS
 from protocol.units import microseconds
 
 # A logarithmic axis has no zero, so shorter durations are drawn here.
 LEAST_US = 0.1
+# The ticks in each decade of an axis whose ends differ by more than this factor.
+TICKS = ((1000, (1,)), (15, (1, 2, 5)), (4, (1, 2, 3, 5, 7)), (1, (1, 1.5, *range(2, 10))))
 ROUNDS = ("round_trip", "bare_ring", "warm_up", "resent")
 LABELS = {"bare_ring": "bare ZeroMQ ring", "warm_up": "warm-up", "resent": "resent"}
 
@@ -54,8 +57,8 @@ def _title(report: LatencyReport) -> str:
         look.literal(report.transport, 12),
         f"{encryption} encryption",
         f"{look.literal(report.feedback, 12)} feedback",
-        f"{report.lanes} lane{'' if report.lanes == 1 else 's'}",
-        f"{report.cores} core{'' if report.cores == 1 else 's'}",
+        counted(report.lanes, "lane"),
+        counted(report.cores, "core"),
     ]
     figures = []
     if report.ratio_to_bare_ring is not None:
@@ -92,9 +95,9 @@ def _percentile_axis(axes: Axes, samples: int) -> None:
 
 def _time_axis(axes: Axes, values: Floats) -> None:
     low, high = values.min() / 1.3, values.max() * 1.3
-    steps = (1.0,) if high > 300 * low else (1.0, 2.0, 5.0) if high > 6 * low else range(1, 10)
+    steps = next(steps for span, steps in TICKS if high > span * low)
     axes.set(yscale="log", ylim=(low, high), ylabel="Time")
-    axes.yaxis.set_major_locator(LogLocator(subs=tuple(steps)))
+    axes.yaxis.set_major_locator(LogLocator(subs=steps))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda us, _: _round_time(us)))
     axes.yaxis.set_minor_formatter(NullFormatter())
 

@@ -11,11 +11,9 @@ from ejscode.errors import InputError, blaming
 from ejscode.limits import MAX_BITS, whole_number
 from ejscode.stored import check_version, parse_object, typed, whole_numbers
 from ejscode.textfile import printable, read_text
+from protocol.latency import FORMAT, FORMAT_VERSION, NAMES
 
-FORMAT, FORMAT_VERSION = "ejslink-latency", 1
 MAX_REPORT_BYTES = 2**24
-PARTS = ("encoding", "relay", "decoding", "transport")
-NAMES = ("round_trip", "bare_ring", *PARTS, "message", "warm_up", "resent")
 LARGEST_FIGURE = 1e18
 
 

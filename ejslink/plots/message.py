@@ -14,7 +14,7 @@ from ejscode.arrays import Floats
 from ejscode.code import Code
 from ejscode.custom import SchemeFunction
 from ejscode.errors import InputError
-from ejscode.figures import describe_code
+from ejscode.figures import counted, describe_code
 from ejscode.history import LAST_STEPS, History, follow
 from ejscode.layout import Status
 from ejscode.replay import differences, stepper_for
@@ -72,12 +72,14 @@ def _choose(trace: TraceReader, number: int | None) -> TracedMessage:
 def _title(settings: TraceSettings, message: TracedMessage) -> str:
     code, times = settings.code, message.symbols.time_us
     outcome = "decoded wrongly" if message.failed else "decoded correctly"
-    uses = f"{message.length:,} channel use{'' if message.length == 1 else 's'}"
+    uses = counted(message.length, "channel use")
     title = f"Message {message.number}: {UNFINISHED.get(message.status, outcome)} after {uses}"
     if times is not None and len(times) > 1:
         title += f" in {microseconds(times[-1] - times[0])}"
     scheme, channel = look.literal(code.scheme, 24), look.literal(code.channel.name, 32)
     title += "\n" + describe_code(scheme, channel, code.size, code.epsilon)
+    if settings.shared_epsilon:
+        title += " for the file"
     if settings.true_channel != code.channel.name:
         title += f"\nTrue channel: {look.literal(settings.true_channel, 64)}"
     return title

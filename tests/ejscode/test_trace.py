@@ -30,6 +30,9 @@ def test_the_stored_trace_of_version_1_is_still_read():
     assert code.channel.matrix.tolist() == [[0.9, 0.1, 0], [0.2, 0.8, 0]]
     assert (code.scheme, code.size, code.epsilon, code.max_length) == ("pm", 32, 0.1, 24)
     assert (trace.settings.seed, trace.cut_short, trace.notes) == (39, False, [])
+    assert messages[2].symbols == Symbols(
+        [1, 0, 0, 0, 0], [1, 1, 1, 0, 2], [13097, 13625, 14103, 14706, 15180]
+    )
     assert [(each.sent, each.decoded, each.length, each.status) for each in messages] == [
         (0x0B, 0x0C, 13, Status.DECODED),
         (0x09, 0x09, 8, Status.DECODED),

@@ -49,6 +49,18 @@ def test_a_replay_agrees_with_the_run(path, options):
     assert again.symbols == sum(map(sum, run.transitions))
 
 
+def test_three_processes_record_what_the_simulator_does_with_times(path, tmp_path):
+    options = {"true_channel": "burst:0.1,0.2,0,0.5", "bits": 6, "count": 9, "seed": 1}
+    record(tmp_path / "simulated", **options)
+    ejslink.run(**options, lanes=4, trace=path)
+    lines = load(path)
+    for line in lines[1:-1]:
+        assert line["time_us"] == sorted(set(line["time_us"]))
+        line["time_us"] = None
+    assert lines == load(tmp_path / "simulated")
+    assert ejslink.replay(path).agrees
+
+
 def test_any_changed_input_is_found_at_its_step(path):
     inputs = load(STORED)[2]["x"]
     for step, symbol in enumerate(inputs):
