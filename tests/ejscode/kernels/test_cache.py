@@ -24,9 +24,8 @@ def run(folder, cache, **more):
     if not (script := folder / "tiny.py").exists():
         script.write_text(KERNEL)
     environment = os.environ | {"EJSLINK_CACHE_DIR": str(cache), "NUMBA_CACHE_DIR": "", **more}
-    finished = subprocess.run(
-        [sys.executable, script], env=environment, capture_output=True, text=True, timeout=120
-    )
+    options = {"cwd": folder, "capture_output": True, "text": True, "timeout": 120}
+    finished = subprocess.run([sys.executable, "-c", "import tiny"], env=environment, **options)
     assert finished.returncode == 0, finished.stderr
     value, used = finished.stdout.strip().split(" ", 1)
     assert value == "42"
