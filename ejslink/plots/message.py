@@ -125,13 +125,15 @@ def _log_odds(axes: Axes, history: History, start: int) -> None:
     scale = _Scale(axes, (own, rival, history.threshold))
     marked = uses[-1] - start <= MARKED_USES
     for index, (label, values) in enumerate((("true message", own), ("strongest rival", rival))):
-        line = look.series(index) | ({} if marked else {"marker": ""})
+        line = look.series(index)
+        if not marked:
+            line["marker"] = ""
         # The rival is wider and beneath, so that both show where they are equal.
-        sizes = {"linewidth": 1.1 + 0.7 * index, "markersize": 2.8 + 0.8 * index}
-        axes.plot(uses, scale(values), label=label, zorder=4 - index, **line | sizes)
+        line |= {"linewidth": 1.1 + 0.7 * index, "markersize": 2.8 + 0.8 * index}
+        axes.plot(uses, scale(values), label=label, zorder=4 - index, **line)
     axes.axhline(history.threshold, color=look.BLACK, ls=":", lw=1, label="stop threshold")
     if marked:
-        for use in start + 1 + np.flatnonzero(history.corrupted[start:]):
+        for use in (start + 1 + np.flatnonzero(history.corrupted[start:])).tolist():
             axes.axvspan(use - 1, use, color=look.PURPLE, alpha=0.15, linewidth=0)
 
 
