@@ -1,0 +1,62 @@
+import io
+import re
+
+import pytest
+
+from ejslink.watching.observer import Sighting
+from ejslink.watching.picture import draw
+from ejslink.watching.screen import Screen
+from ejslink.watching.state import read_state
+from tests.views import HOSTILE, view_state
+
+
+def picture(width=80, height=23, footer="", **changes):
+    state = read_state(view_state(**changes))
+    return [line.plain for line in draw(state, [1.0, 0.875], footer, width, height)]
+
+
+def filled(line):
+    full, half, empty = map(line.count, "━╸┄")
+    return (full + half / 2) / (full + half + empty)
+
+
+@pytest.mark.parametrize(
+    ("start", "figure", "share"),
+    [
+        ("2 ", "0.5000", 1 / 2),
+        ("0 ", "×2     0.1250", 1 / 4),
+        ("Entropy", "1.75 bits", 7 / 8),
+        ("To 1−ε", "33%", 1 / 3),
+        ("Rate", "0.250, 50% of C", 1 / 2),
+        ("Capacity", "0.500", 1),
+    ],
+)
+def test_a_bar_is_as_long_as_its_figure(start, figure, share):
+    (line,) = (line for line in picture() if line.startswith(start))
+    assert figure in line
+    assert filled(line) == pytest.approx(share, abs=0.01)
+
+
+@pytest.mark.parametrize("width", [1, 12, 30, 44, 60, 80, 300])
+@pytest.mark.parametrize("height", [0, 8, 15, 23])
+def test_the_picture_fits_and_keeps_what_matters(width, height):
+    lines = picture(width, height, "A gap.", channel="長" * 50)
+    assert len(lines) <= max(height, 1)
+    assert all(len(line) + line.count("長") <= width for line in lines)
+    if width >= 30 and height >= 8:
+        for wanted in ("Message 7", "0.5000", "1.75 bits", "33%", "0.250", "A gap."):
+            assert any(wanted in line for line in lines), wanted
+
+
+def test_the_screen_counts_gaps_and_shows_hostile_text_as_text(monkeypatch):
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setenv("COLUMNS", "110")
+    state, stream = read_state(view_state(scheme=HOSTILE)), io.StringIO()
+    with Screen(stream) as screen:
+        screen.show(Sighting(5, state, missed=4))
+        screen.show(Sighting(9, state, missed=3))
+    text = re.sub(r"\x1b\[(\?25[hl]|[0-9;]*m|2K|1A)|\r|\n", "", stream.getvalue())
+    assert text.isprintable()
+    assert r"\x1b]0;x\x07\x9b2J[red]r[/]:smile:\u202e" in text
+    assert "7 views missed in 2 gaps." in text
