@@ -40,6 +40,7 @@ def point_fields(ledger: Ledger) -> Fields:
         **code_fields(code),
         "true_channel": settings.true_channel,
         "seed": settings.seed,
+        "first_message": total.first,
         **tally_fields(tally, code),
         # Where an earlier run cut a batch changes the order of a sum, and so its last digits.
         "predicted_error": float(f"{tally.predicted_error:.12g}"),
