@@ -11,6 +11,7 @@ const VERSION = 1;
 const INPUTS = 2, OUTPUTS = 2;
 const RING_PREFIX = Buffer.from("93a472696e67", "hex");
 const ROW_BYTES = 16, SYMBOL_AT = 12, IDLE = -1n, MAX_LANES = 1024;
+const KEPT_EPOCHS = 16;
 const TICK_MS = 50, WAIT_MS = 250, SILENCE_MS = 1000, CLOSE_MS = 2000;
 
 const isCount = (value) => Number.isSafeInteger(value) && value >= 0;
@@ -59,6 +60,7 @@ function passThrough(inputs) {
 /** The states, without I/O. `receive` and `tick` return a body to send, or null. */
 class Relay {
   epoch = null;
+  epochs = []; // a late frame can bring an old epoch back just as the session closes
   round = -1;
   answer = null;
   told = null;
@@ -87,7 +89,7 @@ class Relay {
   onReady(body) {
     const [, epoch, inputs, outputs] = body;
     if (inputs !== INPUTS || outputs !== OUTPUTS) return this.refuse();
-    if (epoch !== this.epoch) [this.epoch, this.round] = [epoch, -1];
+    this.enter(epoch);
     return body;
   }
 
@@ -98,16 +100,22 @@ class Relay {
     const received = passThrough(rows);
     if (!received) return null;
     const relayNs = encodingNs ? Math.round(1e6 * (performance.now() - now)) : 0;
-    Object.assign(this, { epoch, round, progressAt: now, told: null });
+    this.enter(epoch);
+    Object.assign(this, { round, progressAt: now, told: null });
     return (this.answer = ["outputs", epoch, round, received, encodingNs, relayNs]);
   }
 
   onClose(body, now) {
     const [, epoch, origin, reason, lap] = body;
-    if (epoch !== this.epoch || origin === "channel") return null;
+    if (!this.epochs.includes(epoch) || origin === "channel") return null;
     this.closing ??= { body, reason, until: now + CLOSE_MS };
     if (lap === 2) this.ending = reason;
     return body;
+  }
+
+  enter(epoch) {
+    if (epoch === this.epoch) return;
+    Object.assign(this, { epoch, round: -1, epochs: [...this.epochs, epoch].slice(-KEPT_EPOCHS) });
   }
 
   refuse() {

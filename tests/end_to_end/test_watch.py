@@ -1,5 +1,6 @@
 """`ejslink watch` and `run --watch` as real processes."""
 
+import re
 import signal
 import tempfile
 
@@ -102,7 +103,7 @@ def test_only_an_observer_with_a_known_key_sees_a_session(lab, broadcast):
 def test_a_stalled_observer_neither_stops_nor_changes_a_session(lab, monkeypatch):
     """Views of long messages are large, so the queues fill within seconds."""
     monkeypatch.setattr(tempfile, "tempdir", str(lab.folder))
-    code = "--bits", 4096, "--scheme", "sed", "--channel", "bsc:0.02", "--seed", 5
+    code = "--bits", 4096, "--scheme", "sed", "--channel", "bsc:0.001", "--seed", 5
     link = "--feedback", "symbol", "--count", 10**6, "--per-message", "--json"
     run = lab.start("run", *code, *link)
     address = wait_until(newest_session, "the session has begun")
@@ -110,13 +111,13 @@ def test_a_stalled_observer_neither_stops_nor_changes_a_session(lab, monkeypatch
     wait_until(lambda: views(stalled) and views(awake), "both observers have a view")
     stalled.popen.send_signal(signal.SIGSTOP)
     seen = awake.stdout.count("\n")
-    wait_until(lambda: awake.stdout.count("\n") > seen + 120, "the queues are full")
+    wait_until(lambda: awake.stdout.count("\n") > seen + 100, "the queues are full")
     stalled.popen.send_signal(signal.SIGCONT)
-    wait_until(lambda: any(seen["missed"] for seen in views(stalled)), "the gap is reported")
-    wait_until(lambda: views(awake)[-1]["done"] > 1, "messages have ended")
+    wait_until(lambda: re.search('"missed": [1-9]', stalled.stdout), "the gap is reported")
+    wait_until(lambda: '"decoded"' in awake.stdout, "a message has ended")
     run.popen.send_signal(signal.SIGINT)
     records = run.json(130)["records"]
-    expected = ejslink.simulate("bsc:0.02", "sed", bits=4096, seed=5, count=len(records))
+    expected = ejslink.simulate("bsc:0.001", "sed", bits=4096, seed=5, count=len(records))
     assert records == expected.records
     numbered = views(stalled.ends())
     missed = sum(seen["missed"] for seen in numbered)

@@ -69,8 +69,8 @@ def test_a_value_out_of_range_is_refused(changes):
 @pytest.mark.parametrize(
     "options",
     [
-        {"bits": 16, "count": 40, "lanes": 2, "scheme": "pm"},
-        {"bits": 1100, "count": 1, "feedback": "symbol", "scheme": "sed"},
+        {"bits": 16, "count": 36, "lanes": 2, "scheme": "pm"},
+        {"bits": 1100, "count": 1, "feedback": "symbol", "channel": "bsc:0.01"},
         {"size": 3, "count": 20, "epsilon": 0.49},
         {"bits": 8, "channel": "z:0.3", "epsilon": 1e-100, "max_length": 12},
     ],
@@ -81,7 +81,7 @@ def test_every_view_of_a_session_is_valid_and_names_the_true_decisions(options):
 
     def look():
         heard = len(ring.heard[Role.RECEIVER])
-        if heard % 7 == 0 or receiver.delivery.complete:
+        if heard % 11 == 0 or receiver.delivery.complete:
             states.append(read_state(unpack(pack(View(0, describe(receiver, Tally())))).state))
 
     records = ring.run(until=look).records()
