@@ -79,15 +79,15 @@ def _warnings(tally: Tally, code: Code) -> list[str]:
     warnings = []
     if tally.contradicts_prediction:
         warnings.append(
-            f"The counted errors contradict predicted_error: {tally.errors - tally.unfinished} "
+            f"The counted errors contradict predicted_error: {tally.errors - tally.unfinished:,} "
             f"wrong decisions, where the model expects {tally.residual:.3g}. "
-            "The true channel is not the model."
+            "The true channel is probably not the model."
         )
     if tally.impossible:
         warnings.append(
-            f"{tally.impossible} unfinished at an output that the model calls impossible. "
-            "Give --channel no zero where the true channel has none."
+            f"{tally.impossible:,} unfinished at an output that the model calls impossible. "
+            "Replace that zero in --channel with a small probability, or use --smooth on counts."
         )
     if too_long := tally.unfinished - tally.impossible:
-        warnings.append(f"{too_long} unfinished at --max-length {code.max_length}.")
+        warnings.append(f"{too_long:,} unfinished at --max-length {code.max_length}.")
     return warnings

@@ -4,6 +4,7 @@ import heapq
 import itertools
 import math
 import random
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from protocol import units
@@ -51,6 +52,36 @@ def resend_time(paths: list[Path], lanes: int) -> float:
     """How long a round over these paths may take before it counts as lost."""
     margin = RESEND_AFTER_LOSSY if any(path.loss for path in paths) else RESEND_AFTER
     return margin + sum(path.longest(lanes) for path in paths)
+
+
+def emulation_fields(forward: Path, backward: Path) -> dict[str, float]:
+    """What is emulated, under its JSON keys. What is not has no key."""
+    fields = {
+        "delay_s": forward.delay,
+        "feedback_delay_s": backward.delay,
+        "jitter_s": max(forward.jitter, backward.jitter),
+        "loss": max(forward.loss, backward.loss),
+        "symbol_rate_hz": forward.symbol_rate,
+    }
+    return {key: value for key, value in fields.items() if 0 < value < math.inf}
+
+
+def describe_emulation(fields: Mapping[str, float]) -> str:
+    """`emulation_fields` in words.
+
+    >>> describe_emulation(emulation_fields(Path(0.005, loss=0.02, symbol_rate=1e4), Path()))
+    'delay 5.00 ms, loss 2%, 10,000 symbols a second'
+    """
+    words = [
+        f"{name.replace('_', ' ')} {units.microseconds(1e6 * fields[f'{name}_s'])}"
+        for name in ("delay", "feedback_delay", "jitter")
+        if f"{name}_s" in fields
+    ]
+    if "loss" in fields:
+        words.append(f"loss {100 * fields['loss']:g}%")
+    if "symbol_rate_hz" in fields:
+        words.append(f"{fields['symbol_rate_hz']:,.10g} symbols a second")
+    return ", ".join(words)
 
 
 class DelayLine:

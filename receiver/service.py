@@ -7,6 +7,7 @@ from typing import Any
 
 from ejscode.arrays import Limbs, Table
 from ejscode.tally import Tally
+from protocol.emulation import Path, emulation_fields
 from protocol.frames import PING, VIEW, View, pack
 from protocol.service import TICK_SECONDS, Service, Wiring
 from receiver.destination import Destination
@@ -77,7 +78,7 @@ class ReceiverService(Service):
             **self._destination.contents(),
             "elapsed_s": meter.elapsed,
             "round_trip_us": meter.summary("round_trip"),
-            "link": wiring | faults,
+            "link": {**wiring, **faults, "emulated": emulation_fields(Path(), self._wiring.path)},
             **(wiring | meter.latency() if settings.timed else {}),
         }
 

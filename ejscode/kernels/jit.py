@@ -1,6 +1,7 @@
 """How kernels are compiled, cached and called."""
 
 import logging
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -19,6 +20,7 @@ Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
 
 LOCK_SECONDS = 120
+BLAS = "scipy.linalg.cython_blas"
 # Kernels never allocate, so reference counting would only cost time.
 OPTIONS = {"_nrt": False, "error_model": "numpy"}
 
@@ -110,7 +112,8 @@ call_address: Callable[[int, tuple[Any, ...]], int] = intrinsic(_call_address)
 
 
 def _cached(function: Callable[..., Any], build: Callable[[], Any]) -> Any:
-    with _own_cache(function.__name__), event.install_listener("numba:compile", _Announcer()):
+    announcing = event.install_listener("numba:compile", _Announcer())
+    with _own_cache(function.__name__), announcing, _without_blas():
         try:
             return build()
         except Exception:
@@ -135,6 +138,18 @@ def _own_cache(name: str) -> Iterator[None]:
         finally:
             numba.config.CACHE_DIR = theirs
             lock.release()
+
+
+@contextmanager
+def _without_blas() -> Iterator[None]:
+    """numba imports SciPy's BLAS only to see if it is there, which is a third of our start-up."""
+    modules: dict[str, Any] = sys.modules
+    hidden = modules.setdefault(BLAS, None) is None
+    try:
+        yield
+    finally:
+        if hidden:
+            del modules[BLAS]
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]

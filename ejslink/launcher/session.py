@@ -20,6 +20,7 @@ from ejslink.launcher.orders import deadline, session_settings, write_orders
 from ejslink.results import LatencyResult, Result
 from protocol.addresses import BROADCAST_FILE, SESSION_PREFIX
 from protocol.commandline.terminal import Progress
+from protocol.emulation import emulation_fields
 from protocol.files import open_input
 from protocol.ring import STARTUP_SECONDS, Role
 
@@ -152,6 +153,7 @@ class Session:
         received = {"elapsed_s": 0.0, **reports[Role.RECEIVER]}
         complete = received.pop("complete", False)
         if "link" in received:
+            received["link"]["emulated"] = emulation_fields(self.link.forward, self.link.backward)
             for role in (Role.TRANSMITTER, Role.CHANNEL):
                 received["link"]["dropped_frames"] += reports[role].get("dropped_frames", 0)
         if "distributions" in received:

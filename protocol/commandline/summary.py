@@ -5,6 +5,7 @@ from typing import Any
 
 from ejscode.figures import counted, describe_code
 from protocol.commandline.terminal import columns, labelled, show, show_json, warn
+from protocol.emulation import describe_emulation
 from protocol.latency import PARTS, PERCENTILES
 from protocol.units import microseconds
 
@@ -85,7 +86,10 @@ def _figures(fields: Fields) -> Rows:
     error, rate, capacity = fields["mean_length_stderr"], fields["rate"], fields["capacity"]
     spread = "" if error is None else f" ± {error:.2f}"
     yield "Mean length", f"{fields['mean_length']:.2f}{spread} channel uses"
-    yield "Rate", f"{rate:.4f} bits a use, {rate / capacity:.1%} of capacity {capacity:.4f}"
+    whose = (
+        "the model's " if fields.get("true_channel", fields["channel"]) != fields["channel"] else ""
+    )
+    yield "Rate", f"{rate:.4f} bits a use, {rate / capacity:.1%} of {whose}capacity {capacity:.4f}"
 
 
 def _errors(fields: Fields) -> str:
@@ -94,7 +98,8 @@ def _errors(fields: Fields) -> str:
         errors += f", a rate of {fields['error_rate']:.2g}"
     if fields["unfinished"]:
         errors += f"; {fields['unfinished']:,} unfinished"
-    errors += f" (predicted rate {fields['predicted_error']:.2g})"
+    else:
+        errors += f" (predicted rate {fields['predicted_error']:.2g})"
     if fields.get("failed_messages"):
         errors += f"; the first is message {fields['failed_messages'][0]}"
     return errors
@@ -102,6 +107,8 @@ def _errors(fields: Fields) -> str:
 
 def _link(fields: Fields) -> Rows:
     link, trip = fields.get("link", {}), fields.get("round_trip_us", {})
+    if emulated := describe_emulation(link.get("emulated", {})):
+        yield "Emulated", emulated
     if "distributions" in fields:
         yield from _latency(fields)
     elif trip.get("p50") is not None:

@@ -41,7 +41,7 @@ def assert_ends_like_the_simulator(roles):
     assert decisions(reports[Role.RECEIVER]["records"]) == decisions(expected)
 
 
-@pytest.mark.parametrize("order", itertools.permutations(Role), ids=" ".join)
+@pytest.mark.parametrize("order", list(itertools.permutations(Role)), ids=" ".join)
 def test_any_start_order_works(tcp_lab, order):
     own = {
         Role.TRANSMITTER: ["--text", "in any order"],

@@ -1,0 +1,70 @@
+"""The manual's examples run, and its links lead somewhere.
+
+A `pycon` block is a doctest. In a `console` block each `$` line must exit 0. Others are not run.
+"""
+
+import doctest
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from typer.main import get_command
+
+from channel.command import channel
+from ejslink.cli import app
+from protocol.commandline.program import grouped, new_app
+from receiver.command import receiver
+from transmitter.command import transmitter
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCK = re.compile(r"^```(console|pycon)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+COMMAND = re.compile(r"^\$ ((?:.*\\\n)*.*)", re.MULTILINE)
+WITH_EXAMPLES = [page for page in PAGES if BLOCK.search(page.read_text())]
+
+
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples", ignore=lambda *_: ["node_modules"])
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    runner, names = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS), {}
+    for kind, text in BLOCK.findall(page.read_text()):
+        if kind == "pycon":
+            test = doctest.DocTestParser().get_doctest(text, names, page.name, str(page), 0)
+            assert runner.run(test, clear_globs=False).failed == 0
+            names = test.globs
+            continue
+        for line in COMMAND.findall(text):
+            shell = ["bash", "-eo", "pipefail", "-c", line]
+            finished = subprocess.run(shell, capture_output=True, timeout=240, check=False)
+            assert finished.returncode == 0, (line, finished.stderr)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_link_leads_to_a_file_and_a_heading(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text()
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+def test_every_option_is_in_the_manual():
+    roles = new_app()
+    for role in (transmitter, channel, receiver):
+        roles.command()(grouped(role))
+    commands = [*get_command(app).commands.values(), *get_command(roles).commands.values()]
+    options = {option for each in commands for given in each.params for option in given.opts}
+    documented = set(re.findall(r"--[a-z-]+", " ".join(page.read_text() for page in PAGES)))
+    assert {option for option in options if option.startswith("--")} - documented == set()
