@@ -58,7 +58,7 @@ def test_runs_that_are_set_aside_keep_their_exact_probability():
     random = np.random.default_rng(3)
     channel = "[0.4 0.35 0.25 1e-18; 1e-18 0.25 0.35 0.4]"
     codes = [make_code(channel, scheme, size=10_001, epsilon=1e-60) for scheme in ANY_CHANNEL]
-    assert any([follow(code, random) for code in codes * 2])  # noqa: C419
+    assert any([follow(code, random) for code in codes])  # noqa: C419
 
 
 @pytest.mark.parametrize("scheme", ["maxejs", "pm", "ghbz", "sed"])

@@ -81,7 +81,7 @@ def test_maxejs_is_good_on_every_reference_case(channel, size, epsilon):
     ("channel", "size"), [("bsc:0.11", 12), ("bac:0.03,0.22", 9), ("qsc:3,0.2", 6), (TERNARY, 6)]
 )
 def test_maxejs_is_near_the_argmax_where_its_search_is_bounded(channel, size):
-    bounded = tally(channel, "maxejs", size, 1e-3, COUNT)
+    bounded = tally(channel, "maxejs", size, 1e-3, 5000)
     exact = tally(channel, "maxejs-exact", size, 1e-3, 2000)
     assert excess(bounded, 1.01 * exact.mean_length, exact.mean_length_stderr) < 4
 

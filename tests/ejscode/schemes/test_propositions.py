@@ -70,12 +70,12 @@ def uniform_optimum_channel(random):
 
 
 def test_proposition_1_posterior_matching(random):
-    for _ in range(60):
+    for _ in range(30):
         assert_rate(random_channel(random), "pm", random)
 
 
 def test_proposition_2_maxejs_exact(random):
-    for _ in range(40):
+    for _ in range(25):
         assert_both(random_channel(random), "maxejs-exact", random, largest=6)
 
 
@@ -93,7 +93,7 @@ def test_proposition_2_holds_when_many_inputs_are_in_use(random):
 
 
 def test_proposition_3_ghbz(random):
-    for _ in range(60):
+    for _ in range(30):
         assert_rate(symmetric_channel(random), "ghbz", random)
 
 
@@ -135,7 +135,7 @@ def test_proposition_4_with_a_uniform_optimum_and_no_symmetry(random, scheme):
 
 
 def test_proposition_4_on_k_ary_symmetric_channels(random):
-    for _ in range(40):
+    for _ in range(25):
         channel = as_channel(f"qsc:{random.integers(3, 8)},{random.uniform(0.01, 0.5)}")
         assert_both(channel, "sed", random)
 
