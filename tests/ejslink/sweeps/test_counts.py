@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ejslink import simulate, sweep
+from ejslink import Interrupted, simulate, sweep
 from ejslink.sweeps.grid import make_grid
 from ejslink.sweeps.ledger import Ledger
 from ejslink.sweeps.statistics import clopper_pearson
@@ -79,3 +79,14 @@ def test_what_a_file_already_holds_changes_nothing(rule, tmp_path):
         for count in earlier:
             sweep(**options, count=count, output=path)
         assert timeless(sweep(**options, **rule, output=path)) == expected
+
+
+def test_ctrl_c_in_python_carries_the_rows_so_far():
+    def interrupt(rho, channel):
+        raise KeyboardInterrupt
+
+    with pytest.raises(Interrupted) as caught:
+        sweep(scheme=["sed", interrupt], bits=3, seed=1, workers=1)
+    (row,) = caught.value.result
+    assert (row["scheme"], row["stopped_by"], row["interrupted"]) == ("sed", None, True)
+    assert row["mean_length"] == simulate("bsc:0.11", "sed", bits=3, count=128, seed=1).mean_length

@@ -126,3 +126,13 @@ def test_the_results_page_holds_what_the_shipped_grid_gives():
     page = (ROOT / "docs" / "results.md").read_text()
     for row in sweep(scheme="sed,pm", bits=4, count=40_000, seed=1, workers=1):
         assert re.search(rf"^\| 4 \|.* {row['mean_length']:.2f} \|", page, re.MULTILINE)
+
+
+def test_a_large_grid_merges_panels_and_then_is_refused(tmp_path):
+    path = tmp_path / "results.csv"
+    sweep(scheme="sed", bits="1..13", **_run(path, count=2))
+    _, parts = panel(plot(path, kind="lengths"), "sed, bsc:0.11, ε = 0.001")
+    assert list(parts) == ["1 bit", *(f"{bits} bits" for bits in range(2, 14))]
+    sweep(scheme="sed", bits="1..57", **_run(path, count=2))
+    with pytest.raises(InputError, match="57 series"):
+        plot(path, kind="lengths")
