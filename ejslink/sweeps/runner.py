@@ -13,6 +13,8 @@ from ejslink.sweeps.worker import Task
 from protocol.commandline.terminal import Progress
 
 POLL_SECONDS = 0.2
+# The bar forgets its speed whenever its total changes, so small revisions are kept back.
+FORECAST_SLACK = 0.03
 
 
 class Runner:
@@ -24,7 +26,7 @@ class Runner:
         self._ledgers, self._results, self._progress = ledgers, results, progress
         self._turns = deque(ledger for ledger in ledgers if not ledger.done)
         self._running: dict[Pending, tuple[Ledger, Task]] = {}
-        self._shown_at = 0.0
+        self._shown_at = self._forecast = 0.0
 
     def run(self, pool: Pool) -> None:
         try:
@@ -76,5 +78,7 @@ class Runner:
         pause = POLL_SECONDS * (1 + len(self._ledgers) / 200)
         if self._progress is not None and time.monotonic() - self._shown_at >= pause:
             done, total = map(sum, zip(*(ledger.uses() for ledger in self._ledgers), strict=True))
-            self._progress(done, total)
+            if done > self._forecast or abs(total - self._forecast) > FORECAST_SLACK * total:
+                self._forecast = total
+            self._progress(done, self._forecast)
             self._shown_at = time.monotonic()

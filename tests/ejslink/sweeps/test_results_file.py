@@ -20,7 +20,7 @@ TOTALS = {
     ("bsc:0.11", "pm"): (200, 8, 2002),
     ("bsc:0.11", "sed"): (200, 6, 1612),
     (THREE_INPUTS, "pm"): (200, 4, 1944),
-    (THREE_INPUTS, "sed"): (200, 6, 1681),
+    (THREE_INPUTS, "sed"): (200, 1, 1807),
 }
 
 
