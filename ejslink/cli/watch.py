@@ -17,7 +17,7 @@ def watch(
     address: Annotated[
         str | None,
         Argument(
-            metavar="[ADDRESS]",
+            metavar="ADDRESS",
             help="The receiver's --bind.  [default: your newest run, send or latency, "
             f"or else {Role.RECEIVER.default_address}]",
         ),

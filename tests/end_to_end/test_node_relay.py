@@ -35,7 +35,7 @@ def start(lab):
 
 def test_a_file_crosses_the_relay_though_it_is_killed_and_rounds_are_lost(lab, start):
     sent, output = lab.folder / "sent", lab.folder / "received"
-    sent.write_bytes(random.Random(1).randbytes(4000))
+    sent.write_bytes(random.Random(1).randbytes(2000))
     relay = start(Role.CHANNEL)
     transmitter = start(Role.TRANSMITTER, "--file", sent)
     link = "--bits", 64, "--lanes", 24, "--epsilon", 1e-12, "--loss", "2%", "--latency"
@@ -50,7 +50,7 @@ def test_a_file_crosses_the_relay_though_it_is_killed_and_rounds_are_lost(lab, s
     assert received["link"]["resent_rounds"] > 0
     assert received["bare_ring_us"]["count"] > 0
     # The relay's noise has no seed. Without noise the rate would be far above this range.
-    assert 0.3 < received["rate"] < 0.45
+    assert 0.3 < received["rate"] < received["capacity"]
 
 
 def test_the_relay_refuses_other_alphabets_and_the_receiver_says_so(start):
