@@ -89,8 +89,8 @@ class Code:
         """The inverse of `to_fields`, for values that may come from anywhere. Loads no code."""
         try:
             channel = Channel(fields["matrix"], name=str(fields["channel"])[:200])
-            size = _size(None, int(fields["size"], 16))
-            epsilon, scheme = _epsilon(fields["epsilon"]), fields["scheme"]
+            size = check_size(None, int(fields["size"], 16))
+            epsilon, scheme = check_epsilon(fields["epsilon"]), fields["scheme"]
             _check_fit(scheme, channel, size, epsilon)
             max_length = whole_number("max_length", fields["max_length"], 1, limits.MAX_LENGTH)
             derived = _read_derived(fields, channel)
@@ -114,7 +114,7 @@ def make_code(
     >>> make_code("bsc:0.11", "ghbz", bits=4).size
     16
     """
-    model, size, epsilon = as_channel(channel), _size(bits, size), _epsilon(epsilon)
+    model, size, epsilon = as_channel(channel), check_size(bits, size), check_epsilon(epsilon)
     needed = math.log2(size) / model.capacity if model.capacity > 0 else math.inf
     if needed > limits.MAX_LENGTH:
         amount = f"only {model.capacity:.2g} bits" if model.capacity > 1e-15 else "zero"
@@ -150,7 +150,7 @@ def confirmation_threshold(size: int, epsilon: float) -> float:
     return 1 - 1 / (1 + max(math.log2(size), -math.log2(epsilon)))
 
 
-def _size(bits: int | None, size: int | None) -> int:
+def check_size(bits: int | None, size: int | None) -> int:
     if size is None:
         return 1 << whole_number(
             "--bits", defaults.BITS if bits is None else bits, 1, limits.MAX_BITS
@@ -160,7 +160,7 @@ def _size(bits: int | None, size: int | None) -> int:
     return whole_number("--size", size, 2, 2**limits.MAX_BITS)
 
 
-def _epsilon(epsilon: object) -> float:
+def check_epsilon(epsilon: object) -> float:
     if isinstance(epsilon, numbers.Real) and limits.MIN_EPSILON <= float(epsilon) < 0.5:
         return float(epsilon)
     raise InputError(

@@ -87,7 +87,8 @@ def encoding_function(
 ) -> Integers:
     """γ: the input that `scheme` gives each message when the posterior is `rho`.
 
-    `seed` fixes the draw of a randomised scheme. Only `two-phase` and `optimal` use `epsilon`.
+    `seed` fixes the draw of a randomised scheme. `two-phase`, `optimal` and K-ary `sed` use
+    `epsilon`.
 
     >>> encoding_function("bsc:0.11", "sed", [0.2, 0.5, 0.3]).tolist()
     [1, 0, 1]

@@ -108,7 +108,8 @@ def receiver(
     chosen: dict[str, Any] = defaults.complete(given, for_file=output is not None)
     link = chosen.pop("feedback"), chosen.pop("lanes"), latency
     code = make_code(matrix.read_channel(channel), scheme, max_length=max_length, **chosen)
-    settings = Settings(code, stream_key(choose_seed(seed), Stream.SHARED), payload, *link)
+    seed = choose_seed(seed)
+    settings = Settings(code, stream_key(seed, Stream.SHARED), payload, *link)
     path, timeout = read_path("--feedback-delay", feedback_delay, jitter, loss), role.timeout_s
     patience = resend_time([path], settings.lanes)
     if resend_after is not None:
@@ -117,5 +118,5 @@ def receiver(
         from protocol.commandline.summary import show_report
         from receiver.standalone import Task, receive
 
-        task = Task(settings, count, output, journal, per_message)
-        show_report({**receive(task, wiring, patience, timeout), "seed": seed}, role.json)
+        task = Task(settings, seed, count, output, journal, per_message)
+        show_report(receive(task, wiring, patience, timeout), role.json)

@@ -27,6 +27,7 @@ log = logging.getLogger("ejslink")
 @dataclass(frozen=True)
 class Task:
     settings: Settings
+    seed: int
     count: int | None
     output: Path | None
     journal: Path | None
@@ -94,6 +95,7 @@ def _receive(
         **service.report(),
         **({"startup_s": startup} if settings.timed else {}),
         **({"records": records} if task.per_message else {}),
+        "seed": task.seed if settings.shared_key == task.settings.shared_key else None,
         "notes": code.notes,
         "interrupted": not destination.delivery.complete,
     }

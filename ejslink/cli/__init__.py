@@ -23,7 +23,8 @@ COMMANDS = (
     plot.plot,
 )
 for command in COMMANDS:
-    app.command()(grouped(command))
+    # Left to itself, Typer cuts a summary short rather than wrap it.
+    app.command(short_help=(command.__doc__ or "").partition("\n")[0])(grouped(command))
 roles.list_roles(app)
 app.command()(roles.keygen)
 

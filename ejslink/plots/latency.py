@@ -12,6 +12,7 @@ from ejscode.arrays import Floats
 from ejscode.figures import counted, describe_code
 from ejslink.plots import figure as look
 from ejslink.plots.latency_report import Distribution, LatencyReport, read_report
+from protocol.emulation import describe_emulation
 from protocol.latency import PARTS
 from protocol.units import microseconds
 
@@ -66,7 +67,9 @@ def _title(report: LatencyReport) -> str:
     if (goodput := report.goodput_bits_per_s) is not None:
         figures.append(f"goodput {goodput:,.{0 if goodput >= 100 else 2}f} bits/s")
     code = describe_code(scheme, channel, report.size, report.epsilon)
-    return "\n".join(filter(None, (code, ", ".join(link), ", ".join(figures))))
+    emulated = describe_emulation(report.emulated)
+    lines = code, ", ".join(link), emulated and f"emulated: {emulated}", ", ".join(figures)
+    return "\n".join(filter(None, lines))
 
 
 def _percentiles(axes: Axes, title: str, report: LatencyReport, names: tuple[str, ...]) -> None:

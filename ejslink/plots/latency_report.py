@@ -43,6 +43,7 @@ class LatencyReport:
     cores: int
     lanes: int
     feedback: str
+    emulated: dict[str, float]
     ratio_to_bare_ring: float | None
     goodput_bits_per_s: float | None
     distributions: dict[str, Distribution]  # only those that are not empty
@@ -80,10 +81,16 @@ def _report(fields: dict[str, Any]) -> LatencyReport:
         epsilon=_figure(fields, "epsilon"),
         cores=int(_figure(fields, "cores")),
         lanes=int(_figure(fields, "lanes")),
+        emulated=_emulated(fields.get("link")),
         ratio_to_bare_ring=_optional(fields, "ratio_to_bare_ring"),
         goodput_bits_per_s=_optional(fields, "goodput_bits_per_s"),
         distributions={name: each for name, each in distributions.items() if each.total},
     )
+
+
+def _emulated(link: Any) -> dict[str, float]:
+    stored = link.get("emulated") if isinstance(link, dict) else None
+    return {key: _figure(stored, key) for key in stored} if isinstance(stored, dict) else {}
 
 
 def _size(fields: dict[str, Any]) -> int:
