@@ -1,5 +1,6 @@
 """A code and its counts, under the keys and in the words that reports use."""
 
+import math
 from typing import Any
 
 from ejscode.arrays import Limbs, Table
@@ -26,11 +27,16 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def bits_in(size: int) -> float:
+    """log₂ M, as an integer where it is one."""
+    return size.bit_length() - 1 if size.bit_count() == 1 else math.log2(size)
+
+
 def code_fields(code: Code) -> dict[str, Any]:
     return {
         "channel": code.channel.name,
         "scheme": code.scheme,
-        "bits": int(code.bits) if code.size.bit_count() == 1 else code.bits,
+        "bits": bits_in(code.size),
         "size": code.size,
         "epsilon": code.epsilon,
         "max_length": code.max_length,

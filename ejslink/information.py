@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 from ejscode import bounds, defaults
 from ejscode.catalogue import SCHEMES, Scheme
 from ejscode.channel import Channel
-from ejscode.code import confirmation_threshold, make_code
-from ejscode.figures import code_fields
+from ejscode.code import check_epsilon, check_size, confirmation_threshold
+from ejscode.figures import bits_in
 from ejscode.specs import as_channel
 from protocol.commandline.terminal import strict
 
@@ -84,8 +84,7 @@ def info(
     'rate and reliability'
     """
     model = as_channel(channel)
-    # A channel of zero capacity has no code, so the size and ε are checked on a perfect one.
-    code = make_code("bsc:0", bits=bits, size=size, epsilon=epsilon)
+    size, epsilon = check_size(bits, size), check_epsilon(epsilon)
     return Info(
         channel=model.name,
         matrix=model.matrix.tolist(),
@@ -97,16 +96,15 @@ def info(
         confirming_inputs=list(model.confirming_inputs),
         dispersion=bounds.dispersion(model),
         symmetry=_symmetry(model),
-        bits=code_fields(code)["bits"],
-        size=code.size,
-        epsilon=code.epsilon,
-        threshold=confirmation_threshold(code.size, code.epsilon),
-        bounds={name: _bound(row, model, code.bits, code.epsilon) for name, row in _BOUNDS.items()},
-        reliability_function=_reliability_function(model),
-        schemes={
-            name: _standing(scheme, model, code.size, code.epsilon)
-            for name, scheme in SCHEMES.items()
+        bits=bits_in(size),
+        size=size,
+        epsilon=epsilon,
+        threshold=confirmation_threshold(size, epsilon),
+        bounds={
+            name: _bound(row, model, math.log2(size), epsilon) for name, row in _BOUNDS.items()
         },
+        reliability_function=_reliability_function(model),
+        schemes={name: _standing(scheme, model, size, epsilon) for name, scheme in SCHEMES.items()},
         notes=list(model.notes),
     )
 

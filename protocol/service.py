@@ -26,7 +26,7 @@ from protocol.sockets import Inbox, Outbox
 TICK_SECONDS, CHORE_SECONDS = 0.02, 0.1
 # Sockets time out in whole milliseconds and a sleep overshoots, so a delay ends in a short spin.
 SLEEP_SECONDS, SPIN_SECONDS = 0.002, 0.0002
-# A role that sees this many rounds go by while nobody listens to it is not part of the ring.
+# A role that sees this many rounds go by before anybody listens to it is not part of the ring.
 UNHEARD_ROUNDS = 8
 LOGGED_WAITS = 20
 
@@ -61,7 +61,8 @@ class Service:
         limit = MAX_FEEDBACK_BYTES if machine.role == Role.TRANSMITTER else MAX_FORWARD_BYTES
         self._inbox = Inbox(self._outbox.context, wiring.connect, RING, limit, wiring.keys)
         self._line = None if wiring.path == Path() else DelayLine(wiring.path, random.Random())
-        self._uses = self._rounds_when_heard = self._waits_logged = 0
+        self._uses = self._waits_logged = 0
+        self._was_heard = False
         self._awaited: str | None = None
         self._listeners: set[str] = set()
         self._chores_at = -math.inf
@@ -141,9 +142,8 @@ class Service:
 
     def _watch_peers(self, now: float) -> None:
         machine, self._listeners = self._machine, self._outbox.listeners()
-        if RING in self._listeners:
-            self._rounds_when_heard = machine.rounds_heard
-        elif machine.rounds_heard - self._rounds_when_heard > UNHEARD_ROUNDS:
+        self._was_heard |= RING in self._listeners
+        if not self._was_heard and machine.rounds_heard > UNHEARD_ROUNDS:
             raise LinkError(
                 f"another {machine.role} already serves this session, and nobody listens at "
                 f"{self._outbox.address}. Stop that one first, and use its --bind."

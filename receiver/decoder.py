@@ -40,12 +40,13 @@ class Decoder:
             extents=np.zeros(lanes if settings.feedback == "posterior" else 0, EXTENT),
             runs=np.zeros(64 * lanes, RUN),
         )
-        self._delivered = self._runs = 0
+        self._first = self._delivered = self._runs = 0
         decode_round.load(self.engine.state, self._book, NO_OUTPUTS, 0, 0.0)
 
     def restart(self, first: int, limit: int, now: float) -> None:
         """Forget the messages in flight, and begin those from `first` up to `limit`."""
         self.engine.state.lanes.heads["number"] = IDLE
+        self._first = self._first if first == self._delivered else first
         self._delivered = first
         self._book.counters[[ENDED, NEXT, TAKEN]] = first, first, -1
         self.allow(limit)
@@ -70,6 +71,12 @@ class Decoder:
         slots = np.arange(self._delivered, ended) % self._window
         self._delivered = ended
         return Ended(book.decoded.take(slots, 0), book.outcomes.take(slots), book.seconds[slots])
+
+    def recall(self, number: int) -> tuple[Limbs, Table] | None:
+        """An ended message's decision and outcome, unless its slot is reused or was never set."""
+        book, slot = self._book, [number % self._window]
+        is_kept = number >= max(book.counters.item(NEXT) - self._window, self._first)
+        return (book.decoded[slot], book.outcomes[slot]) if is_kept else None
 
     def allow(self, limit: int) -> None:
         """Let lanes begin the messages below `limit`, as far as the window has room."""

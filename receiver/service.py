@@ -15,6 +15,8 @@ from receiver.machine import Receiver
 from receiver.view import describe
 
 VIEW_SECONDS = 0.04
+# Views of long messages cost more, and come less often to stay within this share of the time.
+VIEW_SHARE = 0.02
 # An idle session still shows observers that it is alive.
 IDLE_VIEW_SECONDS = 0.5
 # The link and the bare ring take turns of this many rounds, so both meet the same machine.
@@ -53,7 +55,7 @@ class ReceiverService(Service):
         self.tally = Tally()
         self._turn_at = 1 if self._receiver.settings.timed else math.inf
         self._lost_pings = self._views = 0
-        self._viewed_at = -math.inf
+        self._viewed_at, self._view_every = -math.inf, VIEW_SECONDS
 
     def run(self) -> None:
         try:
@@ -92,7 +94,7 @@ class ReceiverService(Service):
                 self._time_bare_ring()
             self._stopwatch.paused += time.perf_counter() - began
         self._send(data)
-        if VIEW in self._listeners and self._stopwatch.now() - self._viewed_at >= VIEW_SECONDS:
+        if VIEW in self._listeners and self._stopwatch.now() - self._viewed_at >= self._view_every:
             self._show(self._stopwatch.now())
 
     def _time_bare_ring(self) -> None:
@@ -114,9 +116,13 @@ class ReceiverService(Service):
             self.tally.add_lengths(fresh[1])
             self._keep(*fresh)
         now = self._stopwatch.now()
-        if VIEW in self._listeners and now - self._viewed_at >= IDLE_VIEW_SECONDS:
+        if VIEW in self._listeners and now - self._viewed_at >= max(
+            IDLE_VIEW_SECONDS, self._view_every
+        ):
             self._show(now)
 
     def _show(self, now: float) -> None:
+        began = time.thread_time()
         self._outbox.send(pack(View(self._views, describe(self._receiver, self.tally))))
         self._views, self._viewed_at = self._views + 1, now
+        self._view_every = max(VIEW_SECONDS, (time.thread_time() - began) / VIEW_SHARE)

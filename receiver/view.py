@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from ejscode import inspection
-from ejscode.kernels.receiving import NEXT
-from ejscode.layout import IDLE, Status
-from ejscode.messages import to_hex, to_integers
+from ejscode.figures import record_fields
+from ejscode.layout import IDLE
+from ejscode.messages import to_hex
 from ejscode.tally import Tally
 from receiver.machine import Receiver
 
@@ -54,17 +54,11 @@ def _oldest_message(receiver: Receiver) -> dict[str, Any] | None:
 
 def _latest_decisions(receiver: Receiver) -> list[dict[str, Any]]:
     """A lane takes its next message in the round that ends one, so no view shows that step."""
-    book, done = receiver.decoder._book, receiver.delivery.done
-    window, begun = len(book.outcomes), book.counters.item(NEXT)
+    done, size = receiver.delivery.done, receiver.settings.code.size
     decisions = []
-    # A slot is reused once a later message begins, and is empty after a restart.
-    for number in range(max(done - DECISIONS, begun - window, 0), done):
-        _, length, status = book.outcomes[number % window].tolist()
-        if status != Status.OPEN:
-            (decoded,) = to_integers(book.decoded[[number % window]])
-            digits = to_hex(decoded, receiver.settings.code.size)
-            finished = status == Status.DECODED
-            decisions.append(
-                {"number": number, "decoded": digits if finished else None, "length": length}
-            )
+    for number in range(max(done - DECISIONS, 0), done):
+        if (kept := receiver.decoder.recall(number)) is not None:
+            (record,) = record_fields(size, *kept)
+            decoded = None if "unfinished" in record else record["decoded"]
+            decisions.append({"number": number, "decoded": decoded, "length": record["length"]})
     return decisions
