@@ -2,12 +2,11 @@
 
 import os
 import re
-import tempfile
+import struct
 from dataclasses import dataclass
 from pathlib import Path
 
 import zmq
-from zmq.auth import create_certificates, load_certificate
 from zmq.utils import z85
 
 from ejscode.errors import InputError
@@ -16,7 +15,9 @@ from protocol.ring import Role
 
 OBSERVER = "observer"
 NAME = re.compile(rf"{'|'.join(Role)}|{OBSERVER}(-[\w-]{{1,40}})?")
-FORMAT = {"format": "ejslink-key", "version": "1"}
+FORMAT, FORMAT_VERSION = "ejslink-key", "1"
+HEADING = f'metadata\n    format = "{FORMAT}"\n    version = "{FORMAT_VERSION}"\ncurve\n'
+FIELD = re.compile(r'^\s*([\w-]+)\s*=\s*"?([^"\s]*)', re.MULTILINE)
 MAX_KEY_BYTES = 2**16
 
 
@@ -44,14 +45,11 @@ def generate(folder: Path, names: list[str]) -> list[Path]:
         raise InputError(f"{taken} exists, and keys are never replaced. Choose another folder.")
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        # pyzmq writes secrets for all to read, so it does that in a private folder.
-        with tempfile.TemporaryDirectory(dir=folder) as private:
-            for name in names:
-                create_certificates(private, name, FORMAT)
-            for file in dict.fromkeys(files):
-                made = Path(private, file.name)
-                made.chmod(0o644 if file.suffix == ".key" else 0o600)
-                made.rename(file)
+        for name in dict.fromkeys(names):
+            public, secret = (key.decode() for key in zmq.curve_keypair())
+            text = f'{HEADING}    public-key = "{public}"\n'
+            _write(folder / f"{name}.key_secret", f'{text}    secret-key = "{secret}"\n', 0o600)
+            _write(folder / f"{name}.key", text, 0o644)
     except OSError as error:
         raise InputError(f"keys cannot be written in {folder}: {error.strerror}.") from None
     return list(dict.fromkeys(files))
@@ -85,11 +83,23 @@ def _pair(path: Path) -> tuple[bytes, bytes]:
 def _read(path: Path) -> tuple[bytes, bytes | None]:
     if not path.is_file():
         raise InputError(f"--keys: there is no {path}. Make it with `ejslink keygen`, or copy it.")
-    read_text(path, MAX_KEY_BYTES)
+    fields = dict(FIELD.findall(read_text(path, MAX_KEY_BYTES)))
+    if fields.get("format") == FORMAT and fields.get("version") != FORMAT_VERSION:
+        raise InputError(f"--keys: {path} comes from a later release. Upgrade ejslink.")
+    public, secret = fields.get("public-key", ""), fields.get("secret-key")
+    if not all(_is_key(key) for key in (public, secret) if key is not None):
+        raise InputError(f"--keys: {path} is not a CURVE key file as keygen wrote it.")
+    return public.encode(), None if secret is None else secret.encode()
+
+
+def _is_key(text: str) -> bool:
     try:
-        pair = load_certificate(path)
-        if any(len(key) != 40 or len(z85.decode(key)) != 32 for key in pair if key is not None):
-            raise ValueError
-    except Exception:  # pyzmq's reader and Z85 decoder raise whatever the damage leads to
-        raise InputError(f"--keys: {path} is not a CURVE key file as keygen wrote it.") from None
-    return pair
+        return len(z85.decode(text)) == 32
+    except (ValueError, KeyError, struct.error):
+        return False
+
+
+def _write(path: Path, text: str, mode: int) -> None:
+    """pyzmq's own writer leaves a secret open to all, and a public file without its version."""
+    with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "w") as file:
+        file.write(text)

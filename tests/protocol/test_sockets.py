@@ -3,9 +3,11 @@
 import time
 from contextlib import ExitStack
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 import zmq
+import zmq.auth
 
 from ejscode.errors import InputError
 from protocol import frames
@@ -72,6 +74,19 @@ def test_a_role_speaks_only_to_the_next_and_the_receiver_to_observers(
     assert result == ("heard" if allowed else "refused")
 
 
+def test_zeromqs_own_reader_takes_our_files(keys):
+    ours = role_keys(keys, Role.CHANNEL)
+    assert zmq.auth.load_certificate(keys / "channel.key_secret") == (ours.public, ours.secret)
+
+
+@pytest.mark.parametrize("encoding", ["ascii", "utf-16"])
+def test_keys_of_version_1_are_read(keys, encoding):
+    """The pair is a throwaway, made for this test."""
+    stored = (Path(__file__).parents[1] / "fixtures" / "key-v1.txt").read_text()
+    (keys / "channel.key_secret").write_text(stored, encoding)
+    assert f'secret-key = "{role_keys(keys, Role.CHANNEL).secret.decode()}"' in stored
+
+
 def test_a_listener_without_keys_gets_nothing(keys, connect):
     assert outcome(*connect(role_keys(keys, Role.RECEIVER), None)) == "refused"
 
@@ -100,6 +115,7 @@ def test_an_oversize_frame_is_noticed_and_the_link_revives(connect):
     ("damage", "words"),
     [
         (lambda path: path.chmod(0o644), "chmod 600"),
+        (lambda path: path.write_text(path.read_text().replace('"1"', '"2"')), "later release"),
         (lambda path: path.unlink(), "there is no"),
         (lambda path: path.write_text("secret-key = x"), "not a CURVE key"),
         (lambda path: path.write_bytes(path.with_suffix(".key").read_bytes()), "does not hold"),
