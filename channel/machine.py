@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from ejscode.arrays import Integers
-from ejscode.errors import InputError
+from ejscode.arrays import Integers, bytes_of
 from ejscode.kernels.relaying import relay_round
 from ejscode.layout import SYMBOL
 from ejscode.limits import MAX_LANES
 from ejscode.true_channel import TrueChannel
-from protocol.frames import BadFrameError, Frame, Inputs, Join, Outputs, Ready, pack, table
-from protocol.machine import Clock, Machine, unexpected
+from protocol.frames import BadFrameError, Inputs, Join, Ready, pack, pack_ring
+from protocol.machine import Clock, Handler, Machine
 from protocol.ring import Role
 
 
@@ -19,11 +18,17 @@ class Relay(Machine):
     role = Role.CHANNEL
 
     def __init__(self, true_channel: TrueChannel, key: int, timeout: float, clock: Clock) -> None:
-        self._true_channel = true_channel
+        self._true_channel, self._alphabets = true_channel, true_channel.alphabets
         self._noise = true_channel.noise(key, MAX_LANES)
         self._rows = np.zeros(MAX_LANES, SYMBOL)
-        relay_round.load(self._noise, table(b"", SYMBOL), self._rows)
-        super().__init__(timeout, clock)
+        self._row_bytes = bytes_of(self._rows)
+        relay_round.load(self._noise, b"", self._rows)
+        handlers: dict[type, Handler] = {
+            Inputs: self._on_inputs,
+            Ready: self._on_ready,
+            Join: lambda frame, _: pack(frame),
+        }
+        super().__init__(handlers, timeout, clock)
         self._answer = b""
         self.log: list[tuple[float, bytes, bytes]] | None = None
 
@@ -32,43 +37,32 @@ class Relay(Machine):
         """How often each input has given each output."""
         return self._noise.counts
 
-    def _handle(self, frame: Frame, now: float) -> bytes | None:
-        if type(frame) is Inputs:
-            return self._on_inputs(frame, now)
-        if type(frame) is Join:
-            return pack(frame)
-        if type(frame) is not Ready:
-            raise unexpected(frame)
-        if (refusal := self._check_alphabets(frame)) is not None:
-            return refusal
+    def _on_ready(self, frame: Ready, now: float) -> bytes:
+        if (frame.inputs, frame.outputs) != self._alphabets:
+            return self._on_other_alphabets(frame.inputs, frame.outputs)
         self._enter(frame.epoch)
         return pack(frame)
 
     def _on_inputs(self, frame: Inputs, now: float) -> bytes | None:
-        if (refusal := self._check_alphabets(frame)) is not None:
-            return refusal
-        if frame.epoch == self.epoch and frame.round <= self._round:
-            return self._answer if frame.round == self._round else None
-        inputs = table(frame.rows, SYMBOL)
-        if (uses := relay_round(self._noise, inputs, self._rows)) < 0:
+        epoch, number, rows, inputs, outputs, encoding_ns = frame
+        if (inputs, outputs) != self._alphabets:
+            return self._on_other_alphabets(inputs, outputs)
+        if number <= self._round and epoch == self.epoch:
+            return self._answer if number == self._round else None
+        if (uses := relay_round.compiled(self._noise, rows, self._rows)) < 0:
             raise BadFrameError("inputs out of range")
-        rows = self._rows[: len(inputs)].tobytes()
-        self._enter(frame.epoch)
-        self._round = frame.round
+        if epoch != self.epoch:
+            self._enter(epoch)
+        self._round, noisy = number, self._row_bytes[: len(rows)]
         self.uses += uses
-        self._hear_round(frame.epoch, frame.round)
         self._progress(now)
         if self.log is not None:
-            self.log.append((now, frame.rows, rows))
-        spent = int(1e9 * (self.clock() - now)) if frame.encoding_ns else 0
-        self._answer = pack(Outputs(frame.epoch, frame.round, rows, frame.encoding_ns, spent))
+            self.log.append((now, rows, bytes(noisy)))
+        spent = int(1e9 * (self.clock() - now)) if encoding_ns else 0
+        self._answer = pack_ring("outputs", epoch, number, noisy, encoding_ns, spent)
         return self._answer
 
-    def _check_alphabets(self, frame: Ready | Inputs) -> bytes | None:
-        try:
-            self._true_channel.check_alphabets(frame.inputs, frame.outputs)
-        except InputError as error:
-            if self.epoch is not None:
-                raise BadFrameError("its alphabets are not this session's") from None
-            return self._refuse("alphabets", error)
-        return None
+    def _on_other_alphabets(self, inputs: int, outputs: int) -> bytes:
+        if self.epoch is not None:
+            raise BadFrameError("its alphabets are not this session's")
+        return self._refuse("alphabets", self._true_channel.other_alphabets(inputs, outputs))

@@ -14,3 +14,8 @@ Row: TypeAlias = Any
 Word: TypeAlias = Any
 # A big integer as 64-bit words, least significant first; or a 2-D array with one in each row.
 Limbs: TypeAlias = NDArray[np.uint64]
+
+
+def bytes_of(table: Table) -> memoryview:
+    """A view that follows the table's contents, and that msgpack packs as it would bytes."""
+    return memoryview(table.view(np.uint8))

@@ -70,7 +70,7 @@ class Engine:
 
     def call(self, entry: Entry[..., int], *arguments: Any) -> int:
         """Run a kernel on the state until it returns a value, or a need that is not ours."""
-        while (result := entry(self.state, *arguments)) < 0:
+        while (result := entry.compiled(self.state, *arguments)) < 0:
             if result == Need.ROOM:
                 self.make_room(2 * self.room)
             elif result == Need.PYTHON_SCHEME:

@@ -48,11 +48,14 @@ class TrueChannel:
     def check_alphabets(self, inputs: int, outputs: int) -> None:
         """Refuse a model whose alphabets are not this channel's."""
         if self.alphabets != (inputs, outputs):
-            raise InputError(
-                f"the alphabets differ: the true channel {self.name} has {self.alphabets[0]} "
-                f"inputs and {self.alphabets[1]} outputs, but the model has {inputs} and "
-                f"{outputs}. Make --true-channel and --channel agree."
-            )
+            raise self.other_alphabets(inputs, outputs)
+
+    def other_alphabets(self, inputs: int, outputs: int) -> InputError:
+        return InputError(
+            f"the alphabets differ: the true channel {self.name} has {self.alphabets[0]} "
+            f"inputs and {self.alphabets[1]} outputs, but the model has {inputs} and "
+            f"{outputs}. Make --true-channel and --channel agree."
+        )
 
     def noise(self, key: int, lanes: int = 1) -> Noise:
         """The channel as kernels take it, with fresh transition counts."""

@@ -1,5 +1,6 @@
 """The frames, and their encoding as msgpack: [topic, version, [kind, field, …]]."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple, get_origin
 
 import msgpack
@@ -110,6 +111,10 @@ _HEADS = {kind: (VIEW if kind is View else RING, name) for name, kind in _KINDS.
 _TYPES = {
     kind: [get_origin(hint) or hint for hint in kind.__annotations__.values()] for kind in _HEADS
 }
+# One look-up tells a well-formed frame of this release from all others.
+_SHAPES = {(*_HEADS[kind], *types): kind for kind, types in _TYPES.items()}
+# Each call of `msgpack.packb` would make a new one. Only one thread of a process packs frames.
+_pack: Callable[[object], bytes] = msgpack.Packer().pack
 
 
 def prefix(topic: str) -> bytes:
@@ -124,8 +129,16 @@ def pack(frame: Frame) -> bytes:
     b'\x93\xa4ring\x01\x92\xa4join\x07'
     """
     topic, name = _HEADS[type(frame)]
-    packed: bytes = msgpack.packb((topic, VERSION, (name, *frame)))
-    return packed
+    return _pack((topic, VERSION, (name, *frame)))
+
+
+def pack_ring(*body: object) -> bytes:
+    """`pack` from a kind's name and its fields, which is quicker, for the frames of each round.
+
+    >>> pack_ring("join", 7) == pack(Join(7))
+    True
+    """
+    return _pack((RING, VERSION, body))
 
 
 def unpack(data: bytes) -> Frame:
@@ -138,18 +151,25 @@ def unpack(data: bytes) -> Frame:
         raise BadFrameError("not a frame")
     if version != VERSION:
         raise OtherVersionError(f"protocol version {version}, but this release speaks {VERSION}")
-    kind = _KINDS.get(body[0]) if type(body) is list and body and type(body[0]) is str else None
+    if not (type(body) is list and body and type(name := body.pop(0)) is str):
+        raise BadFrameError("an unknown kind of frame")
+    kind = _SHAPES.get((topic, name, *map(type, body))) or _trim(topic, name, body)
+    for value in body:
+        if type(value) is int and not 0 <= value <= MAX_INTEGER:
+            raise BadFrameError(f"{name} with a number out of range")
+    frame: Frame = tuple.__new__(kind, body)
+    return frame
+
+
+def _trim(topic: str, name: str, fields: list[object]) -> Any:
+    """Cut off the fields that we do not know. Returns the kind, if the rest are right for it."""
+    kind = _KINDS.get(name)
     if kind is None or _HEADS[kind][0] != topic:
         raise BadFrameError("an unknown kind of frame")
-    types = _TYPES[kind]
-    values = body[1 : len(types) + 1]
-    if list(map(type, values)) != types:
-        raise BadFrameError(f"{body[0]} with fields of the wrong types")
-    for value in values:
-        if type(value) is int and not 0 <= value <= MAX_INTEGER:
-            raise BadFrameError(f"{body[0]} with a number out of range")
-    frame: Frame = tuple.__new__(kind, values)
-    return frame
+    del fields[len(_TYPES[kind]) :]
+    if list(map(type, fields)) != _TYPES[kind]:
+        raise BadFrameError(f"{name} with fields of the wrong types")
+    return kind
 
 
 def table(data: bytes, dtype: np.dtype[Any]) -> Table:

@@ -2,10 +2,9 @@
 
 import logging
 import math
-from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from ejscode.errors import EjslinkError, LinkError
 from protocol.frames import (
@@ -29,13 +28,15 @@ ROLES = {str(role) for role in Role}
 
 log = logging.getLogger("ejslink")
 Clock = Callable[[], float]
+# Acts on one kind of frame, or raises `BadFrameError` before changing anything.
+Handler = Callable[[Any, float], bytes | None]
 
 
 class PeerEndedError(LinkError):
     """Another role ended the session, and it alone knows the details."""
 
 
-class Machine(ABC):
+class Machine:
     """A role without I/O. It is given frames and the time, and returns the frames to send.
 
     `clock` is read only to time the machine's own work.
@@ -43,7 +44,8 @@ class Machine(ABC):
 
     role: ClassVar[Role]
 
-    def __init__(self, timeout: float, clock: Clock) -> None:
+    def __init__(self, handlers: dict[type, Handler], timeout: float, clock: Clock) -> None:
+        self._handlers = handlers
         self.timeout, self.clock = timeout, clock
         self.over = False
         self.failure: EjslinkError | None = None
@@ -52,7 +54,8 @@ class Machine(ABC):
         # A late frame can put a role back in an old epoch just as the session closes.
         self._epochs: deque[int] = deque(maxlen=REMEMBERED_EPOCHS)
         self.dropped = 0
-        self.rounds_heard = 0  # of any session, to tell when one goes on without this role
+        self.rounds = 0
+        self.other_rounds = 0  # to tell when a session goes on without this role
         self.uses = 0  # symbols put on the channel, for an emulated symbol rate
         self.upstream_hint = ""  # what the sockets know of the upstream role
         self._last_heard = (-1, -1)
@@ -81,12 +84,7 @@ class Machine(ABC):
     def receive(self, data: bytes, now: float) -> bytes | None:
         try:
             frame = unpack(data)
-            if type(frame) is Wait:
-                reply = self._on_wait(frame)
-            elif type(frame) is Close:
-                reply = self._on_close(frame, now)
-            else:
-                reply = None if self._closing else self._handle(frame, now)
+            reply = self._handlers.get(type(frame), self._on_other)(frame, now)
         except BadFrameError as error:
             self.drop(error)
             return None
@@ -120,9 +118,9 @@ class Machine(ABC):
 
     def close(self, reason: str, now: float, failure: EjslinkError | None = None) -> bytes:
         """End the session for all three."""
-        self.failure, self._closes_at, self._spoke_at = failure, now + CLOSE_FOR, now
-        self._closing = Close(self.epoch or 0, self.role, reason, 1)
-        return pack(self._closing)
+        self.failure, self._spoke_at = failure, now
+        self._begin_closing(frame := Close(self.epoch or 0, self.role, reason, 1), now)
+        return pack(frame)
 
     def awaited(self, now: float) -> str | None:
         """What holds the session up, if it has stopped."""
@@ -130,9 +128,18 @@ class Machine(ABC):
             return None
         return self._explain(now)
 
-    @abstractmethod
-    def _handle(self, frame: Frame, now: float) -> bytes | None:
-        """Act on a frame of the role's own, or raise `BadFrameError` before changing anything."""
+    def _on_other(self, frame: Frame, now: float) -> bytes | None:
+        if type(frame) is Wait:
+            return self._on_wait(frame)
+        if type(frame) is Close:
+            return self._on_close(frame, now)
+        if self._closing is None:
+            kind = type(frame).__name__.lower()
+            raise BadFrameError(f"{kind} is not for this role; check --connect")
+        return None
+
+    def _begin_closing(self, frame: Close, now: float) -> None:
+        self._closing, self._closes_at, self._handlers = frame, now + CLOSE_FOR, {}
 
     def _enter(self, epoch: int) -> None:
         if epoch != self.epoch:
@@ -142,10 +149,12 @@ class Machine(ABC):
     def _progress(self, now: float) -> None:
         """Only a new round extends the deadline."""
         self._progress_at, self._told, self._version_fault = now, None, ""
-        self._first_round_at = min(self._first_round_at, now)
+        if not self.rounds:
+            self._first_round_at = now
+        self.rounds += 1
 
-    def _hear_round(self, epoch: int, round_number: int) -> None:
-        self.rounds_heard += (epoch, round_number) != self._last_heard
+    def _overhear(self, epoch: int, round_number: int) -> None:
+        self.other_rounds += (epoch, round_number) != self._last_heard
         self._last_heard = epoch, round_number
 
     def _refuse(self, reason: str, failure: EjslinkError) -> bytes:
@@ -205,7 +214,7 @@ class Machine(ABC):
         if self._closing is None:
             if frame.reason == "done" and self.role == Role.RECEIVER:
                 raise BadFrameError("only the receiver can say that a session is done")
-            self._closing, self._closes_at = frame, now + CLOSE_FOR
+            self._begin_closing(frame, now)
             if frame.reason != "done":
                 self.failure = PeerEndedError(f"the {frame.origin} {ENDINGS[frame.reason]}.")
         self.over = frame.lap == 2
@@ -217,7 +226,3 @@ class Machine(ABC):
             return None
         self._spoke_at = now
         return pack(closing)
-
-
-def unexpected(frame: Frame) -> BadFrameError:
-    return BadFrameError(f"{type(frame).__name__.lower()} is not for this role; check --connect")

@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 from ejscode.errors import EjslinkError, LinkError
 from protocol.emulation import DelayLine, Path
@@ -61,6 +62,10 @@ class Service:
         limit = MAX_FEEDBACK_BYTES if machine.role == Role.TRANSMITTER else MAX_FORWARD_BYTES
         self._inbox = Inbox(self._outbox.context, wiring.connect, RING, limit, wiring.keys)
         self._line = None if wiring.path == Path() else DelayLine(wiring.path, random.Random())
+        self._send: Callable[[bytes], object] = self._outbox.send
+        if self._line is not None:
+            self._send = partial(self._delay, self._line)
+        self._answer: Callable[[bytes], object] = self._send  # takes the reply to a frame
         self._uses = self._waits_logged = 0
         self._was_heard = False
         self._awaited: str | None = None
@@ -91,7 +96,7 @@ class Service:
                 if echoes:
                     self._outbox.send(data)
             elif data is not None and (reply := machine.receive(data, now)) is not None:
-                self._reply(reply)
+                self._answer(reply)
             if now >= tick_at and not machine.over:
                 if self._wiring.stop.is_set():
                     return
@@ -101,15 +106,9 @@ class Service:
         while self._line is not None and self._line.due < deadline:
             time.sleep(self._deliver(self._line, tick_ms) / 1000)
 
-    def _reply(self, data: bytes) -> None:
-        self._send(data)
-
-    def _send(self, data: bytes) -> None:
-        if self._line is None:
-            self._outbox.send(data)
-        else:
-            self._line.put(data, self._machine.uses - self._uses, self._machine.clock())
-            self._uses = self._machine.uses
+    def _delay(self, line: DelayLine, data: bytes) -> None:
+        line.put(data, self._machine.uses - self._uses, self._machine.clock())
+        self._uses = self._machine.uses
 
     def _deliver(self, line: DelayLine, most_ms: int) -> int:
         """Send the delayed frames that are nearly due, on time. Returns the ms to the next."""
@@ -143,7 +142,7 @@ class Service:
     def _watch_peers(self, now: float) -> None:
         machine, self._listeners = self._machine, self._outbox.listeners()
         self._was_heard |= RING in self._listeners
-        if not self._was_heard and machine.rounds_heard > UNHEARD_ROUNDS:
+        if not self._was_heard and machine.rounds + machine.other_rounds > UNHEARD_ROUNDS:
             raise LinkError(
                 f"another {machine.role} already serves this session, and nobody listens at "
                 f"{self._outbox.address}. Stop that one first, and use its --bind."

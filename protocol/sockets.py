@@ -6,6 +6,7 @@ So nobody can send a role a frame except the peer whose address and key it was g
 import errno
 import time
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
 import zmq
 from zmq.utils.monitor import parse_monitor_message
@@ -14,6 +15,9 @@ from ejscode.errors import InputError, LinkError
 from protocol.addresses import in_use, is_private, refuse_used_path
 from protocol.frames import RING, VIEW, prefix
 from protocol.keys import Keys
+
+if TYPE_CHECKING:
+    from zmq.auth.thread import ThreadAuthenticator
 
 # A stalled listener costs this many frames of memory, and then loses frames.
 QUEUED_FRAMES = 64
@@ -78,7 +82,7 @@ class Outbox:
             self._guard.stop()
         self.context.destroy(linger_ms)
 
-    def _admit_only(self, keys: Keys) -> "zmq.auth.thread.ThreadAuthenticator":
+    def _admit_only(self, keys: Keys) -> "ThreadAuthenticator":
         from zmq.auth.thread import ThreadAuthenticator
 
         # Without an authenticator and an enforced domain, CURVE admits any key.

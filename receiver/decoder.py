@@ -4,16 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ejscode.arrays import Floats, Limbs, Table
+from ejscode.arrays import Floats, Limbs, Table, bytes_of
 from ejscode.engine import Engine
 from ejscode.kernels.receiving import ENDED, LIMIT, NEXT, TAKEN, Book, decode_round
-from ejscode.layout import EXTENT, FEEDBACK, IDLE, OUTCOME, RUN, SYMBOL, Need
-from protocol.frames import BadFrameError, table
+from ejscode.layout import EXTENT, FEEDBACK, IDLE, OUTCOME, RUN, Need
+from protocol.frames import BadFrameError
 from protocol.settings import Settings
 
 # Messages are delivered in order, so a lane may run this many messages ahead of the slowest.
 WINDOW_PER_LANE = 16
-NO_OUTPUTS = table(b"", SYMBOL)
+RUN_BYTES = RUN.itemsize
 
 
 class Ended(NamedTuple):
@@ -40,8 +40,10 @@ class Decoder:
             extents=np.zeros(lanes if settings.feedback == "posterior" else 0, EXTENT),
             runs=np.zeros(64 * lanes, RUN),
         )
-        self._first = self._delivered = self._runs = 0
-        decode_round.load(self.engine.state, self._book, NO_OUTPUTS, 0, 0.0)
+        self._counters, self._rows = self._book.counters.data, bytes_of(self._book.rows)
+        self._extents, self._runs = bytes_of(self._book.extents), bytes_of(self._book.runs)
+        self._first = self._delivered = 0
+        decode_round.load(self.engine.state, self._book, b"", 0, 0.0)
 
     def restart(self, first: int, limit: int, now: float) -> None:
         """Forget the messages in flight, and begin those from `first` up to `limit`."""
@@ -50,24 +52,20 @@ class Decoder:
         self._delivered = first
         self._book.counters[[ENDED, NEXT, TAKEN]] = first, first, -1
         self.allow(limit)
-        self.decode(NO_OUTPUTS, -1, now)
+        self.decode(b"", -1, now)
 
-    def decode(self, outputs: Table, round_number: int, now: float) -> None:
+    def decode(self, outputs: bytes, round_number: int, now: float) -> bool:
+        """Set `feedback` for the next round. True if there are messages for `take_ended`."""
         while (runs := self.engine.call(decode_round, self._book, outputs, round_number, now)) < 0:
             if runs == Need.VALID_FRAME:
                 raise BadFrameError("outputs that are out of range or answer other inputs")
             self._book = self._book._replace(runs=np.zeros(2 * len(self._book.runs), RUN))
-        self._runs = runs
+            self._runs = bytes_of(self._book.runs)
+        self.feedback = self._rows, self._extents, self._runs[: RUN_BYTES * runs]
+        return self._counters[ENDED] != self._delivered
 
-    def feedback(self) -> tuple[bytes, bytes, bytes]:
-        """The frame's rows, extents and runs."""
-        book = self._book
-        return book.rows.tobytes(), book.extents.tobytes(), book.runs[: self._runs].tobytes()
-
-    def take_ended(self) -> Ended | None:
-        book = self._book
-        if (ended := book.counters.item(ENDED)) == self._delivered:
-            return None
+    def take_ended(self) -> Ended:
+        book, ended = self._book, self._counters[ENDED]
         slots = np.arange(self._delivered, ended) % self._window
         self._delivered = ended
         return Ended(book.decoded.take(slots, 0), book.outcomes.take(slots), book.seconds[slots])
@@ -75,7 +73,7 @@ class Decoder:
     def recall(self, number: int) -> tuple[Limbs, Table] | None:
         """An ended message's decision and outcome, unless its slot is reused or was never set."""
         book, slot = self._book, [number % self._window]
-        is_kept = number >= max(book.counters.item(NEXT) - self._window, self._first)
+        is_kept = number >= max(self._counters[NEXT] - self._window, self._first)
         return (book.decoded[slot], book.outcomes[slot]) if is_kept else None
 
     def allow(self, limit: int) -> None:

@@ -10,7 +10,6 @@ import numpy as np
 from hdrh.histogram import HdrHistogram
 
 from ejscode.arrays import Floats
-from protocol.frames import Outputs
 from protocol.latency import FORMAT, FORMAT_VERSION, NAMES, PARTS, PERCENTILES
 from protocol.settings import Settings
 
@@ -18,8 +17,11 @@ SIGNIFICANT_DIGITS = 3
 LONGEST_NS = 10**14
 MOST_WARM_UP_ROUNDS = 100
 # Samples wait in a list, since recording them one by one would lengthen the rounds they time.
-WAITING_SAMPLES = 8192
-SPLIT = ("round_trip", *PARTS)
+WAITING_ROUNDS = 2048
+RECENT_ROUNDS = 16
+# When the feedback was ready, its answer came and the next was ready; the nanoseconds that the
+# transmitter and the relay took; and whether it was resent.
+Round = tuple[float, float, float, int, int, bool]
 
 
 class Durations:
@@ -67,55 +69,59 @@ class Meter:
         # A short run must not be all warm-up: its messages take at least a round each.
         self._warm_up = min(MOST_WARM_UP_ROUNDS, (count or 1) // settings.lanes // 2)
         self._durations = {name: Durations() for name in NAMES}
-        self._rounds: list[tuple[float, int, int, float]] = []
-        self._waiting: dict[str, list[float]] = {name: [] for name in NAMES if name not in SPLIT}
-        self.steady_rounds = self.messages = 0
-        self.room = WAITING_SAMPLES  # at 0 it is time to flush
+        self._flushed: list[Round] = []  # the latest few
+        self.rounds: list[Round] = []
+        self.bare_rounds: list[float] = []
+        self._messages: list[Floats] = []
+        self.messages = 0
 
     @property
     def elapsed(self) -> float:
         """Seconds of coding, from the first handshake to the latest round."""
+        self.flush()
         return 0.0 if self._began_at is None else self._ended_at - self._began_at
 
     def begin(self, now: float) -> None:
         if self._began_at is None:
             self._began_at = self._ended_at = now
 
-    def add_round(
-        self, trip: float, frame: Outputs, decoding: float, resent: bool, now: float
-    ) -> None:
-        self._ended_at, self.room = now, self.room - 1
-        if resent:
-            self._waiting["resent"].append(trip)
-        elif self._warm_up > 0:
-            self._warm_up -= 1
-            self._waiting["warm_up"].append(trip)
-        else:
-            self.steady_rounds += 1
-            self._rounds.append((trip, frame.encoding_ns, frame.relay_ns, decoding))
-
     def add_messages(self, seconds: Floats) -> None:
         self.messages += len(seconds)
-        self.room -= len(seconds)
-        if self._warm_up == 0:
-            self._waiting["message"] += seconds.tolist()
+        if len(self.rounds) >= self._warm_up:
+            self._messages.append(seconds)
 
-    def add_bare_round(self, trip: float) -> None:
-        self._waiting["bare_ring"].append(trip)
+    def quickest_of_late(self) -> float:
+        """The shortest of the last few round trips, or 0."""
+        recent = (self._flushed + self.rounds[-RECENT_ROUNDS:])[-RECENT_ROUNDS:]
+        return min((finished - sent for sent, _, finished, *_ in recent), default=0.0)
 
     def flush(self) -> None:
-        self.room = WAITING_SAMPLES
-        if self._rounds:
-            trip, encoding, relay, decoding = np.array(self._rounds).T * [[1], [1e-9], [1e-9], [1]]
-            parts = trip, encoding, relay, decoding, trip - encoding - relay - decoding
-            for name, part in zip(
-                SPLIT, parts[: None if self._settings.timed else 1], strict=False
-            ):
-                self._durations[name].add(part)
-            self._rounds = []
-        for name, samples in self._waiting.items():
-            self._durations[name].add(np.array(samples))
-            samples.clear()
+        samples = {
+            "message": np.hstack([[], *self._messages]),
+            "bare_ring": np.array(self.bare_rounds),
+        }
+        for name, seconds in (samples | self._split_rounds()).items():
+            self._durations[name].add(seconds)
+        self._messages, self.bare_rounds = [], []
+
+    def _split_rounds(self) -> dict[str, Floats]:
+        if not self.rounds:
+            return {}
+        sent, answered, finished, encoding_ns, relay_ns, resent = np.array(self.rounds).T
+        warm_up = (np.arange(len(sent)) < self._warm_up) & (resent == 0)
+        steady, trip = ~warm_up & (resent == 0), finished - sent
+        self._warm_up, self._ended_at = max(self._warm_up - len(sent), 0), float(finished[-1])
+        self._flushed, self.rounds = self.rounds[-RECENT_ROUNDS:], []
+        samples = {
+            "round_trip": trip[steady],
+            "warm_up": trip[warm_up],
+            "resent": trip[resent == 1],
+        }
+        if self._settings.timed:
+            work = encoding_ns / 1e9, relay_ns / 1e9, finished - answered
+            parts = zip(PARTS, (*work, trip - sum(work)), strict=True)
+            samples |= {name: part[steady] for name, part in parts}
+        return samples
 
     def summary(self, name: str) -> dict[str, Any]:
         self.flush()

@@ -12,6 +12,7 @@ from protocol.frames import PING, VIEW, View, pack
 from protocol.service import TICK_SECONDS, Service, Wiring
 from receiver.destination import Destination
 from receiver.machine import Receiver
+from receiver.meter import WAITING_ROUNDS
 from receiver.view import describe
 
 VIEW_SECONDS = 0.04
@@ -51,9 +52,10 @@ class ReceiverService(Service):
             destination.decoder, destination.delivery, resend_after, timeout, self._stopwatch.now
         )
         super().__init__(self._receiver, wiring, self._hand_on)
+        self._answer = self._reply
         self.tick_seconds = min(max(resend_after / 3, 0.001), TICK_SECONDS)
         self.tally = Tally()
-        self._turn_at = 1 if self._receiver.settings.timed else math.inf
+        self._measure_at = 1
         self._lost_pings = self._views = 0
         self._viewed_at, self._view_every = -math.inf, VIEW_SECONDS
 
@@ -84,15 +86,20 @@ class ReceiverService(Service):
             **(wiring | meter.latency() if settings.timed else {}),
         }
 
+    def _measure(self) -> None:
+        """Between two rounds, and off the clock."""
+        began, receiver = time.perf_counter(), self._receiver
+        if len(receiver.meter.rounds) >= WAITING_ROUNDS:
+            receiver.meter.flush()
+        # A relay of the user's own may not pass pings on.
+        if receiver.settings.timed and self._lost_pings < LOST_PINGS:
+            self._time_bare_ring()
+        self._measure_at = receiver.rounds + TURN_ROUNDS
+        self._stopwatch.paused += time.perf_counter() - began
+
     def _reply(self, data: bytes) -> None:
-        meter = self._receiver.meter
-        if meter.steady_rounds >= self._turn_at or meter.room <= 0:
-            began = time.perf_counter()
-            if meter.room <= 0:
-                meter.flush()
-            else:
-                self._time_bare_ring()
-            self._stopwatch.paused += time.perf_counter() - began
+        if self._receiver.rounds >= self._measure_at:
+            self._measure()
         self._send(data)
         if VIEW in self._listeners and self._stopwatch.now() - self._viewed_at >= self._view_every:
             self._show(self._stopwatch.now())
@@ -105,11 +112,8 @@ class ReceiverService(Service):
             if (answer := receive(PING_MS)) != PING:
                 self._lost_pings += answer is None
                 break
-            meter.add_bare_round(time.perf_counter() - sent_at)
+            meter.bare_rounds.append(time.perf_counter() - sent_at)
             self._lost_pings = 0
-        # A relay of the user's own may not pass pings on.
-        given_up = self._lost_pings >= LOST_PINGS
-        self._turn_at = math.inf if given_up else meter.steady_rounds + TURN_ROUNDS
 
     def _hand_on(self) -> None:
         if (fresh := self._receiver.delivery.take_fresh()) is not None:

@@ -4,33 +4,36 @@ from typing import Any
 
 import numpy as np
 
-from ejscode.arrays import Table
+from ejscode.arrays import bytes_of
 from ejscode.contents import LOST_END
 from ejscode.custom import CustomScheme, names_custom
 from ejscode.engine import Engine
 from ejscode.errors import InputError, LinkError, VerificationError
 from ejscode.kernels.transmitting import STOCKED, TAKEN, WANTED, Desk, encode_round
-from ejscode.layout import EXTENT, FEEDBACK, IDLE, OUTCOME, RUN, SYMBOL, Need
+from ejscode.layout import IDLE, OUTCOME, SYMBOL, Need
 from ejscode.payloads import Source
 from ejscode.tally import Batch
 from protocol.frames import (
     Announce,
     BadFrameError,
     Feedback,
-    Frame,
-    Inputs,
     Join,
     Ready,
     pack,
+    pack_ring,
     table,
 )
-from protocol.machine import Clock, Machine, unexpected
+from protocol.machine import Clock, Machine
 from protocol.ring import Role
 from protocol.settings import Settings
 from transmitter.payload import Payload
 
 SPARE_MESSAGES = 64
 OPTIONS = {"random": "neither --text nor --output", "text": "--text", "file": "--output PATH"}
+MISMATCH = (
+    "the two ends derived different γ in round {}. Run the same release on both, and make a scheme "
+    "of your own depend on its arguments alone."
+)
 
 
 class Encoder:
@@ -42,29 +45,26 @@ class Encoder:
             settings.code, settings.shared_key, settings.lanes, settings.shared_epsilon
         )
         stock = source.messages(0, 2 * settings.lanes + SPARE_MESSAGES)
-        self._desk = Desk(np.zeros(3, np.int64), stock, np.zeros(settings.lanes, SYMBOL))
-        self._extents = settings.lanes if settings.feedback == "posterior" else 0
-        empty = (table(b"", dtype) for dtype in (FEEDBACK, EXTENT, RUN))
-        encode_round.load(self._engine.state, self._desk, *empty, 0)
+        extents = settings.lanes if settings.feedback == "posterior" else 0
+        self._desk = Desk(np.zeros(3, np.int64), stock, np.zeros(settings.lanes, SYMBOL), extents)
+        self.inputs = bytes_of(self._desk.inputs)
+        encode_round.load(self._engine.state, self._desk, (b"", b"", b""), 0)
 
     def restart(self) -> None:
         self._engine.state.lanes.heads["number"] = IDLE
         self._desk.counters[TAKEN] = -1
 
-    def encode(self, frame: Feedback) -> Table | None:
-        """The inputs, or None if this end's γ is not the receiver's."""
-        desk, extents = self._desk, table(frame.extents, EXTENT)
-        if len(extents) != self._extents:
-            raise BadFrameError("feedback of the other mode")
-        fields = table(frame.rows, FEEDBACK), extents, table(frame.runs, RUN), frame.round
-        while need := self._engine.call(encode_round, desk, *fields):
+    def encode(self, feedback: tuple[bytes, bytes, bytes], round_number: int) -> bool:
+        """Set `inputs` from a frame's rows, extents and runs. False if the ends' γ differ."""
+        desk = self._desk
+        while need := self._engine.call(encode_round, desk, feedback, round_number):
             if need == Need.AGREEMENT:
-                return None
+                return False
             if need == Need.VALID_FRAME:
                 raise BadFrameError("feedback that is out of range or does not follow")
             desk.counters[STOCKED] = desk.counters[WANTED]
             desk.stock[:] = self.source.messages(int(desk.counters[STOCKED]), len(desk.stock))
-        return desk.inputs
+        return True
 
 
 class Transmitter(Machine):
@@ -77,7 +77,7 @@ class Transmitter(Machine):
         timeout: float,
         clock: Clock,
     ) -> None:
-        super().__init__(timeout, clock)
+        super().__init__({Feedback: self._on_feedback, Announce: self._on_announce}, timeout, clock)
         self._payload, self._custom = payload, custom
         self._announced: dict[str, Any] | None = None
         self.encoder: Encoder | None = None
@@ -107,14 +107,7 @@ class Transmitter(Machine):
             first + known, sent, decoded.reshape(len(outcomes), -1)[known:], outcomes[known:]
         )
 
-    def _handle(self, frame: Frame, now: float) -> bytes | None:
-        if type(frame) is Feedback:
-            return self._on_feedback(frame, now)
-        if type(frame) is Announce:
-            return self._on_announce(frame)
-        raise unexpected(frame)
-
-    def _on_announce(self, frame: Announce) -> bytes | None:
+    def _on_announce(self, frame: Announce, now: float) -> bytes | None:
         if self.encoder is None or frame.settings != self._announced:
             try:
                 settings = Settings.from_fields(frame.settings, self._custom)
@@ -149,30 +142,25 @@ class Transmitter(Machine):
         return None
 
     def _on_feedback(self, frame: Feedback, now: float) -> bytes | None:
+        epoch, number, rows, extents, runs, done, decoded, outcomes = frame
         encoder = self.encoder
-        self._hear_round(frame.epoch, frame.round)
-        if encoder is None or frame.epoch != self.epoch or frame.round > self._round + 1:
-            return pack(Join(frame.epoch))
-        if frame.round <= self._round:
-            return self._answer if frame.round == self._round else None
-        decided = bool(frame.outcomes or frame.decoded)
-        if decided:
+        if encoder is None or epoch != self.epoch or number > self._round + 1:
+            self._overhear(epoch, number)
+            return pack(Join(epoch))
+        if number <= self._round:
+            return self._answer if number == self._round else None
+        if outcomes or decoded:
             _check_decisions(frame, encoder.settings.code.limbs)
-        if (inputs := encoder.encode(frame)) is None:
-            message = (
-                f"the two ends derived different γ in round {frame.round}. Run the same release "
-                "on both, and make a scheme of your own depend on its arguments alone."
-            )
-            return self.close("mismatch", now, LinkError(message))
-        if decided:
+        if not encoder.encode((rows, extents, runs), number):
+            return self.close("mismatch", now, LinkError(MISMATCH.format(number)))
+        if outcomes:
             self._decisions.append(frame._replace(rows=b"", extents=b"", runs=b""))
-            if frame.done > (encoder.source.limit or frame.done):
+            if done > (encoder.source.limit or done):
                 return self.close("overrun", now, VerificationError(LOST_END))
-        self._round = frame.round
+        self._round = number
         self._progress(now)
-        spent = max(int(1e9 * (self.clock() - now)), 1) if encoder.settings.timed else 0
-        reply = Inputs(frame.epoch, frame.round, inputs.tobytes(), *encoder.alphabets, spent)
-        self._answer = pack(reply)
+        spent = int(1e9 * (self.clock() - now)) or 1 if encoder.settings.timed else 0
+        self._answer = pack_ring("inputs", epoch, number, encoder.inputs, *encoder.alphabets, spent)
         return self._answer
 
 

@@ -62,18 +62,20 @@ class Entry(Generic[Arguments, Returned]):
 
     def __init__(self, function: Callable[Arguments, Returned]) -> None:
         self._function = function
-        self._compiled: Callable[..., Returned] | None = None
+        self._owner: Any = None
+        # Calling this saves the step through `__call__`.
+        self.compiled: Callable[..., Returned] = lambda *given: self.load(*given)(*given)
 
     def __call__(self, *arguments: Arguments.args, **_: Arguments.kwargs) -> Returned:
-        return (self._compiled or self.load(*arguments))(*arguments)
+        return self.compiled(*arguments)
 
     def load(self, *arguments: object) -> Callable[..., Returned]:
         """Compile, or read from the cache, without running."""
-        if self._compiled is None:
+        if self._owner is None:
             signature = tuple(numba.typeof(argument) for argument in arguments)
             self._owner = _cached(self._function, lambda: self._build(signature))
-            self._compiled = self._owner.get_overload(signature)
-        return self._compiled
+            self.compiled = self._owner.get_overload(signature)
+        return self.compiled
 
     def _build(self, signature: tuple[Any, ...]) -> Any:
         dispatcher = numba.njit(cache=True, no_cfunc_wrapper=True, **OPTIONS)(self._function)

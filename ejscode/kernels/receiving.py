@@ -6,8 +6,9 @@ from ejscode.arrays import Floats, Integers, Limbs, Table
 from ejscode.kernels.gamma import digest
 from ejscode.kernels.jit import Entry, inlined
 from ejscode.kernels.lane import choose_gamma, posterior_of, take_output
+from ejscode.kernels.packed import rows_in
 from ejscode.kernels.posterior import decide, start
-from ejscode.layout import IDLE, Need, State, Status
+from ejscode.layout import IDLE, SYMBOL, Need, State, Status
 
 # The entries of `Book.counters`. Messages before ENDED have all ended, NEXT is the first not yet
 # begun, none from LIMIT on may begin, and the outputs of round TAKEN are in the posteriors.
@@ -27,10 +28,11 @@ class Book(NamedTuple):
 
 
 @Entry
-def decode_round(state: State, book: Book, outputs: Table, round_number: int, now: float) -> int:
+def decode_round(state: State, book: Book, packed: bytes, round_number: int, now: float) -> int:
     """Returns the number of runs in the feedback, or a `Need`. Bad rows change nothing."""
     if book.counters[TAKEN] < round_number:
-        if not _answers(state, book.rows, outputs):
+        outputs = rows_in(packed, SYMBOL)
+        if outputs.nbytes != len(packed) or not _answers(state, book.rows, outputs):
             return Need.VALID_FRAME.value
         _take_outputs(state, book, outputs, now)
         book.counters[TAKEN] = round_number

@@ -3,13 +3,15 @@
 from ejscode.arrays import Table
 from ejscode.kernels.jit import Entry
 from ejscode.kernels.noise import corrupt
-from ejscode.layout import IDLE, Need, Noise
+from ejscode.kernels.packed import rows_in
+from ejscode.layout import IDLE, SYMBOL, Need, Noise
 
 
 @Entry
-def relay_round(noise: Noise, inputs: Table, outputs: Table) -> int:
+def relay_round(noise: Noise, packed: bytes, outputs: Table) -> int:
     """Returns the number of channel uses, or a `Need`. Bad rows change nothing."""
-    if not 1 <= len(inputs) <= len(outputs):
+    inputs = rows_in(packed, SYMBOL)
+    if inputs.nbytes != len(packed) or not 1 <= len(inputs) <= len(outputs):
         return Need.VALID_FRAME.value
     for row in inputs:
         if row.number < IDLE or row.step < 0 or not 0 <= row.symbol < len(noise.counts):

@@ -9,8 +9,9 @@ from ejscode.kernels.gamma import digest
 from ejscode.kernels.jit import Entry, inlined, kernel
 from ejscode.kernels.lane import choose_gamma, input_symbol, posterior_of, take_output
 from ejscode.kernels.ordering import ordered_until
+from ejscode.kernels.packed import rows_in
 from ejscode.kernels.posterior import start
-from ejscode.layout import IDLE, Need, State, Status
+from ejscode.layout import EXTENT, FEEDBACK, IDLE, RUN, Need, State, Status
 
 # The entries of `Desk.counters`: the number of the first message in stock, the first that the
 # feedback wants, and the round whose feedback is in the posteriors.
@@ -24,14 +25,21 @@ class Desk(NamedTuple):
     counters: Integers
     stock: Limbs
     inputs: Table
+    extents: int  # one for each lane, or none with symbol feedback
 
 
 @Entry
 def encode_round(
-    state: State, desk: Desk, rows: Table, extents: Table, runs: Table, round_number: int
+    state: State, desk: Desk, feedback: tuple[bytes, bytes, bytes], round_number: int
 ) -> int:
-    """Returns a `Need`. With no `extents` the feedback is the outputs alone."""
-    lanes = state.lanes
+    """Take a frame's rows, extents and runs. Returns a `Need`."""
+    lanes, rows = state.lanes, rows_in(feedback[0], FEEDBACK)
+    extents, runs = rows_in(feedback[1], EXTENT), rows_in(feedback[2], RUN)
+    whole = rows.nbytes + extents.nbytes + runs.nbytes
+    if whole != len(feedback[0]) + len(feedback[1]) + len(feedback[2]):
+        return Need.VALID_FRAME.value
+    if len(extents) != desk.extents:
+        return Need.VALID_FRAME.value
     if desk.counters[TAKEN] < round_number:
         if not (_follows(state, rows) and _are_posteriors(state, rows, extents, runs)):
             return Need.VALID_FRAME.value
