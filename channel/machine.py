@@ -7,7 +7,7 @@ from ejscode.kernels.relaying import relay_round
 from ejscode.layout import SYMBOL
 from ejscode.limits import MAX_LANES
 from ejscode.true_channel import TrueChannel
-from protocol.frames import BadFrameError, Inputs, Join, Ready, pack, pack_ring
+from protocol.frames import BadFrameError, Inputs, Join, Outputs, Ready, pack
 from protocol.machine import Clock, Handler, Machine
 from protocol.ring import Role
 
@@ -44,9 +44,9 @@ class Relay(Machine):
         return pack(frame)
 
     def _on_inputs(self, frame: Inputs, now: float) -> bytes | None:
-        epoch, number, rows, inputs, outputs, encoding_ns = frame
-        if (inputs, outputs) != self._alphabets:
-            return self._on_other_alphabets(inputs, outputs)
+        epoch, number, rows = frame.epoch, frame.round, frame.rows
+        if (frame.inputs, frame.outputs) != self._alphabets:
+            return self._on_other_alphabets(frame.inputs, frame.outputs)
         if number <= self._round and epoch == self.epoch:
             return self._answer if number == self._round else None
         if (uses := relay_round.compiled(self._noise, rows, self._rows)) < 0:
@@ -58,8 +58,8 @@ class Relay(Machine):
         self._progress(now)
         if self.log is not None:
             self.log.append((now, rows, bytes(noisy)))
-        spent = int(1e9 * (self.clock() - now)) if encoding_ns else 0
-        self._answer = pack_ring("outputs", epoch, number, noisy, encoding_ns, spent)
+        spent = int(1e9 * (self.clock() - now)) if frame.encoding_ns else 0
+        self._answer = pack(Outputs(epoch, number, noisy, frame.encoding_ns, spent))
         return self._answer
 
     def _on_other_alphabets(self, inputs: int, outputs: int) -> bytes:

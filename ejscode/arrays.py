@@ -1,6 +1,6 @@
 """Names for the array types used in annotations."""
 
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,6 @@ Word: TypeAlias = Any
 Limbs: TypeAlias = NDArray[np.uint64]
 
 
-def bytes_of(table: Table) -> memoryview:
-    """A view that follows the table's contents, and that msgpack packs as it would bytes."""
-    return memoryview(table.view(np.uint8))
+def bytes_of(table: Table) -> bytes:
+    """A view that follows the table's contents, and that a frame can hold in place of bytes."""
+    return cast(bytes, memoryview(table.view(np.uint8)))

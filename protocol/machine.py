@@ -6,6 +6,8 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any, ClassVar
 
+from msgspec.structs import astuple, replace
+
 from ejscode.errors import EjslinkError, LinkError
 from protocol.frames import (
     BadFrameError,
@@ -180,7 +182,7 @@ class Machine:
         return self._told or Wait(self.role.downstream, "silent")
 
     def _explain(self, now: float) -> str:
-        suspect, reason = self._blame(now)
+        suspect, reason = astuple(self._blame(now))
         if suspect == self.role and reason in ("silent", "version"):
             detail = "does not hear" if reason == "silent" else "has another protocol version than"
             return f"the {self.role.downstream} {detail} this {self.role}"
@@ -210,7 +212,7 @@ class Machine:
             if frame != self._closing:
                 return None
             self.over = True
-            return pack(frame._replace(lap=2))
+            return pack(replace(frame, lap=2))
         if self._closing is None:
             if frame.reason == "done" and self.role == Role.RECEIVER:
                 raise BadFrameError("only the receiver can say that a session is done")

@@ -8,11 +8,11 @@ from ejscode.errors import VerificationError
 from protocol.frames import (
     Announce,
     BadFrameError,
+    Feedback,
     Join,
     Outputs,
     Ready,
     pack,
-    pack_ring,
 )
 from protocol.machine import Clock, Handler, Machine
 from protocol.ring import Role
@@ -82,22 +82,24 @@ class Receiver(Machine):
             raise BadFrameError("ready with other alphabets than were announced")
         self.meter.begin(now)
         self.decoder.restart(self.delivery.done, self.delivery.limit, now)
-        return self._next_round(NO_DECISIONS, self.clock())
+        return self._next_round(frame.epoch, NO_DECISIONS, self.clock())
 
     def _on_outputs(self, frame: Outputs, now: float) -> bytes | None:
-        epoch, number, rows, encoding_ns, relay_ns = frame
+        epoch, number = frame.epoch, frame.round
         if number != self._round or epoch != self.epoch:
             self._overhear(epoch, number)
             return None
-        has_ended = self.decoder.decode(rows, number, now)
+        has_ended = self.decoder.decode(frame.rows, number, now)
         self._progress(now)
         if self._ending is not None:
             # That round had no symbols: it only carried the last decisions to the transmitter.
             return self.close(self._ending[0], now, self._ending[1])
         decisions = self._deliver(now) if has_ended else NO_DECISIONS
         finished, resent = self.clock(), self._resent_at >= self._sent_at
-        self.meter.rounds.append((self._sent_at, now, finished, encoding_ns, relay_ns, resent))
-        return self._next_round(decisions, finished)
+        self.meter.rounds.append(
+            (self._sent_at, now, finished, frame.encoding_ns, frame.relay_ns, resent)
+        )
+        return self._next_round(epoch, decisions, finished)
 
     def _deliver(self, now: float) -> tuple[bytes, bytes]:
         """Returns the next feedback's `decoded` and `outcomes`."""
@@ -116,13 +118,13 @@ class Receiver(Machine):
         except VerificationError as error:
             self._ending = "unverified", error
 
-    def _next_round(self, decisions: tuple[bytes, bytes], now: float) -> bytes:
+    def _next_round(self, epoch: int, decisions: tuple[bytes, bytes], now: float) -> bytes:
         delivery = self.delivery
         if delivery.complete and self._ending is None:
             self._finish()
         self._round, self._sent_at = self._round + 1, now
-        self._pending = pack_ring(
-            "feedback", self.epoch, self._round, *self.decoder.feedback, delivery.done, *decisions
+        self._pending = pack(
+            Feedback(epoch, self._round, *self.decoder.feedback, delivery.done, *decisions)
         )
         return self._pending
 

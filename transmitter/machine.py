@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 
 from ejscode.arrays import bytes_of
 from ejscode.contents import LOST_END
@@ -17,11 +18,10 @@ from protocol.frames import (
     Announce,
     BadFrameError,
     Feedback,
+    Inputs,
     Join,
     Ready,
     pack,
-    pack_ring,
-    table,
 )
 from protocol.machine import Clock, Machine
 from protocol.ring import Role
@@ -98,7 +98,7 @@ class Transmitter(Machine):
 
     def _judge(self, first: int, frames: list[Feedback]) -> Batch:
         assert self.encoder is not None
-        outcomes = table(b"".join(frame.outcomes for frame in frames), OUTCOME)
+        outcomes = np.frombuffer(b"".join(frame.outcomes for frame in frames), OUTCOME)
         decoded = np.frombuffer(b"".join(frame.decoded for frame in frames), np.uint64)
         known = min(max(self._judged - first, 0), len(outcomes))
         self._judged = max(self._judged, frames[-1].done)
@@ -142,25 +142,24 @@ class Transmitter(Machine):
         return None
 
     def _on_feedback(self, frame: Feedback, now: float) -> bytes | None:
-        epoch, number, rows, extents, runs, done, decoded, outcomes = frame
-        encoder = self.encoder
+        epoch, number, encoder = frame.epoch, frame.round, self.encoder
         if encoder is None or epoch != self.epoch or number > self._round + 1:
             self._overhear(epoch, number)
             return pack(Join(epoch))
         if number <= self._round:
             return self._answer if number == self._round else None
-        if outcomes or decoded:
+        if frame.outcomes or frame.decoded:
             _check_decisions(frame, encoder.settings.code.limbs)
-        if not encoder.encode((rows, extents, runs), number):
+        if not encoder.encode((frame.rows, frame.extents, frame.runs), number):
             return self.close("mismatch", now, LinkError(MISMATCH.format(number)))
-        if outcomes:
-            self._decisions.append(frame._replace(rows=b"", extents=b"", runs=b""))
-            if done > (encoder.source.limit or done):
+        if frame.outcomes:
+            self._decisions.append(replace(frame, rows=b"", extents=b"", runs=b""))
+            if frame.done > (encoder.source.limit or frame.done):
                 return self.close("overrun", now, VerificationError(LOST_END))
         self._round = number
         self._progress(now)
         spent = int(1e9 * (self.clock() - now)) or 1 if encoder.settings.timed else 0
-        self._answer = pack_ring("inputs", epoch, number, encoder.inputs, *encoder.alphabets, spent)
+        self._answer = pack(Inputs(epoch, number, encoder.inputs, *encoder.alphabets, spent))
         return self._answer
 
 

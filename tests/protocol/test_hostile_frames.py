@@ -5,9 +5,11 @@ import logging
 import math
 
 import msgpack
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from msgspec.structs import replace
 
 from ejscode.layout import EXTENT, FEEDBACK, RUN, SYMBOL
 from protocol import frames
@@ -91,9 +93,9 @@ def test_a_mutated_frame_is_valid_or_changes_nothing(role, feedback, data, turn)
 
 def changed(packed, field, dtype, column, value):
     frame = frames.unpack(packed)
-    rows = frames.table(getattr(frame, field), dtype).copy()
+    rows = np.frombuffer(getattr(frame, field), dtype).copy()
     rows[column][0] = value
-    return frames.pack(frame._replace(**{field: rows.tobytes()}))
+    return frames.pack(replace(frame, **{field: rows.tobytes()}))
 
 
 @pytest.mark.parametrize(
@@ -145,6 +147,28 @@ def test_junk_and_stale_frames_extend_no_deadline_and_are_logged_a_few_times(rol
             machine.tick(ring.now + tick / 100)
     assert machine.over
     assert (machine.dropped, len(caplog.records)) == (210, LOGGED_DROPS)
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        b"\xdd\xff\xff\xff\xff",
+        b"\xdf\xff\xff\xff\xff",
+        b"\x91" * 10**6,
+        b"\xa1\xff",
+        b"\x81\x80\x00",
+    ],
+    ids=["huge list", "huge map", "deep", "bad text", "bad key"],
+)
+def test_settings_that_are_a_trap_for_a_decoder_are_dropped(value):
+    with pytest.raises(frames.BadFrameError):
+        frames.unpack(frames.pack(frames.Announce(1, {"a": 0}))[:-1] + value)
+
+
+@pytest.mark.parametrize("epoch", [True, 1.0, -1, 2**63, "1", None])
+def test_only_a_whole_number_in_range_is_an_integer(epoch):
+    with pytest.raises(frames.BadFrameError):
+        frames.unpack(msgpack.packb(["ring", 1, ["join", epoch]]))
 
 
 def test_fields_that_a_later_release_adds_are_ignored():

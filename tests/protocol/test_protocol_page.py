@@ -3,7 +3,7 @@
 import json
 import re
 from pathlib import Path
-from typing import get_origin
+from typing import get_origin, get_type_hints
 
 import msgpack
 import numpy as np
@@ -69,14 +69,14 @@ def test_the_settings_and_the_view_are_those_of_the_example_session():
     ring = Ring(**SESSION)
     ring.run(until=lambda: len(ring.heard[Role.RECEIVER]) == 2)
     settings, view = map(json.loads, blocks("json"))
-    assert rounded(frames.unpack(ring.heard[Role.TRANSMITTER][0])) == [1, settings]
+    assert rounded(msgpack.unpackb(ring.heard[Role.TRANSMITTER][0])[2]) == ["announce", 1, settings]
     assert rounded(describe(ring.machines[Role.RECEIVER], Tally())) == view
     assert [key for row in table("key") for key in row[0].split(", ")] == list(view)
 
 
 def test_every_kind_is_listed_with_its_fields():
     def fields(kind):
-        hints = kind.__annotations__.items()
+        hints = get_type_hints(kind).items()
         return ", ".join(f"{name} {TYPES[get_origin(hint) or hint]}" for name, hint in hints)
 
     expected = {kind.__name__.lower(): fields(kind) or "none" for kind in frames.Frame.__args__}

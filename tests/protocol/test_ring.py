@@ -117,7 +117,7 @@ def test_only_noisy_symbols_tell_the_receiver_anything_of_the_message():
         assert type(frame) in (frames.Ready, frames.Outputs)
         if type(frame) is frames.Outputs:
             assert (frame.encoding_ns, frame.relay_ns) == (0, 0)
-            assert set(frames.table(frame.rows, SYMBOL)["symbol"]) <= {0, 1}
+            assert set(np.frombuffer(frame.rows, SYMBOL)["symbol"]) <= {0, 1}
 
 
 @pytest.mark.parametrize("feedback", FEEDBACK_MODES)
