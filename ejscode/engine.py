@@ -70,19 +70,22 @@ class Engine:
 
     def call(self, entry: Entry[..., int], *arguments: Any) -> int:
         """Run a kernel on the state until it returns a value, or a need that is not ours."""
-        while (result := entry.compiled(self.state, *arguments)) < 0:
-            if result == Need.ROOM:
-                self.make_room(2 * self.room)
-            elif result == Need.PYTHON_SCHEME:
-                self._ask_python_scheme(int(self.state.lanes.waiting[0]))
-            elif result == Need.SMALLER_SEARCH:
-                raise SchemeError(
-                    f"{self.code.scheme} met a posterior with too many distinct values to search. "
-                    "Use --scheme maxejs or sed, or fewer messages."
-                )
-            else:
-                break
+        while (result := entry(self.state, *arguments)) < 0 and self.meet(result):
+            pass
         return result
+
+    def meet(self, need: int) -> bool:
+        """Meet a kernel's need, which may replace `state`. False if the need is not ours."""
+        if need == Need.ROOM:
+            self.make_room(2 * self.room)
+        elif need == Need.PYTHON_SCHEME:
+            self._ask_python_scheme(int(self.state.lanes.waiting[0]))
+        elif need == Need.SMALLER_SEARCH:
+            raise SchemeError(
+                f"{self.code.scheme} met a posterior with too many distinct values to search. "
+                "Use --scheme maxejs or sed, or fewer messages."
+            )
+        return need in (Need.ROOM, Need.PYTHON_SCHEME)
 
     @property
     def room(self) -> int:

@@ -3,7 +3,7 @@
 msgspec decodes a frame and checks its types in one step, which every round trip feels.
 """
 
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import msgspec
 
@@ -26,6 +26,8 @@ class OtherVersionError(BadFrameError):
 
 class _Body(msgspec.Struct, array_like=True, tag=str.lower, gc=False):
     """Packed as its kind's name and then its fields. Any further fields are ignored."""
+
+    topic: ClassVar[str] = RING
 
 
 class Announce(_Body):
@@ -106,6 +108,7 @@ class Ping(_Body):
 class View(_Body):
     """Receiver to observers: how the session stands."""
 
+    topic: ClassVar[str] = VIEW
     number: Count
     state: dict[str, Any]
 
@@ -127,7 +130,7 @@ def pack(frame: Frame) -> bytes:
     >>> pack(Join(7))
     b'\x93\xa4ring\x01\x92\xa4join\x07'
     """
-    return _encode((VIEW if type(frame) is View else RING, VERSION, frame))
+    return _encode((frame.topic, VERSION, frame))
 
 
 def unpack(data: bytes) -> Frame:
@@ -136,7 +139,7 @@ def unpack(data: bytes) -> Frame:
         topic, version, frame = _decode(data)
     except Exception as error:  # Deep nesting and bad UTF-8 raise errors that are not msgspec's.
         raise _diagnose(data, str(error)) from None
-    if version != VERSION or topic != (VIEW if type(frame) is View else RING):
+    if version != VERSION or topic != frame.topic:
         raise _diagnose(data, "it is under the wrong topic")
     return frame
 

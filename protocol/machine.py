@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable
 from typing import Any, ClassVar
 
@@ -47,7 +47,7 @@ class Machine:
     role: ClassVar[Role]
 
     def __init__(self, handlers: dict[type, Handler], timeout: float, clock: Clock) -> None:
-        self._handlers = handlers
+        self._handlers: dict[type, Handler] = defaultdict(lambda: self._on_other, handlers)
         self.timeout, self.clock = timeout, clock
         self.over = False
         self.failure: EjslinkError | None = None
@@ -86,7 +86,7 @@ class Machine:
     def receive(self, data: bytes, now: float) -> bytes | None:
         try:
             frame = unpack(data)
-            reply = self._handlers.get(type(frame), self._on_other)(frame, now)
+            reply = self._handlers[type(frame)](frame, now)
         except BadFrameError as error:
             self.drop(error)
             return None
@@ -141,7 +141,8 @@ class Machine:
         return None
 
     def _begin_closing(self, frame: Close, now: float) -> None:
-        self._closing, self._closes_at, self._handlers = frame, now + CLOSE_FOR, {}
+        self._closing, self._closes_at = frame, now + CLOSE_FOR
+        self._handlers.clear()
 
     def _enter(self, epoch: int) -> None:
         if epoch != self.epoch:

@@ -56,11 +56,13 @@ class Decoder:
 
     def decode(self, outputs: bytes, round_number: int, now: float) -> bool:
         """Set `feedback` for the next round. True if there are messages for `take_ended`."""
-        while (runs := self.engine.call(decode_round, self._book, outputs, round_number, now)) < 0:
-            if runs == Need.VALID_FRAME:
+        engine, kernel = self.engine, decode_round.compiled
+        while (runs := kernel(engine.state, self._book, outputs, round_number, now)) < 0:
+            if runs == Need.BUFFER:
+                self._book = self._book._replace(runs=np.zeros(2 * len(self._book.runs), RUN))
+                self._runs = bytes_of(self._book.runs)
+            elif not engine.meet(runs):
                 raise BadFrameError("outputs that are out of range or answer other inputs")
-            self._book = self._book._replace(runs=np.zeros(2 * len(self._book.runs), RUN))
-            self._runs = bytes_of(self._book.runs)
         self.feedback = self._rows, self._extents, self._runs[: RUN_BYTES * runs]
         return self._counters[ENDED] != self._delivered
 

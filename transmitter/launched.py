@@ -8,7 +8,8 @@ from ejscode.contents import OutgoingFile
 from protocol.launched import Launcher
 from protocol.service import Service
 from protocol.settings import Settings
-from transmitter.machine import Encoder, Transmitter
+from transmitter.encoder import Encoder
+from transmitter.machine import Transmitter
 from transmitter.payload import Payload
 
 

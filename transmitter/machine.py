@@ -5,14 +5,10 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
-from ejscode.arrays import bytes_of
 from ejscode.contents import LOST_END
 from ejscode.custom import CustomScheme, names_custom
-from ejscode.engine import Engine
 from ejscode.errors import InputError, LinkError, VerificationError
-from ejscode.kernels.transmitting import STOCKED, TAKEN, WANTED, Desk, encode_round
-from ejscode.layout import IDLE, OUTCOME, SYMBOL, Need
-from ejscode.payloads import Source
+from ejscode.layout import OUTCOME
 from ejscode.tally import Batch
 from protocol.frames import (
     Announce,
@@ -26,45 +22,14 @@ from protocol.frames import (
 from protocol.machine import Clock, Machine
 from protocol.ring import Role
 from protocol.settings import Settings
+from transmitter.encoder import Encoder
 from transmitter.payload import Payload
 
-SPARE_MESSAGES = 64
 OPTIONS = {"random": "neither --text nor --output", "text": "--text", "file": "--output PATH"}
 MISMATCH = (
     "the two ends derived different γ in round {}. Run the same release on both, and make a scheme "
     "of your own depend on its arguments alone."
 )
-
-
-class Encoder:
-    """The kernel's memory for one choice of settings."""
-
-    def __init__(self, settings: Settings, source: Source) -> None:
-        self.settings, self.source, self.alphabets = settings, source, settings.alphabets
-        self._engine = Engine(
-            settings.code, settings.shared_key, settings.lanes, settings.shared_epsilon
-        )
-        stock = source.messages(0, 2 * settings.lanes + SPARE_MESSAGES)
-        extents = settings.lanes if settings.feedback == "posterior" else 0
-        self._desk = Desk(np.zeros(3, np.int64), stock, np.zeros(settings.lanes, SYMBOL), extents)
-        self.inputs = bytes_of(self._desk.inputs)
-        encode_round.load(self._engine.state, self._desk, (b"", b"", b""), 0)
-
-    def restart(self) -> None:
-        self._engine.state.lanes.heads["number"] = IDLE
-        self._desk.counters[TAKEN] = -1
-
-    def encode(self, feedback: tuple[bytes, bytes, bytes], round_number: int) -> bool:
-        """Set `inputs` from a frame's rows, extents and runs. False if the ends' γ differ."""
-        desk = self._desk
-        while need := self._engine.call(encode_round, desk, feedback, round_number):
-            if need == Need.AGREEMENT:
-                return False
-            if need == Need.VALID_FRAME:
-                raise BadFrameError("feedback that is out of range or does not follow")
-            desk.counters[STOCKED] = desk.counters[WANTED]
-            desk.stock[:] = self.source.messages(int(desk.counters[STOCKED]), len(desk.stock))
-        return True
 
 
 class Transmitter(Machine):

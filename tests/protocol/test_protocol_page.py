@@ -76,7 +76,7 @@ def test_the_settings_and_the_view_are_those_of_the_example_session():
 
 def test_every_kind_is_listed_with_its_fields():
     def fields(kind):
-        hints = get_type_hints(kind).items()
+        hints = [(name, get_type_hints(kind)[name]) for name in kind.__struct_fields__]
         return ", ".join(f"{name} {TYPES[get_origin(hint) or hint]}" for name, hint in hints)
 
     expected = {kind.__name__.lower(): fields(kind) or "none" for kind in frames.Frame.__args__}
