@@ -10,7 +10,7 @@ from typing import Any, Generic, ParamSpec, TypeVar, cast
 
 import filelock
 import numba
-from numba.core import event, types
+from numba.core import cgutils, event, types
 from numba.extending import intrinsic
 
 from ejscode.kernels.cache import cache_folder
@@ -95,17 +95,23 @@ def address_of(function: Callable[..., int], *arguments: object) -> int:
         signature = types.int64(*(numba.typeof(argument) for argument in arguments))
         build = numba.cfunc(signature, cache=True, **OPTIONS)
         _callbacks[function] = _cached(function, lambda: build(function))
-    return int(_callbacks[function].address)
+    # The C wrapper would copy some 90 words of arguments at every step, so it is left out.
+    built = _callbacks[function]
+    return int(built._library.get_pointer_to_function(built.native_name.removeprefix("cfunc.")))
 
 
 def _call_address(_context: Any, address: Any, arguments: Any) -> Any:
-    from llvmlite import ir
-
     def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        parameters = [context.get_value_type(kind) for kind in arguments]
-        pointer = ir.FunctionType(ir.IntType(64), parameters).as_pointer()
-        unpacked = [builder.extract_value(values[1], place) for place in range(len(parameters))]
-        return builder.call(builder.inttoptr(values[0], pointer), unpacked)
+        convention, kinds = context.call_conv, tuple(arguments)
+        pointer = convention.get_function_type(types.int64, kinds).as_pointer()
+        scheme, given = (
+            builder.inttoptr(values[0], pointer),
+            cgutils.unpack_tuple(builder, values[1]),
+        )
+        status, result = convention.call_function(builder, scheme, types.int64, kinds, given)
+        with cgutils.if_unlikely(builder, status.is_error):
+            convention.return_status_propagate(builder, status)
+        return result
 
     return types.int64(address, arguments), generate
 

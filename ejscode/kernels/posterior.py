@@ -1,5 +1,7 @@
 """The run-length posterior: its start, the Bayes update and the stopping rule."""
 
+import numpy as np
+
 from ejscode.arrays import Floats, Limbs, Row, Table
 from ejscode.kernels.arithmetic import BIAS, MANTISSA_BITS, bits_of, power_of_two
 from ejscode.kernels.bigint import add_units
@@ -87,8 +89,8 @@ def _multiply(
         if segment == head.segments - 1:
             scale_pool(posterior, factor)
         end = source + splits + 1
-        for index in range(source, cut.run, -1):
-            runs[index + splits] = runs[index]
+        if splits > 0:
+            _move_up(runs[cut.run + 1 : end], splits)
         first = cut.run + splits
         runs[first] = runs[cut.run]
         source = cut.run - 1
@@ -99,13 +101,21 @@ def _multiply(
         # Only a segment's two end runs can have been cut.
         _refine(runs[first], ledger)
         _refine(runs[end - 1], ledger)
-        for index in range(first, end):
-            weight = runs[index].weight * factor
-            runs[index].weight = weight
-            total += weight * runs[index].units
-            largest, least = max(largest, weight), min(least, weight)
+        # Slices, here and elsewhere, spare the check for a negative index.
+        for run in runs[first:end]:
+            weight = run.weight * factor
+            run.weight = weight
+            total += weight * run.units
+            largest = weight if weight > largest else largest
+            least = weight if weight < least else least
     head.total = total
     return largest, least
+
+
+@inlined
+def _move_up(runs: Table, places: int) -> None:
+    for index in range(len(runs) - 1, places - 1, -1):
+        runs[np.uint64(index)] = runs[np.uint64(index - places)]
 
 
 @inlined
@@ -151,9 +161,8 @@ def _mass_behind(posterior: Posterior, largest: float) -> float:
     rest = head.total - largest
     if rest < 0.01 * head.total:
         rest = 0.0
-        for index in range(head.runs):
-            if runs[index].weight < largest:
-                rest += runs[index].weight * runs[index].units
+        for run in runs[: head.runs]:
+            rest += run.weight * run.units if run.weight < largest else 0.0
     return float(rest + head.pool_mass)
 
 

@@ -62,8 +62,8 @@ def find_median(runs: Table, total: float) -> Median:
         before += runs[run].weight * runs[run].units
         run += 1
     after = 0.0
-    for later in range(run + 1, len(runs)):
-        after += runs[later].weight * runs[later].units
+    for later in runs[run + 1 :]:
+        after += later.weight * later.units
     weight, units = runs[run].weight, runs[run].units
     unit = np.floor(min((half - before) / weight, units - 1.0))
     return Median(run, unit, weight, before + unit * weight, after + (units - 1.0 - unit) * weight)
