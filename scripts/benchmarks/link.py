@@ -41,7 +41,7 @@ def file_speed() -> float:
 
 def measure() -> Iterator[Figure]:
     ratios = {name: partial(ratio, **options) for name, (options, _) in ROUND_TRIPS.items()}
-    for name, value in interleaved(ratios, turns=3).items():
+    for name, value in interleaved(ratios, turns=5).items():
         yield Figure(f"round trip to bare ring, {name}", value, "×", most=ROUND_TRIPS[name][1])
 
     rings = {"ours": partial(round_trip_us, count=150), "bare": bare_ring.round_trip_us}
@@ -49,7 +49,9 @@ def measure() -> Iterator[Figure]:
     yield Figure("round trip of `run`, default settings", trip["ours"], "µs")
     yield Figure("round trip of a separate PUSH/PULL ring", trip["bare"], "µs")
     yield Figure("the first to the second", trip["ours"] / trip["bare"], "×", most=1.3)
-    yield Figure("round trip with --delay 5ms", round_trip_us(count=10, delay="5ms") / 1000, "ms")
+    delayed = round_trip_us(count=20, delay="5ms")
+    yield Figure("round trip with --delay 5ms", delayed / 1000, "ms")
+    yield Figure("what that delay adds", (delayed - trip["ours"]) / 1000, "ms", most=5.5)
 
     for delay, counts, target in (("0", (200, 10_000), 20), ("10ms", (12, 1500), 50)):
         runs = {
