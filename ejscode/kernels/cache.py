@@ -30,6 +30,11 @@ def cache_folder() -> Path:
     return Path(tempfile.mkdtemp(dir=private)).rename(Path(private, _source_hash()))
 
 
+def cached_files(function: str) -> list[Path]:
+    """What is kept for one compiled function, named as in `sed.sed`."""
+    return list(cache_folder().rglob(f"{function}-*"))
+
+
 def _roots() -> list[Path]:
     chosen = [os.environ.get(name) for name in ("EJSLINK_CACHE_DIR", "NUMBA_CACHE_DIR")]
     return [*(Path(root) for root in chosen if root), platformdirs.user_cache_path("ejslink")]

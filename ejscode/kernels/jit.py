@@ -13,7 +13,7 @@ import numba
 from numba.core import cgutils, event, types
 from numba.extending import intrinsic
 
-from ejscode.kernels.cache import cache_folder
+from ejscode.kernels.cache import cache_folder, cached_files
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Arguments = ParamSpec("Arguments")
@@ -127,7 +127,7 @@ def _cached(function: Callable[..., Any], build: Callable[[], Any]) -> Any:
         except Exception:
             # numba does not recover from a damaged file. A real error will simply recur.
             module = function.__module__.rpartition(".")[2]
-            for path in cache_folder().rglob(f"{module}.{function.__name__}-*"):
+            for path in cached_files(f"{module}.{function.__name__}"):
                 path.unlink(missing_ok=True)
             return build()
 

@@ -11,6 +11,7 @@ from contextlib import contextmanager, suppress
 from typing import Any, Protocol
 
 from ejscode.errors import EjslinkError
+from ejscode.kernels.cache import cache_folder, cached_files
 from ejslink.interrupts import uninterrupted
 from ejslink.sweeps.batches import Counts
 from ejslink.sweeps.grid import Point
@@ -123,17 +124,19 @@ def _can_travel(points: Sequence[Point]) -> bool:
 
 
 def _compile(points: Sequence[Point]) -> None:
-    from ejscode.simulator import Simulator
-
+    """Compile here, where the user is told. If all is cached, this process needs no numba."""
     for point in _examples(points):
-        Simulator(point.settings.code, point.true_channel, 0)
+        scheme = point.settings.code.builtin
+        needed = ["simulation.convey", *([] if scheme is None else [scheme.function])]
+        if not all(map(cached_files, needed)):
+            from ejscode.simulator import Simulator
+
+            Simulator(point.settings.code, point.true_channel, 0)
 
 
 @contextmanager
 def _starting_children() -> Iterator[None]:
     """Children get our kernel cache, no idle BLAS threads, and no modules from this folder."""
-    from ejscode.kernels.cache import cache_folder
-
     cache_folder()
     wanted = {"PYTHONSAFEPATH": "1", "OPENBLAS_NUM_THREADS": "1"}
     added = {name: value for name, value in wanted.items() if name not in os.environ}
