@@ -17,7 +17,7 @@ from ejslink.launcher.blocking import run_blocking
 from ejslink.launcher.link import Link, LinkOptions, make_link
 from ejslink.launcher.session import Session
 from ejslink.results import LatencyResult, Result
-from protocol.files import check_output, replacing
+from protocol.files import check_output, open_input, replacing
 
 # Unless told otherwise, a measurement lasts about this long if a round and its ping take ROUND.
 LATENCY_SECONDS, ROUND_SECONDS = 4.0, 0.0005
@@ -41,7 +41,8 @@ def plan_send(file: FilePath, output: FilePath, **options: Any) -> Session:
     check_output("--output", Path(output))
     experiment = replace(plan(default_count=None, **options), file=Path(file), output=Path(output))
     _keep_apart(experiment.trace, file, output)
-    return Session(Collector(experiment), link)
+    # Standard input is read here, in the caller's thread, where Ctrl-C can end the wait.
+    return Session(Collector(experiment), link, file=open_input(Path(file)))
 
 
 def plan_latency(output: FilePath | None, **options: Any) -> Session:

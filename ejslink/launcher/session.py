@@ -7,7 +7,7 @@ import threading
 import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from ejscode import errors
 from ejscode.errors import EjslinkError, LinkError
@@ -21,7 +21,6 @@ from ejslink.results import LatencyResult, Result
 from protocol.addresses import BROADCAST_FILE, SESSION_PREFIX
 from protocol.commandline.terminal import Progress
 from protocol.emulation import emulation_fields
-from protocol.files import open_input
 from protocol.ring import STARTUP_SECONDS, Role
 
 # Waits are counted in slices, so that time in which the launcher was suspended does not count.
@@ -31,10 +30,15 @@ log = logging.getLogger("ejslink")
 
 
 class Session:
-    """Setting `stop`, from any thread, ends `run` early with the results so far."""
+    """Setting `stop`, from any thread, ends `run` early with the results so far.
 
-    def __init__(self, collector: Collector, link: Link, timed: bool = False) -> None:
-        self.collector, self.link = collector, link
+    `file` is the experiment's, already open. `run` closes it.
+    """
+
+    def __init__(
+        self, collector: Collector, link: Link, timed: bool = False, file: IO[bytes] | None = None
+    ) -> None:
+        self.collector, self.link, self._file = collector, link, file
         self.stop = threading.Event()
         self.progress: Progress = lambda done, total: None
         self.broadcast: str | None = None
@@ -54,9 +58,7 @@ class Session:
         experiment = self.collector.experiment
         cache_folder()  # If it has to be a temporary one, the children must share it.
         with ExitStack() as stack:
-            file = None
-            if experiment.file is not None:
-                file = stack.enter_context(open_input(experiment.file)).fileno()
+            file = None if self._file is None else stack.enter_context(self._file).fileno()
             folder = tempfile.TemporaryDirectory(prefix=SESSION_PREFIX, ignore_cleanup_errors=True)
             path = Path(stack.enter_context(folder))
             orders = write_orders(experiment, self.link, self._settings, path, file)

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import subprocess
 
 import pytest
 
@@ -55,3 +56,12 @@ def test_a_dead_or_frozen_role_ends_the_session_and_is_named(lab, role, number, 
     os.kill(children[role], number)
     assert words in launcher.ends(1).stderr
     assert_nothing_is_left(lab, children)
+
+
+def test_ctrl_c_ends_a_wait_for_standard_input(lab):
+    launcher = lab.start("send", "-", "--output", lab.folder / "copy", stdin=subprocess.PIPE)
+    with launcher.popen.stdin as pipe:
+        pipe.write(bytes(2**20))  # More than a pipe holds, so the launcher is reading.
+        pipe.flush()
+        launcher.popen.send_signal(signal.SIGINT)
+        launcher.ends(130)
