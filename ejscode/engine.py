@@ -2,7 +2,9 @@
 
 import importlib
 import math
+import mmap
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -136,7 +138,11 @@ def _function(name: str) -> Callable[..., int]:
 
 def _widened(table: Table, room: int, used: int) -> Table:
     """Only what is in use is copied: pages that are never written take no memory."""
-    wider = np.zeros((len(table), room), table.dtype)
+    memory = mmap.mmap(-1, len(table) * room * table.itemsize, access=mmap.ACCESS_COPY)
+    # NumPy would ask for huge pages, and one write to each lane would then bring in everything.
+    with suppress(AttributeError, OSError):
+        memory.madvise(mmap.MADV_NOHUGEPAGE)
+    wider = np.frombuffer(memory, table.dtype).reshape(len(table), room)
     wider[:, :used] = table[:, :used]
     return wider
 
