@@ -3,8 +3,10 @@
 import sys
 
 from protocol.ring import LAUNCHED_FLAG, Role
+from protocol.startup import start_lean
 
 if __name__ == "__main__":
+    start_lean()
     if sys.argv[1:2] == [LAUNCHED_FLAG]:
         from channel.launched import serve
         from protocol.launched import run_launched

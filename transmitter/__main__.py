@@ -3,8 +3,10 @@
 import sys
 
 from protocol.ring import LAUNCHED_FLAG, Role
+from protocol.startup import start_lean
 
 if __name__ == "__main__":
+    start_lean()
     if sys.argv[1:2] == [LAUNCHED_FLAG]:
         from protocol.launched import run_launched
         from transmitter.launched import serve

@@ -8,6 +8,7 @@ import typer
 from ejscode.version import __version__
 from ejslink.cli import check, info, link, plot, replay, roles, simulate, sweep, watch
 from protocol.commandline.program import grouped, new_app, run_app
+from protocol.startup import start_lean
 
 app = new_app()
 COMMANDS = (
@@ -48,4 +49,5 @@ def _program(
 
 
 def main() -> NoReturn:
+    start_lean()
     run_app(app, "ejslink", sys.argv[1:] or ["--help"])

@@ -13,8 +13,7 @@ def role_command(role: Role) -> list[str]:
 
 
 def role_environment() -> dict[str, str]:
-    # The roles do no linear algebra, and idle BLAS threads would only slow their start.
-    environment = {"OPENBLAS_NUM_THREADS": "1", **os.environ}
+    environment = dict(os.environ)
     root, theirs = Path(__file__).parents[2], os.environ.get("PYTHONPATH")
     if theirs or root.name not in ("site-packages", "dist-packages"):
         environment["PYTHONPATH"] = os.pathsep.join(filter(None, [str(root), theirs]))

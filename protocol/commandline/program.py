@@ -1,6 +1,7 @@
 """Running a Typer application: grouped options, one-line errors and exit statuses."""
 
 import dataclasses
+import gc
 import inspect
 import io
 import logging
@@ -72,4 +73,5 @@ def run_app(app: typer.Typer, name: str, arguments: list[str]) -> NoReturn:
         status = 1
     except (KeyboardInterrupt, typer.Abort):
         status = INTERRUPTED
+    gc.freeze()  # Spares the exit a last collection over all that the libraries hold.
     sys.exit(status)

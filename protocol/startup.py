@@ -1,0 +1,12 @@
+"""Settings for a process of our own, made before the large libraries are imported."""
+
+import gc
+import os
+
+
+def start_lean() -> None:
+    """Together these save about a quarter of the work of starting a command."""
+    # Importing numba makes many objects and little garbage.
+    gc.set_threshold(100_000)
+    # We do almost no linear algebra, and idle BLAS threads spin while they start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
