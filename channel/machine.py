@@ -53,9 +53,9 @@ class Relay(Machine):
             raise BadFrameError("inputs out of range")
         if epoch != self.epoch:
             self._enter(epoch)
-        self._round, noisy = number, self._row_bytes[: len(rows)]
+        self.rounds_seen += 1
+        self._round, self._round_at, noisy = number, now, self._row_bytes[: len(rows)]
         self.uses += uses
-        self._progress(now)
         if self.log is not None:
             self.log.append((now, rows, bytes(noisy)))
         spent = int(1e9 * (self.clock() - now)) if frame.encoding_ns else 0

@@ -56,13 +56,12 @@ class Machine:
         # A late frame can put a role back in an old epoch just as the session closes.
         self._epochs: deque[int] = deque(maxlen=REMEMBERED_EPOCHS)
         self.dropped = 0
-        self.rounds = 0
-        self.other_rounds = 0  # to tell when a session goes on without this role
+        self.rounds_seen = 0  # of which a second copy sees many, with nobody listening to it
         self.uses = 0  # symbols put on the channel, for an emulated symbol rate
         self.upstream_hint = ""  # what the sockets know of the upstream role
         self._last_heard = (-1, -1)
         self.begin(clock())
-        self._first_round_at = math.inf
+        self._round_at = -math.inf  # when the latest new round came
         self._heard_at = self._spoke_at = -math.inf
         self._told: Wait | None = None
         self._version_fault = ""
@@ -73,11 +72,6 @@ class Machine:
     def completed(self) -> bool:
         """Whether the receiver has said that it has everything."""
         return self._closing is not None and self._closing.reason == "done"
-
-    @property
-    def elapsed(self) -> float:
-        """Seconds from the first round to the latest."""
-        return max(self._progress_at - self._first_round_at, 0.0)
 
     def begin(self, now: float) -> None:
         """Start the deadline."""
@@ -97,6 +91,7 @@ class Machine:
 
     def tick(self, now: float) -> bytes | None:
         """Call this several times a second."""
+        self._notice_progress()
         # Time in which this role did not run is not its peers' silence.
         if (absence := now - self._ticked_at) > SILENCE:
             self._progress_at = min(self._progress_at + absence, now)
@@ -111,6 +106,7 @@ class Machine:
         return None
 
     def drop(self, error: BadFrameError) -> None:
+        self._notice_progress()
         self.dropped += 1
         if isinstance(error, OtherVersionError):
             self._version_fault = str(error)
@@ -126,6 +122,7 @@ class Machine:
 
     def awaited(self, now: float) -> str | None:
         """What holds the session up, if it has stopped."""
+        self._notice_progress()
         if self._closing is not None or now - self._progress_at < SILENCE:
             return None
         return self._explain(now)
@@ -149,15 +146,13 @@ class Machine:
             self.epoch, self._round = epoch, -1
             self._epochs.append(epoch)
 
-    def _progress(self, now: float) -> None:
-        """Only a new round extends the deadline."""
-        self._progress_at, self._told, self._version_fault = now, None, ""
-        if not self.rounds:
-            self._first_round_at = now
-        self.rounds += 1
+    def _notice_progress(self) -> None:
+        """Only a new round extends the deadline. A round itself has no time for this."""
+        if self._round_at > self._progress_at:
+            self._progress_at, self._told, self._version_fault = self._round_at, None, ""
 
     def _overhear(self, epoch: int, round_number: int) -> None:
-        self.other_rounds += (epoch, round_number) != self._last_heard
+        self.rounds_seen += (epoch, round_number) != self._last_heard
         self._last_heard = epoch, round_number
 
     def _refuse(self, reason: str, failure: EjslinkError) -> bytes:
@@ -199,6 +194,7 @@ class Machine:
     def _on_wait(self, frame: Wait) -> bytes | None:
         if frame.suspect not in ROLES or frame.reason not in STALLS:
             raise BadFrameError("wait with an unknown role or reason")
+        self._notice_progress()
         # A refusal is said once, by a role that then leaves, so it outranks mere silence.
         if self._told is None or self._told.reason == "silent" or frame.reason != "silent":
             self._told = frame

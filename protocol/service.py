@@ -142,7 +142,7 @@ class Service:
     def _watch_peers(self, now: float) -> None:
         machine, self._listeners = self._machine, self._outbox.listeners()
         self._was_heard |= RING in self._listeners
-        if not self._was_heard and machine.rounds + machine.other_rounds > UNHEARD_ROUNDS:
+        if not self._was_heard and machine.rounds_seen > UNHEARD_ROUNDS:
             raise LinkError(
                 f"another {machine.role} already serves this session, and nobody listens at "
                 f"{self._outbox.address}. Stop that one first, and use its --bind."

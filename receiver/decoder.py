@@ -78,6 +78,11 @@ class Decoder:
         is_kept = number >= max(self._counters[NEXT] - self._window, self._first)
         return (book.decoded[slot], book.outcomes[slot]) if is_kept else None
 
+    def leave_out(self, seconds: float) -> None:
+        """Make the messages in flight seem to have begun this much later."""
+        numbers = self.engine.state.lanes.heads["number"]
+        self._book.seconds[numbers[numbers != IDLE] % self._window] += seconds
+
     def allow(self, limit: int) -> None:
         """Let lanes begin the messages below `limit`, as far as the window has room."""
         self._book.counters[LIMIT] = min(self._delivered + self._window, limit)

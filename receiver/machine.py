@@ -66,6 +66,12 @@ class Receiver(Machine):
             self._resent_at, frame = now, self._pending
         return frame
 
+    def leave_out(self, seconds: float) -> None:
+        """Take time that has just been spent on measuring out of every figure."""
+        self._sent_at += seconds
+        self.meter.leave_out(seconds, self._sent_at)
+        self.decoder.leave_out(seconds)
+
     def _announce(self, now: float) -> bytes:
         self._enter(epoch := self._new_epoch())
         self._pending: bytes = pack(Announce(epoch, self.settings.to_fields()))
@@ -90,7 +96,7 @@ class Receiver(Machine):
             self._overhear(epoch, number)
             return None
         has_ended = self.decoder.decode(frame.rows, number, now)
-        self._progress(now)
+        self._round_at = now
         if self._ending is not None:
             # That round had no symbols: it only carried the last decisions to the transmitter.
             return self.close(self._ending[0], now, self._ending[1])
@@ -123,8 +129,9 @@ class Receiver(Machine):
         if delivery.complete and self._ending is None:
             self._finish()
         self._round, self._sent_at = self._round + 1, now
+        (rows, extents, runs), (decoded, outcomes) = self.decoder.feedback, decisions
         self._pending = pack(
-            Feedback(epoch, self._round, *self.decoder.feedback, delivery.done, *decisions)
+            Feedback(epoch, self._round, rows, extents, runs, delivery.done, decoded, outcomes)
         )
         return self._pending
 

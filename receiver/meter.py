@@ -65,7 +65,7 @@ class Meter:
     def __init__(self, settings: Settings, count: int | None, now: float) -> None:
         self._settings, self._created_at = settings, now
         self._began_at: float | None = None
-        self._ended_at = now
+        self._ended_at, self._left_out = now, 0.0
         # A short run must not be all warm-up: its messages take at least a round each.
         self._warm_up = min(MOST_WARM_UP_ROUNDS, (count or 1) // settings.lanes // 2)
         self._durations = {name: Durations() for name in NAMES}
@@ -79,7 +79,10 @@ class Meter:
     def elapsed(self) -> float:
         """Seconds of coding, from the first handshake to the latest round."""
         self.flush()
-        return 0.0 if self._began_at is None else self._ended_at - self._began_at
+        return 0.0 if self._began_at is None else self._ended_at - self._began_at - self._left_out
+
+    def leave_out(self, seconds: float, now: float) -> None:
+        self._left_out, self._ended_at = self._left_out + seconds, now
 
     def begin(self, now: float) -> None:
         if self._began_at is None:
@@ -110,7 +113,8 @@ class Meter:
         sent, answered, finished, encoding_ns, relay_ns, resent = np.array(self.rounds).T
         warm_up = (np.arange(len(sent)) < self._warm_up) & (resent == 0)
         steady, trip = ~warm_up & (resent == 0), finished - sent
-        self._warm_up, self._ended_at = max(self._warm_up - len(sent), 0), float(finished[-1])
+        self._warm_up = max(self._warm_up - len(sent), 0)
+        self._ended_at = max(self._ended_at, float(finished[-1]))
         self._flushed, self.rounds = self.rounds[-RECENT_ROUNDS:], []
         samples = {
             "round_trip": trip[steady],

@@ -26,16 +26,6 @@ PING_MS = 100
 LOST_PINGS = 3
 
 
-class Stopwatch:
-    """A monotonic clock that leaves out the time spent on measuring."""
-
-    def __init__(self) -> None:
-        self.paused = 0.0
-
-    def now(self) -> float:
-        return time.perf_counter() - self.paused
-
-
 class ReceiverService(Service):
     """`keep` is given the decoded messages in order, a few times a second."""
 
@@ -47,9 +37,9 @@ class ReceiverService(Service):
         timeout: float,
         keep: Callable[[Limbs, Table], None],
     ) -> None:
-        self._stopwatch, self._destination, self._keep = Stopwatch(), destination, keep
+        self._destination, self._keep = destination, keep
         self._receiver = Receiver(
-            destination.decoder, destination.delivery, resend_after, timeout, self._stopwatch.now
+            destination.decoder, destination.delivery, resend_after, timeout, time.perf_counter
         )
         super().__init__(self._receiver, wiring, self._hand_on)
         self._answer = self._reply
@@ -63,7 +53,7 @@ class ReceiverService(Service):
         try:
             super().run()
         finally:
-            self._show(self._stopwatch.now())
+            self._show(time.perf_counter())
 
     def report(self) -> dict[str, Any]:
         """All that the receiver knows beyond the tally, under its JSON keys."""
@@ -94,15 +84,15 @@ class ReceiverService(Service):
         # A relay of the user's own may not pass pings on.
         if receiver.settings.timed and self._lost_pings < LOST_PINGS:
             self._time_bare_ring()
-        self._measure_at = receiver.rounds + TURN_ROUNDS
-        self._stopwatch.paused += time.perf_counter() - began
+        self._measure_at = len(receiver.meter.rounds) + TURN_ROUNDS
+        receiver.leave_out(time.perf_counter() - began)
 
     def _reply(self, data: bytes) -> None:
-        if self._receiver.rounds >= self._measure_at:
+        if len(self._receiver.meter.rounds) >= self._measure_at:
             self._measure()
         self._send(data)
-        if VIEW in self._listeners and self._stopwatch.now() - self._viewed_at >= self._view_every:
-            self._show(self._stopwatch.now())
+        if VIEW in self._listeners and time.perf_counter() - self._viewed_at >= self._view_every:
+            self._show(time.perf_counter())
 
     def _time_bare_ring(self) -> None:
         meter, send, receive = self._receiver.meter, self._outbox.send, self._inbox.receive
@@ -119,7 +109,7 @@ class ReceiverService(Service):
         if (fresh := self._receiver.delivery.take_fresh()) is not None:
             self.tally.add_lengths(fresh[1])
             self._keep(*fresh)
-        now = self._stopwatch.now()
+        now = time.perf_counter()
         if VIEW in self._listeners and now - self._viewed_at >= max(
             IDLE_VIEW_SECONDS, self._view_every
         ):

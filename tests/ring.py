@@ -70,6 +70,11 @@ class Ring:
             self._step()
         raise AssertionError("the ring never ends")
 
+    def pause(self, seconds):
+        """Let time pass in which nothing moves."""
+        self.now, self._next_tick = self.now + seconds, self._next_tick + seconds
+        self._flying = [(due + seconds, *rest) for due, *rest in self._flying]
+
     def records(self):
         self._write_down()
         size = self.settings.code.size

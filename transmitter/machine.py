@@ -1,5 +1,6 @@
 """The transmitter: it answers each round of feedback with an input for every lane."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,12 @@ class Transmitter(Machine):
         self._answer = b""
         self._decisions: list[Feedback] = []
         self._judged = 0
+        self._began_at = math.inf
+
+    @property
+    def elapsed(self) -> float:
+        """Seconds from the first handshake to the latest round."""
+        return max(self._round_at - self._began_at, 0.0)
 
     def take_batches(self) -> list[Batch]:
         """The receiver's decisions since the last call, beside what was sent. None comes twice."""
@@ -89,6 +96,8 @@ class Transmitter(Machine):
         if frame.epoch != self.epoch:
             self._enter(frame.epoch)
             self.encoder.restart()
+        if self._round_at == -math.inf:
+            self._began_at = self.clock()
         return pack(Ready(frame.epoch, *self.encoder.alphabets))
 
     def _check(self, settings: Settings) -> bytes | None:
@@ -121,10 +130,10 @@ class Transmitter(Machine):
             self._decisions.append(replace(frame, rows=b"", extents=b"", runs=b""))
             if frame.done > (encoder.source.limit or frame.done):
                 return self.close("overrun", now, VerificationError(LOST_END))
-        self._round = number
-        self._progress(now)
+        self._round, self._round_at = number, now
         spent = int(1e9 * (self.clock() - now)) or 1 if encoder.settings.timed else 0
-        self._answer = pack(Inputs(epoch, number, encoder.inputs, *encoder.alphabets, spent))
+        inputs, outputs = encoder.alphabets
+        self._answer = pack(Inputs(epoch, number, encoder.inputs, inputs, outputs, spent))
         return self._answer
 
 

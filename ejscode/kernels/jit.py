@@ -1,7 +1,6 @@
 """How kernels are compiled, cached and called."""
 
 import logging
-import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -11,6 +10,7 @@ from typing import Any, Generic, ParamSpec, TypeVar, cast
 import filelock
 import numba
 from numba.core import cgutils, event, types
+from numba.core.caching import Cache
 from numba.extending import intrinsic
 
 from ejscode.kernels.cache import cache_folder, cached_files
@@ -20,7 +20,6 @@ Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
 
 LOCK_SECONDS = 120
-BLAS = "scipy.linalg.cython_blas"
 # Kernels never allocate, so reference counting would only cost time.
 OPTIONS = {"_nrt": False, "error_model": "numpy"}
 
@@ -121,7 +120,7 @@ call_address: Callable[[int, tuple[Any, ...]], int] = intrinsic(_call_address)
 
 def _cached(function: Callable[..., Any], build: Callable[[], Any]) -> Any:
     announcing = event.install_listener("numba:compile", _Announcer())
-    with _own_cache(function.__name__), announcing, _without_blas():
+    with _own_cache(function.__name__), announcing, _loading_only():
         try:
             return build()
         except Exception:
@@ -149,15 +148,17 @@ def _own_cache(name: str) -> Iterator[None]:
 
 
 @contextmanager
-def _without_blas() -> Iterator[None]:
-    """numba imports SciPy's BLAS only to see if it is there, which is a third of our start-up."""
-    modules: dict[str, Any] = sys.modules
-    hidden = modules.setdefault(BLAS, None) is None
+def _loading_only() -> Iterator[None]:
+    """Spare numba from importing all that it could compile before it reads its cache.
+
+    That is half of our start-up, and no kernel needs it to run. A real compilation still does it.
+    """
+    usual = Cache.load_overload
+    Cache.load_overload = getattr(Cache, "_load_overload", usual)
     try:
         yield
     finally:
-        if hidden:
-            del modules[BLAS]
+        Cache.load_overload = usual
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]

@@ -46,7 +46,7 @@ def name(code):
 
 
 def round_reached(ring, number):
-    return lambda: ring.machines[Role.RECEIVER].rounds >= number
+    return lambda: len(ring.machines[Role.RECEIVER].meter.rounds) >= number
 
 
 @pytest.mark.parametrize("lanes", [1, 3])
