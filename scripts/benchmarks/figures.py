@@ -34,3 +34,8 @@ def interleaved(measures: dict[Key, Callable[[], float]], turns: int) -> dict[Ke
     """Each measure's median. They take turns, so that all meet the same machine."""
     samples = [{key: measure() for key, measure in measures.items()} for _ in range(turns)]
     return {key: statistics.median(turn[key] for turn in samples) for key in measures}
+
+
+def ratio(top: Callable[[], float], bottom: Callable[[], float], turns: int) -> float:
+    """The median over back-to-back pairs, which a machine that changes speed disturbs least."""
+    return statistics.median(top() / bottom() for _ in range(turns))

@@ -19,7 +19,7 @@ ROUND_TRIPS = {
 FILE_BYTES = 500_000
 
 
-def ratio(**options: Any) -> float:
+def ratio_to_bare_ring(**options: Any) -> float:
     return ejslink.latency(seed=1, **options).ratio_to_bare_ring
 
 
@@ -40,16 +40,19 @@ def file_speed() -> float:
 
 
 def measure() -> Iterator[Figure]:
-    ratios = {name: partial(ratio, **options) for name, (options, _) in ROUND_TRIPS.items()}
+    ratios = {
+        name: partial(ratio_to_bare_ring, **options) for name, (options, _) in ROUND_TRIPS.items()
+    }
     for name, value in interleaved(ratios, turns=5).items():
         yield Figure(f"round trip to bare ring, {name}", value, "×", most=ROUND_TRIPS[name][1])
 
     rings = {"ours": partial(round_trip_us, count=150), "bare": bare_ring.round_trip_us}
+    rings["delayed"] = partial(round_trip_us, count=10, delay="5ms")
     trip = interleaved(rings, turns=5)
     yield Figure("round trip of `run`, default settings", trip["ours"], "µs")
     yield Figure("round trip of a separate PUSH/PULL ring", trip["bare"], "µs")
     yield Figure("the first to the second", trip["ours"] / trip["bare"], "×", most=1.3)
-    delayed = round_trip_us(count=20, delay="5ms")
+    delayed = trip["delayed"]
     yield Figure("round trip with --delay 5ms", delayed / 1000, "ms")
     yield Figure("what that delay adds", (delayed - trip["ours"]) / 1000, "ms", most=5.5)
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from benchmarks.figures import Figure, interleaved
+from benchmarks.figures import Figure, interleaved, ratio
 
 COMMAND = [sys.executable, "-P", "-m", "ejslink"]
 # A child starts with its parent's peak, so a small process stands between this one and it.
@@ -66,9 +66,8 @@ def measure_start() -> Iterator[Figure]:
 def measure_sweep() -> Iterator[Figure]:
     line = "sweep --scheme sed --bits 100 --seed 1 --count"
     seconds(f"{line} 10")
-    took = interleaved({n: partial(seconds, f"{line} 200000 --workers {n}") for n in (1, 2)}, 3)
-    yield Figure(f"{line} 200000", took[1], "s")
-    yield Figure("two workers against one", took[1] / took[2], "×", least=1.7)
+    one, two = (partial(seconds, f"{line} 200000 --workers {workers}") for workers in (1, 2))
+    yield Figure("two workers against one", ratio(one, two, turns=5), "×", least=1.7)
     for count in ("1e6", "1e7"):
         line = f"sweep --scheme sed --bits 8 --count {count}"
         yield Figure(line, megabytes(line), "MB", most=400)

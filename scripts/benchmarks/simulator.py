@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 import ejslink
-from benchmarks.figures import Figure, interleaved
+from benchmarks.figures import Figure, interleaved, ratio
 
 CROSSOVER, EPSILON = 0.11, 1e-3
 SCHEMES, SIZES = ("ghbz", "pm", "sed", "maxejs"), (16, 100, 1000, 8192)
@@ -49,8 +49,8 @@ def measure() -> Iterator[Figure]:
     cost = interleaved(measures, turns=5)
     for (name, bits), seconds in sorted(cost.items()):
         yield Figure(f"{name}, a symbol at {bits} bits", 1e6 * seconds, "µs")
-    for bits, target in ((12, 100), (16, 1500)):
-        gain = cost["NumPy ghbz", bits] / cost["ghbz", bits]
+    for bits, count, target in ((12, 60, 100), (16, 7, 1500)):
+        gain = ratio(partial(numpy_ghbz, bits, count), measures["ghbz", bits], turns=41)
         yield Figure(f"ghbz against the NumPy loop at {bits} bits", gain, "×", least=target)
     yield Figure("sed, 1000 bits against 100", cost["sed", 1000] / cost["sed", 100], "×", most=8)
     yield Figure(
