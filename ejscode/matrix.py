@@ -138,6 +138,10 @@ def _entry(value: object, row: int) -> float:
             return float(value)
         except (OverflowError, ValueError):
             return math.inf
+    if isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0:
+        raise InputError(
+            f"row {row} holds lists, so the matrix is more than two deep. Give a list of rows."
+        )
     # The repr of a container could be endless.
     shown = f"'{printable(value, 30)}'" if isinstance(value, str) else type(value).__name__
     raise InputError(f"row {row} holds {shown} where a real number should be.")

@@ -141,6 +141,7 @@ REFUSED = {
     "ragged brackets": ("[0.5 0.4 0.1; 0.4 0.6]", "row 2 has 2 entries"),
     "unclosed": ("[0.9 0.1; 0.2", "never closed"),
     "three dimensions": ("[[[0.9 0.1] [0.2 0.8]] [[1 0] [0 1]]]", "two deep"),
+    "three dimensions in JSON": ("[[[0.9, 0.1], [0.2, 0.8]], [[1, 0], [0, 1]]]", "two deep"),
     "symbols": ("[1-p p; p 1-p]", "'1-p'"),
     "code": ("[[__import__, 0.1], [0.2, 0.8]]", "__import__"),
     "rows left out": ("[[0.9 0.1]\n [0.9 0.1]\n ...\n [0.2 0.8]]", "cut short"),
