@@ -62,17 +62,13 @@ class Channel:
     @cached_property
     def c1(self) -> float:
         """C1 = max D(P_x ‖ P_x′), infinite if one input can give an output that another cannot."""
-        return math.inf if self._has_conclusive_outputs else float(self._divergences.max())
-
-    @property
-    def _has_conclusive_outputs(self) -> bool:
-        return bool((self.matrix.any(axis=0) != self.matrix.all(axis=0)).any())
+        return math.inf if has_conclusive_outputs(self.matrix) else float(self._divergences.max())
 
     @cached_property
     def _divergences(self) -> Floats:
         """D(P_x ‖ P_x′) for every pair, kept finite by CONCLUSIVE_BITS."""
         possible = self.matrix > 0
-        floor = 2.0**-CONCLUSIVE_BITS if self._has_conclusive_outputs else 0.0
+        floor = 2.0**-CONCLUSIVE_BITS if has_conclusive_outputs(self.matrix) else 0.0
         table = np.empty((self.inputs, self.inputs))
         for x, row in enumerate(self.matrix):
             # The floor of a tiny entry can underflow to 0.
@@ -127,6 +123,11 @@ class Channel:
     def has_uniform_optimum(self) -> bool:
         """Whether π* is uniform."""
         return bool(np.allclose(self.input_distribution, 1 / self.inputs, rtol=0, atol=1e-9))
+
+
+def has_conclusive_outputs(matrix: Floats) -> bool:
+    """Whether some output rules an input out, which makes C1 infinite."""
+    return bool((matrix.any(axis=0) != matrix.all(axis=0)).any())
 
 
 def _close(first: Floats, second: Floats) -> bool:

@@ -12,6 +12,7 @@ import numpy as np
 from ejscode import control
 from ejscode.arrays import Table
 from ejscode.catalogue import BSC_SEARCH_SIZE, crossover_of
+from ejscode.channel import has_conclusive_outputs
 from ejscode.code import Code
 from ejscode.errors import SchemeError
 from ejscode.kernels.arithmetic import TINY
@@ -175,7 +176,6 @@ def _model(code: Code) -> Model:
         grid = control.choose_grid(crossover, code.size, code.epsilon)
         assert grid is not None, "the catalogue refuses a problem that has no grid"
         policy = control.solve(crossover, code.size, code.epsilon, grid).policy
-    possible = channel.matrix > 0
     return Model(
         matrix=channel.matrix.copy(),
         law=np.array(derived.law),
@@ -183,7 +183,7 @@ def _model(code: Code) -> Model:
         capacity=derived.capacity,
         yes=derived.confirming[0],
         no=derived.confirming[1],
-        finite_c1=bool((possible == possible[0]).all()),
+        finite_c1=not has_conclusive_outputs(channel.matrix),
         uniform_law=len(set(derived.law)) == 1,
         parameter=derived.parameter,
     )

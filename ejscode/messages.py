@@ -32,6 +32,12 @@ def to_hex(message: int, size: int) -> str:
     return f"{message:0{((size - 1).bit_length() + 3) // 4}x}"
 
 
+def shortened(digits: str, width: int) -> str:
+    """A message's digits, without their middle if they are more than `width`."""
+    half = (width - 1) // 2
+    return digits if len(digits) <= width else f"{digits[: width - 1 - half]}…{digits[-half:]}"
+
+
 def encode_text(text: str) -> bytes:
     try:
         return text.encode()

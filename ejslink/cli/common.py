@@ -61,14 +61,13 @@ def report(collector: "Collector", work: Callable[[], "Result"], as_json: bool) 
 
 
 def _sent_and_decoded(result: "Result", collector: "Collector") -> Iterator[tuple[str, str]]:
+    from ejscode.messages import shortened
+
     if result.text is not None:
         yield "Sent", collector.experiment.text or ""
         yield "Decoded", result.text
     elif result.records is None and collector.records:
         more = " …" if result.count > len(collector.records) else ""
         for key in ("sent", "decoded"):
-            yield key.title(), " ".join(_short(row[key]) for row in collector.records) + more
-
-
-def _short(digits: str) -> str:
-    return digits if len(digits) <= SHOWN_DIGITS else f"{digits[:8]}…{digits[-7:]}"
+            shown = (shortened(row[key], SHOWN_DIGITS) for row in collector.records)
+            yield key.title(), " ".join(shown) + more

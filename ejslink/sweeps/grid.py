@@ -6,14 +6,14 @@ import numbers
 import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Any, NamedTuple
 
 from ejscode import defaults, limits
 from ejscode.catalogue import look_up
 from ejscode.channel import Channel
-from ejscode.code import make_code
+from ejscode.code import check_epsilon, check_size, make_code
 from ejscode.custom import SchemeFunction, load_custom, names_custom
 from ejscode.errors import InputError, blaming
 from ejscode.specs import ReadOptions, as_channel
@@ -152,7 +152,7 @@ def _true_channels(values: Any, reading: ReadOptions) -> list[_Choice]:
         with blaming("--true-channel"):
             true = as_true_channel(source, reading)
         name = _unused(true.name, choices)
-        choices.append(_Choice(name, TrueChannel(**{**vars(true), "name": name}), source))
+        choices.append(_Choice(name, replace(true, name=name), source))
     return choices
 
 
@@ -199,15 +199,13 @@ def _sizes(bits: Any, size: Any) -> list[int]:
     """The numbers of messages, each checked as `simulate` checks it."""
     if bits is None and size is None:
         bits = defaults.BITS
-    channel = as_channel(defaults.CHANNEL)
     by_bits = [] if bits is None else _numbers("--bits", bits)
     by_size = [] if size is None else _numbers("--size", size)
     return [
-        *(make_code(channel, bits=value).size for value in by_bits),
-        *(make_code(channel, size=value).size for value in by_size),
+        *(check_size(value, None) for value in by_bits),
+        *(check_size(None, value) for value in by_size),
     ]
 
 
 def _epsilons(values: Any) -> list[float]:
-    channel = as_channel(defaults.CHANNEL)
-    return [make_code(channel, epsilon=value).epsilon for value in _numbers("--epsilon", values)]
+    return [check_epsilon(value) for value in _numbers("--epsilon", values)]

@@ -21,8 +21,8 @@ from ejslink.sweeps.results_file import ResultsFile, open_results
 from ejslink.sweeps.runner import Runner
 from ejslink.sweeps.settings import Settings, split_key
 from ejslink.sweeps.stopping import whole
+from protocol import units
 from protocol.commandline.terminal import Progress
-from protocol.units import duration
 
 MAX_WORKERS = 1024
 # Starting a process costs about as much as this many ordinary batches.
@@ -43,8 +43,7 @@ class Execution:
     def __post_init__(self) -> None:
         if self.workers is not None:
             whole_number("--workers", self.workers, 1, MAX_WORKERS)
-        if self.seconds == 0:
-            raise InputError("--timeout must be above 0.")
+        units.timeout(self.timeout)
         if self.scheduler is not None:
             if self.workers is not None:
                 raise InputError("give --workers or --scheduler, not both.")
@@ -52,13 +51,9 @@ class Execution:
                 raise InputError("--scheduler must be an address such as tcp://HOST:8786.")
             require_dask()
 
-    @property
-    def seconds(self) -> float:
-        return duration("--timeout", self.timeout, bare_is_seconds=True)
-
     def pool(self, ledgers: Sequence[Ledger]) -> AbstractContextManager[Pool]:
         if self.scheduler is not None:
-            return cluster_pool(self.scheduler, self.seconds)
+            return cluster_pool(self.scheduler, units.timeout(self.timeout))
         points = [ledger.point for ledger in ledgers]
         if self.workers is not None:
             return local_pool(int(self.workers), points)

@@ -5,7 +5,7 @@ import os
 from collections.abc import Sequence
 
 from ejscode.figures import counted, describe_code
-from ejscode.messages import to_hex
+from ejscode.messages import shortened, to_hex
 from ejscode.textfile import printable
 from ejslink.watching.state import Decision, Leader, State
 
@@ -35,8 +35,7 @@ def digits(message: int, size: int, width: int) -> str:
     >>> digits(0xBEEF, 2**16, 9), digits(2**64 - 2, 2**64, 9)
     ('beef', 'ffff…fffe')
     """
-    whole, half = to_hex(message, size), (width - 1) // 2
-    return whole if len(whole) <= width else f"{whole[: width - 1 - half]}…{whole[-half:]}"
+    return shortened(to_hex(message, size), width)
 
 
 def telling_digits(leaders: Sequence[Leader], size: int, width: int) -> list[str]:
