@@ -1,18 +1,11 @@
-import io
-
 import numpy as np
 import pytest
 
 from ejscode.errors import InputError
 from ejscode.patterns import read_pattern
+from tests.saving import saved
 
 BITS = [0, 0, 1, 0, 1, 1, 0, 0, 0, 1]
-
-
-def written(save, array, **options):
-    file = io.BytesIO()
-    save(file, array, **options)
-    return file.getvalue()
 
 
 @pytest.fixture
@@ -46,9 +39,9 @@ def read(tmp_path):
         str(np.array(BITS, float)),
         str(BITS).encode("utf-16"),
         str(BITS).encode("utf-8-sig"),
-        written(np.savetxt, BITS, header="errors"),
-        written(np.save, np.array(BITS, bool)),
-        written(np.save, np.array([BITS], ">f4")),
+        saved(np.savetxt, BITS, header="errors"),
+        saved(np.save, np.array(BITS, bool)),
+        saved(np.save, np.array([BITS], ">f4")),
     ],
 )
 def test_every_form_gives_the_same_bits(read, content):
@@ -83,12 +76,12 @@ def test_every_form_gives_the_same_bits(read, content):
         (str(np.zeros(2000, int)), r"'\.'"),
         ("# nothing\n", "no error pattern"),
         (b"\x00\x01\x01\x02\x01\x03", "binary"),
-        (written(np.save, np.array([3, 17])), "holds 3"),
-        (written(np.save, np.array([0, np.nan])), "holds nan"),
-        (written(np.save, np.eye(2)), "one vector"),
-        (written(np.save, np.array(["0", "1"])), "one vector of numbers"),
-        (written(np.save, np.array([0, None])), "not a whole .npy"),
-        (written(np.save, np.zeros(0)), "no error pattern"),
+        (saved(np.save, np.array([3, 17])), "holds 3"),
+        (saved(np.save, np.array([0, np.nan])), "holds nan"),
+        (saved(np.save, np.eye(2)), "one vector"),
+        (saved(np.save, np.array(["0", "1"])), "one vector of numbers"),
+        (saved(np.save, np.array([0, None])), "not a whole .npy"),
+        (saved(np.save, np.zeros(0)), "no error pattern"),
     ],
     ids=lambda value: repr(value[:24]),
 )
@@ -98,7 +91,7 @@ def test_what_could_be_misread_is_refused(read, content, words):
 
 
 def test_a_npy_file_cut_at_any_byte_is_refused(read):
-    whole = written(np.save, np.array(BITS, np.uint8))
+    whole = saved(np.save, np.array(BITS, np.uint8))
     for end in range(len(whole)):
         with pytest.raises(InputError):
             read(whole[:end])

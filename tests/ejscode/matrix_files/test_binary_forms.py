@@ -14,16 +14,11 @@ import scipy.sparse
 
 from ejscode.errors import InputError
 from ejscode.specs import as_channel
+from tests.saving import saved
 
 MATRIX = np.array([[0.5, 0.4, 0.1], [0.05, 0.15, 0.8]])
 ROWS = MATRIX.tolist()
 SHEET = "xl/worksheets/sheet1.xml"
-
-
-def saved(save, *arguments, **keywords):
-    stream = io.BytesIO()
-    save(stream, *arguments, **keywords)
-    return stream.getvalue()
 
 
 def mat(variables, **keywords):

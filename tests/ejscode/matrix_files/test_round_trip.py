@@ -1,6 +1,5 @@
 """Write random channels in each form, and read them back."""
 
-import io
 import json
 import re
 import sys
@@ -16,6 +15,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 
 from ejscode.errors import InputError
 from ejscode.specs import ReadOptions, as_channel
+from tests.saving import saved
 
 COUNTS = arrays(
     np.int64,
@@ -44,12 +44,6 @@ def labelled(matrix):
 def octave(matrix):
     rows, columns = matrix.shape
     return f"# name: W\n# type: matrix\n# rows: {rows}\n# columns: {columns}\n{table(matrix, ' ')}"
-
-
-def saved(save, *arguments, **keywords):
-    stream = io.BytesIO()
-    save(stream, *arguments, **keywords)
-    return stream.getvalue()
 
 
 def xlsx(matrix):

@@ -1,11 +1,11 @@
 """What the tests of sweeps share."""
 
 import csv
-import time
 from pathlib import Path
 
 ROOT = Path(__file__).parents[3]
 FIXTURE = ROOT / "tests" / "fixtures" / "results-v1.csv"
+WAIT_SECONDS = 120
 THREE_INPUTS = "[0.8 0.15 0.05; 0.1 0.7 0.2; 0.25 0.05 0.7]"
 # The grid that the fixture holds, with seed 7 and 200 messages a point.
 STORED = {"channel": ["bsc:0.11", THREE_INPUTS], "scheme": "pm,sed", "bits": 4, "epsilon": 0.05}
@@ -23,10 +23,3 @@ def file_rows(path):
 
 def batches_in(path):
     return max(path.read_bytes().count(b"\n") - 1, 0) if path.exists() else 0
-
-
-def wait_until(condition, seconds=120):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline, "the wait timed out"
-        time.sleep(0.01)

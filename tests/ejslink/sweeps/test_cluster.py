@@ -11,7 +11,8 @@ import pytest
 
 from ejscode.errors import InputError, LinkError
 from ejslink import sweep
-from tests.ejslink.sweeps.support import batches_in, timeless, wait_until
+from tests.ejslink.sweeps.support import WAIT_SECONDS, batches_in, timeless
+from tests.processes import wait_until
 
 LOOPBACK = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
 GRID = {"scheme": "pm,sed", "bits": 8, "epsilon": 0.01, "max_errors": 150, "seed": 4}
@@ -22,7 +23,11 @@ class Cluster:
         self._folder, self._stack = folder, stack
         record = folder / "scheduler.json"
         self.scheduler = self._start("scheduler", "--port", "0", "--scheduler-file", record)
-        wait_until(lambda: record.exists() and record.read_text().rstrip().endswith("}"))
+        wait_until(
+            lambda: record.exists() and record.read_text().rstrip().endswith("}"),
+            "the scheduler listens",
+            WAIT_SECONDS,
+        )
         self.address = json.loads(record.read_text())["address"]
 
     def add_workers(self, count):
@@ -57,7 +62,9 @@ def test_a_worker_killed_mid_sweep_changes_no_count(cluster, tmp_path):
     workers, path = cluster.add_workers(2), tmp_path / "results.csv"
     with ThreadPoolExecutor(1) as thread:
         running = thread.submit(sweep, **GRID, scheduler=cluster.address, output=path)
-        wait_until(lambda: batches_in(path) >= 4 or running.done())
+        wait_until(
+            lambda: batches_in(path) >= 4 or running.done(), "batches are saved", WAIT_SECONDS
+        )
         workers[0].kill()
         saved_at_the_kill = batches_in(path)
         assert timeless(running.result(timeout=120)) == expected
@@ -80,7 +87,9 @@ def test_no_wait_on_a_cluster_is_endless(cluster, tmp_path):
     with ThreadPoolExecutor(1) as thread:
         options = {"scheduler": cluster.address, "timeout": 2, "output": path}
         running = thread.submit(sweep, scheme="sed", count=10**7, **options)
-        wait_until(lambda: batches_in(path) >= 2 or running.done())
+        wait_until(
+            lambda: batches_in(path) >= 2 or running.done(), "batches are saved", WAIT_SECONDS
+        )
         cluster.scheduler.kill()
         with pytest.raises(LinkError, match=r"the cluster at .* failed"):
             running.result(timeout=120)

@@ -13,7 +13,8 @@ import pytest
 
 from ejslink import simulate, sweep
 from tests.commands import EJSLINK, ejslink, ejslink_json, strict_json
-from tests.ejslink.sweeps.support import batches_in, file_rows, timeless, wait_until
+from tests.ejslink.sweeps.support import WAIT_SECONDS, batches_in, file_rows, timeless
+from tests.processes import wait_until
 
 ENDLESS = ["sweep", "--scheme", "pm,sed", "--bits", "8", "--count", "1e7", "--workers", "2"]
 SCRIPT = """
@@ -77,10 +78,10 @@ def under_way(path):
     command = [*EJSLINK, *ENDLESS, "--json", "--output", path]
     with subprocess.Popen(command, start_new_session=True, **pipes) as process:
         try:
-            wait_until(lambda: batches_in(path) >= 12)
+            wait_until(lambda: batches_in(path) >= 12, "batches are saved", WAIT_SECONDS)
             children = psutil.Process(process.pid).children(recursive=True)
             yield process, children
-            wait_until(lambda: not any(map(is_alive, children)), 30)
+            wait_until(lambda: not any(map(is_alive, children)), "the workers end", 30)
         finally:
             process.kill()
 
