@@ -10,6 +10,20 @@ from fractions import Fraction
 import numpy as np
 
 HALF = Fraction(1, 2)
+# For each built-in scheme, the test that holds it to a rule written out independently.
+TESTED_BY = {
+    "maxejs": "test_maxejs_is_good_on_every_reference_case",
+    "maxejs-exact": "test_the_exact_search_finds_the_argmax",
+    "pm": "test_pm_draws_in_proportion_to_the_overlaps",
+    "ghbz": "test_ghbz_cuts_nearest_one_half_and_ties_go_low",
+    "bz": "test_bz_weighs_the_two_cuts_by_nu",
+    "lambda": "test_the_lambda_family_never_goes_below_posterior_matching",
+    "sed": "test_sed_is_algorithm_2",
+    "sed-exhaustive": "test_sed_exhaustive_is_algorithm_1",
+    "sead": "test_sead_is_ghbz_on_the_sorted_posterior",
+    "two-phase": "test_two_phase_matches_below_its_threshold_and_confirms_above",
+    "optimal": "test_optimal_values",
+}
 
 
 def update(rho, gamma, matrix, output):
