@@ -6,8 +6,9 @@ from typing import Annotated
 from typer import Option
 
 from ejscode import defaults
-from ejscode.seeds import Stream, choose_seed, stream_key
-from protocol.commandline.options import (
+from ejscode.support.seeds import Stream, choose_seed, stream_key
+from ejslink.roles.command import RoleOptions, stopping_on_signals
+from ejslink.terminal.options import (
     TRUE_SPEC_HELP,
     Delay,
     Jitter,
@@ -16,9 +17,8 @@ from protocol.commandline.options import (
     Seed,
     SymbolRate,
 )
-from protocol.commandline.role import RoleOptions, stopping_on_signals
-from protocol.emulation import read_path
 from protocol.ring import Role
+from protocol.transport.emulation import read_path
 
 
 def channel(
@@ -48,8 +48,8 @@ def channel(
     )
     with role.wired(Role.CHANNEL, read_path("--delay", delay, jitter, loss, symbol_rate)) as wiring:
         from channel.machine import Relay
-        from protocol.commandline.summary import show_report
-        from protocol.service import Service
+        from ejslink.reports.summary import show_report
+        from protocol.transport.service import Service
 
         relay = Relay(true_channel, stream_key(chosen, Stream.NOISE), timeout, time.perf_counter)
         with stopping_on_signals(wiring):

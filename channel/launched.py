@@ -4,9 +4,9 @@ import time
 from typing import Any
 
 from channel.machine import Relay
-from ejscode.true_channel import TrueChannel
-from protocol.launched import Launcher
-from protocol.service import Service
+from ejscode.channels.true_channel import TrueChannel
+from ejslink.roles.launched import Launcher
+from protocol.transport.service import Service
 
 
 def serve(launcher: Launcher) -> dict[str, Any]:

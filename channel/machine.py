@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ejscode.arrays import Integers, bytes_of
+from ejscode.channels.true_channel import TrueChannel
 from ejscode.kernels.relaying import relay_round
-from ejscode.layout import SYMBOL
-from ejscode.limits import MAX_LANES
-from ejscode.true_channel import TrueChannel
+from ejscode.kernels.state import SYMBOL
+from ejscode.support.arrays import Integers, bytes_of
+from ejscode.support.limits import MAX_LANES
 from protocol.frames import BadFrameError, Inputs, Join, Outputs, Ready, pack
 from protocol.machine import Clock, Handler, Machine
 from protocol.ring import Role

@@ -3,20 +3,33 @@
 import importlib
 from typing import TYPE_CHECKING
 
-from ejscode.errors import EjslinkError, InputError, LinkError, SchemeError, VerificationError
+from ejscode.support.errors import (
+    EjslinkError,
+    InputError,
+    LinkError,
+    SchemeError,
+    VerificationError,
+)
 from ejscode.version import __version__
 
 if TYPE_CHECKING:
-    from ejscode.channel import Channel
-    from ejscode.divergences import average_log_likelihood, ejs, j_divergence, js, kl, l_divergence
-    from ejslink.api import encoding_function, read_channel, simulate
-    from ejslink.checking import check
-    from ejslink.information import info
+    from ejscode.channels.channel import Channel
+    from ejscode.theory.divergences import (
+        average_log_likelihood,
+        ejs,
+        j_divergence,
+        js,
+        kl,
+        l_divergence,
+    )
+    from ejslink.api.checking import check
+    from ejslink.api.in_process import encoding_function, read_channel, simulate
+    from ejslink.api.information import info
+    from ejslink.api.over_link import latency, run, run_async, send
+    from ejslink.api.replaying import replay
+    from ejslink.api.sweeping import sweep
     from ejslink.plots.files import plot
-    from ejslink.replaying import replay
-    from ejslink.results import Interrupted, LatencyResult, Result
-    from ejslink.sessions import latency, run, run_async, send
-    from ejslink.sweeps.api import sweep
+    from ejslink.reports.results import Interrupted, LatencyResult, Result
 
 __all__ = [
     "Channel",
@@ -51,16 +64,16 @@ __all__ = [
 
 # Names load on first use, so that the command line starts without NumPy or numba.
 _HOMES = (
-    "ejscode.channel",
-    "ejscode.divergences",
-    "ejslink.results",
-    "ejslink.api",
-    "ejslink.sessions",
-    "ejslink.information",
-    "ejslink.checking",
-    "ejslink.replaying",
+    "ejscode.channels.channel",
+    "ejscode.theory.divergences",
+    "ejslink.reports.results",
+    "ejslink.api.in_process",
+    "ejslink.api.over_link",
+    "ejslink.api.information",
+    "ejslink.api.checking",
+    "ejslink.api.replaying",
     "ejslink.plots.files",
-    "ejslink.sweeps.api",
+    "ejslink.api.sweeping",
 )
 
 

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 from msgspec.structs import astuple, replace
 
-from ejscode.errors import EjslinkError, LinkError
+from ejscode.support.errors import EjslinkError, LinkError
 from protocol.frames import (
     BadFrameError,
     Close,

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ejscode.code import Code
-from ejscode.custom import CustomScheme
-from ejscode.errors import InputError
-from ejscode.limits import MAX_LANES, one_of, whole_number
+from ejscode.coding.code import Code
+from ejscode.coding.custom import CustomScheme
+from ejscode.support.errors import InputError
+from ejscode.support.limits import MAX_LANES, one_of, whole_number
 
 PAYLOADS = ("random", "text", "file")
 FEEDBACK_MODES = ("posterior", "symbol")

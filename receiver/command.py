@@ -6,11 +6,12 @@ from typing import Annotated, Any
 from typer import Option
 
 from ejscode import defaults
-from ejscode.errors import InputError
-from ejscode.limits import MAX_COUNT, whole_number
-from ejscode.seeds import Stream, choose_seed, stream_key
-from protocol import units
-from protocol.commandline.options import (
+from ejscode.support import units
+from ejscode.support.errors import InputError
+from ejscode.support.limits import MAX_COUNT, whole_number
+from ejscode.support.seeds import Stream, choose_seed, stream_key
+from ejslink.roles.command import RoleOptions
+from ejslink.terminal.options import (
     ChannelSpec,
     FeedbackDelay,
     Jitter,
@@ -23,9 +24,8 @@ from protocol.commandline.options import (
     Size,
     whole,
 )
-from protocol.commandline.role import RoleOptions
-from protocol.emulation import read_path, resend_time
 from protocol.ring import Role
+from protocol.transport.emulation import read_path, resend_time
 
 FOR_A_FILE = "  [default: {}; for a file, {}]"
 
@@ -96,7 +96,7 @@ def receiver(
     matrix: MatrixOptions,
 ) -> None:
     """Run the receiver alone. It owns the session's settings, and announces them."""
-    from ejscode.code import make_code
+    from ejscode.coding.code import make_code
     from protocol.settings import Settings
 
     if (count is not None) + text + (output is not None) > 1:
@@ -115,7 +115,7 @@ def receiver(
     if resend_after is not None:
         patience = units.duration("--resend-after", resend_after)
     with role.wired(Role.RECEIVER, path) as wiring:
-        from protocol.commandline.summary import show_report
+        from ejslink.reports.summary import show_report
         from receiver.standalone import Task, receive
 
         task = Task(settings, seed, count, output, journal, per_message)

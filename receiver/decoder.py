@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ejscode.arrays import Floats, Limbs, Table, bytes_of
-from ejscode.engine import Engine
+from ejscode.coding.engine import Engine
 from ejscode.kernels.receiving import ENDED, LIMIT, NEXT, TAKEN, Book, decode_round
-from ejscode.layout import EXTENT, FEEDBACK, IDLE, OUTCOME, RUN, Need
+from ejscode.kernels.state import EXTENT, FEEDBACK, IDLE, OUTCOME, RUN, Need
+from ejscode.support.arrays import Floats, Limbs, Table, bytes_of
 from protocol.frames import BadFrameError
 from protocol.settings import Settings
 

@@ -16,11 +16,11 @@ from pathlib import Path
 import filelock
 import numpy as np
 
-from ejscode.arrays import Limbs, Table
-from ejscode.errors import InputError, LinkError
-from ejscode.figures import describe_code
-from ejscode.layout import OUTCOME
-from protocol.files import check_output, replacing
+from ejscode.coding.report_fields import describe_code
+from ejscode.kernels.state import OUTCOME
+from ejscode.support.arrays import Limbs, Table
+from ejscode.support.errors import InputError, LinkError
+from ejscode.support.files import check_output, replacing
 from protocol.settings import Settings
 
 FORMAT, FORMAT_VERSION = b"ejslink-journal", 1

@@ -4,8 +4,8 @@ import os
 from pathlib import Path
 from typing import Any
 
-from ejscode.arrays import Limbs, Table
-from protocol.launched import Launcher
+from ejscode.support.arrays import Limbs, Table
+from ejslink.roles.launched import Launcher
 from protocol.settings import Settings
 from receiver.destination import Destination
 from receiver.service import ReceiverService

@@ -4,7 +4,7 @@ import math
 import secrets
 from collections.abc import Callable
 
-from ejscode.errors import VerificationError
+from ejscode.support.errors import VerificationError
 from protocol.frames import (
     Announce,
     BadFrameError,
@@ -17,7 +17,7 @@ from protocol.frames import (
 from protocol.machine import Clock, Handler, Machine
 from protocol.ring import Role
 from receiver.decoder import Decoder
-from receiver.delivery import Delivery
+from receiver.destination import Delivery
 from receiver.meter import Meter
 
 ANNOUNCE_EVERY = 0.04

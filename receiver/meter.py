@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from hdrh.histogram import HdrHistogram
 
-from ejscode.arrays import Floats
-from protocol.latency import FORMAT, FORMAT_VERSION, NAMES, PARTS, PERCENTILES
+from ejscode.support.arrays import Floats
+from ejslink.reports.latency import FORMAT, FORMAT_VERSION, NAMES, PARTS, PERCENTILES
 from protocol.settings import Settings
 
 SIGNIFICANT_DIGITS = 3

@@ -5,11 +5,11 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from ejscode.arrays import Limbs, Table
-from ejscode.tally import Tally
-from protocol.emulation import Path, emulation_fields
+from ejscode.coding.tally import Tally
+from ejscode.support.arrays import Limbs, Table
 from protocol.frames import PING, VIEW, View, pack
-from protocol.service import TICK_SECONDS, Service, Wiring
+from protocol.transport.emulation import Path, emulation_fields
+from protocol.transport.service import TICK_SECONDS, Service, Wiring
 from receiver.destination import Destination
 from receiver.machine import Receiver
 from receiver.meter import WAITING_ROUNDS

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ejscode.arrays import Limbs, Table
-from ejscode.errors import VerificationError
-from ejscode.figures import code_fields, record_fields, tally_fields
-from ejscode.tally import Tally
-from protocol.commandline.role import stopping_on_signals
-from protocol.commandline.terminal import progress
-from protocol.files import check_output
-from protocol.service import Wiring
+from ejscode.coding.report_fields import code_fields, record_fields, tally_fields
+from ejscode.coding.tally import Tally
+from ejscode.support.arrays import Limbs, Table
+from ejscode.support.errors import VerificationError
+from ejscode.support.files import check_output
+from ejslink.roles.command import stopping_on_signals
+from ejslink.terminal.output import progress
 from protocol.settings import Settings
+from protocol.transport.service import Wiring
 from receiver.destination import Destination
 from receiver.journal import SUFFIX, Journal
 from receiver.service import ReceiverService

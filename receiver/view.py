@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ejscode import inspection
-from ejscode.figures import record_fields
-from ejscode.layout import IDLE
-from ejscode.messages import to_hex
-from ejscode.tally import Tally
+from ejscode.coding import inspection
+from ejscode.coding.report_fields import record_fields
+from ejscode.coding.tally import Tally
+from ejscode.kernels.state import IDLE
+from ejscode.support.messages import to_hex
 from receiver.machine import Receiver
 
 LEADERS, DECISIONS = 8, 3

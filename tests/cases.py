@@ -5,11 +5,11 @@ from fractions import Fraction
 
 import numpy as np
 
-from ejscode.channel import Channel
-from ejscode.code import make_code
-from ejscode.simulator import Simulator
-from ejscode.stepper import Stepper
-from ejscode.true_channel import as_true_channel
+from ejscode.channels.channel import Channel
+from ejscode.channels.true_channel import as_true_channel
+from ejscode.coding.code import make_code
+from ejscode.coding.simulator import Simulator
+from ejscode.coding.stepper import Stepper
 
 
 def random_channel(random, inputs=None, zeros=False):

@@ -7,19 +7,19 @@ from dataclasses import dataclass
 
 import ejslink
 from channel.machine import Relay
-from ejscode.code import make_code
-from ejscode.contents import IncomingText
-from ejscode.figures import record_fields
-from ejscode.payloads import Mask
-from ejscode.seeds import Stream, stream_key
-from ejscode.true_channel import as_true_channel
+from ejscode.channels.true_channel import as_true_channel
+from ejscode.coding.code import make_code
+from ejscode.coding.report_fields import record_fields
+from ejscode.payloads.contents import IncomingText
+from ejscode.payloads.sources import Mask
+from ejscode.support.seeds import Stream, stream_key
 from protocol.ring import Role
 from protocol.settings import Settings
 from receiver.decoder import Decoder
-from receiver.delivery import Delivery
+from receiver.destination import Delivery
 from receiver.machine import Receiver
+from transmitter.encoder import Payload
 from transmitter.machine import Transmitter
-from transmitter.payload import Payload
 
 TICK, HOP, RESEND = 0.02, 0.001, 0.01
 MOST_EVENTS = 2_000_000
@@ -131,7 +131,7 @@ class Ring:
     def _new_receiver(self):
         settings, text = self.settings, None
         if self.text is not None:
-            text = IncomingText(Mask(settings.code, settings.shared_key))
+            text = IncomingText(Mask(settings.code.size, settings.shared_key))
         delivery = Delivery(settings, self.count, text)
         for batch in self.durable:
             delivery.add(*batch)

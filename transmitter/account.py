@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ejscode.figures import code_fields, record_fields, tally_fields
-from ejscode.tally import Tally
+from ejscode.coding.report_fields import code_fields, record_fields, tally_fields
+from ejscode.coding.tally import Tally
 from transmitter.machine import Transmitter
 
 

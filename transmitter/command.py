@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from ejscode.errors import InputError
-from ejscode.seeds import Stream, choose_seed, stream_key
-from protocol.commandline.options import PerMessage, Seed
-from protocol.commandline.role import RoleOptions, stopping_on_signals
-from protocol.files import open_input
+from ejscode.support.errors import InputError
+from ejscode.support.files import open_input
+from ejscode.support.seeds import Stream, choose_seed, stream_key
+from ejslink.roles.command import RoleOptions, stopping_on_signals
+from ejslink.terminal.options import PerMessage, Seed
 from protocol.ring import Role
 
 if TYPE_CHECKING:
-    from ejscode.custom import CustomScheme
-    from protocol.service import Wiring
-    from transmitter.payload import Payload
+    from ejscode.coding.custom import CustomScheme
+    from protocol.transport.service import Wiring
+    from transmitter.encoder import Payload
 
 log = logging.getLogger("ejslink")
 
@@ -44,8 +44,8 @@ def transmitter(
 
     The receiver chooses the channel model, the scheme, the size and ε, and announces them.
     """
-    from ejscode.custom import load_custom, names_custom
-    from ejscode.messages import encode_text
+    from ejscode.coding.custom import load_custom, names_custom
+    from ejscode.support.messages import encode_text
 
     if text is not None and file is not None:
         raise InputError("give --text or --file, not both.")
@@ -57,9 +57,9 @@ def transmitter(
     with ExitStack() as stack:
         opened = None if file is None else stack.enter_context(open_input(file))
         wiring = stack.enter_context(role.wired(Role.TRANSMITTER))
-        from ejscode.contents import OutgoingFile
-        from protocol.commandline.summary import show_report
-        from transmitter.payload import Payload
+        from ejscode.payloads.contents import OutgoingFile
+        from ejslink.reports.summary import show_report
+        from transmitter.encoder import Payload
 
         outgoing = None if opened is None else OutgoingFile(opened)
         payload = Payload(stream_key(chosen, Stream.MESSAGES), text, outgoing)
@@ -76,8 +76,8 @@ def _serve(
     timeout: float,
     per_message: bool,
 ) -> dict[str, object]:
-    from protocol.commandline.terminal import progress
-    from protocol.service import Service
+    from ejslink.terminal.output import progress
+    from protocol.transport.service import Service
     from transmitter.account import Account
     from transmitter.machine import Transmitter
 

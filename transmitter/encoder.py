@@ -1,12 +1,15 @@
-"""The transmitter's kernel and its memory."""
+"""What the transmitter has to send, and the kernel that turns feedback into inputs."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from ejscode.arrays import bytes_of
-from ejscode.engine import Engine
+from ejscode.coding.engine import Engine
+from ejscode.kernels.state import IDLE, SYMBOL, Need
 from ejscode.kernels.transmitting import STOCKED, TAKEN, WANTED, Desk, encode_round
-from ejscode.layout import IDLE, SYMBOL, Need
-from ejscode.payloads import Source
+from ejscode.payloads.contents import OutgoingFile, text_blocks
+from ejscode.payloads.sources import Mask, RandomMessages, Source
+from ejscode.support.arrays import bytes_of
 from protocol.frames import BadFrameError
 from protocol.settings import Settings
 
@@ -43,3 +46,25 @@ class Encoder:
             elif not engine.meet(need):
                 raise BadFrameError("feedback that is out of range or does not follow")
         return True
+
+
+@dataclass(frozen=True)
+class Payload:
+    """The file, or else the text, or else random messages from `key`."""
+
+    key: int = 0
+    text: str | None = None
+    file: OutgoingFile | None = None
+
+    @property
+    def kind(self) -> str:
+        return "file" if self.file is not None else "random" if self.text is None else "text"
+
+    def messages(self, settings: Settings) -> Source:
+        """The payload as messages of the announced size."""
+        mask = Mask(settings.code.size, settings.shared_key)
+        if self.file is not None:
+            return self.file.blocks(mask)
+        if self.text is not None:
+            return text_blocks(self.text, mask)
+        return RandomMessages(settings.code.size, self.key)

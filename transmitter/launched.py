@@ -4,13 +4,12 @@ import os
 import time
 from typing import Any
 
-from ejscode.contents import OutgoingFile
-from protocol.launched import Launcher
-from protocol.service import Service
+from ejscode.payloads.contents import OutgoingFile
+from ejslink.roles.launched import Launcher
 from protocol.settings import Settings
-from transmitter.encoder import Encoder
+from protocol.transport.service import Service
+from transmitter.encoder import Encoder, Payload
 from transmitter.machine import Transmitter
-from transmitter.payload import Payload
 
 
 def serve(launcher: Launcher) -> dict[str, Any]:

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
-from ejscode.contents import LOST_END
-from ejscode.custom import CustomScheme, names_custom
-from ejscode.errors import InputError, LinkError, VerificationError
-from ejscode.layout import OUTCOME
-from ejscode.tally import Batch
+from ejscode.coding.custom import CustomScheme, names_custom
+from ejscode.coding.tally import Batch
+from ejscode.kernels.state import OUTCOME
+from ejscode.payloads.contents import LOST_END
+from ejscode.support.errors import InputError, LinkError, VerificationError
 from protocol.frames import (
     Announce,
     BadFrameError,
@@ -23,8 +23,7 @@ from protocol.frames import (
 from protocol.machine import Clock, Machine
 from protocol.ring import Role
 from protocol.settings import Settings
-from transmitter.encoder import Encoder
-from transmitter.payload import Payload
+from transmitter.encoder import Encoder, Payload
 
 OPTIONS = {"random": "neither --text nor --output", "text": "--text", "file": "--output PATH"}
 MISMATCH = (

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ejscode.arrays import Limbs, Word
 from ejscode.kernels.jit import inlined
+from ejscode.support.arrays import Limbs, Word
 
 
 @inlined

@@ -43,7 +43,7 @@ def _roots() -> list[Path]:
 @cache
 def _source_hash() -> str:
     package = Path(__file__).parent.parent
-    sources = [package / "layout.py", *package.glob("kernels/*.py"), *package.glob("schemes/*.py")]
+    sources = [*package.glob("kernels/*.py"), *package.glob("schemes/*.py")]
     digest = hashlib.sha256(f"{sys.version} {package}".encode())
     for source in sorted(sources):
         digest.update(source.read_bytes())

@@ -1,9 +1,9 @@
 """The transmitter's place in the posterior: the id of a run, and an offset within it."""
 
-from ejscode.arrays import Limbs, Row, Table
 from ejscode.kernels.bigint import copy_limbs, subtract_units, units_in
 from ejscode.kernels.jit import inlined
-from ejscode.layout import Posterior, Rules
+from ejscode.kernels.state import Posterior, Rules
+from ejscode.support.arrays import Limbs, Row, Table
 
 
 @inlined

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ejscode.arrays import Row, Table, Word
 from ejscode.kernels.arithmetic import bits_of
 from ejscode.kernels.jit import inlined, kernel
 from ejscode.kernels.random import word
+from ejscode.support.arrays import Row, Table, Word
 
 
 @inlined

@@ -3,7 +3,7 @@
 from ejscode.kernels.cursor import encode
 from ejscode.kernels.jit import call_address, inlined, macro
 from ejscode.kernels.posterior import observe
-from ejscode.layout import Lanes, Need, Posterior, State
+from ejscode.kernels.state import Lanes, Need, Posterior, State
 
 
 @macro

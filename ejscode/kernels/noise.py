@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ejscode.arrays import Word
 from ejscode.kernels.jit import inlined
 from ejscode.kernels.random import uniform, word
-from ejscode.layout import Noise
+from ejscode.kernels.state import Noise
+from ejscode.support.arrays import Word
 
 GOOD, BAD = 0, 1
 # A counter that no step uses, to derive a message's second stream from its first.

@@ -1,8 +1,8 @@
 """Keeping runs in order of falling probability."""
 
-from ejscode.arrays import Row, Table
 from ejscode.kernels.arithmetic import bits_of
 from ejscode.kernels.jit import inlined, kernel
+from ejscode.support.arrays import Row, Table
 
 
 @inlined

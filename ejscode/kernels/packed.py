@@ -7,7 +7,7 @@ import numpy as np
 from numba.core import types
 from numba.extending import intrinsic
 
-from ejscode.arrays import Table
+from ejscode.support.arrays import Table
 
 
 def _rows_in(_context: Any, data: Any, dtype: Any) -> Any:

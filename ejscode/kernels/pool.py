@@ -9,7 +9,7 @@ import math
 
 from ejscode.kernels.arithmetic import TINY
 from ejscode.kernels.jit import inlined, kernel
-from ejscode.layout import NO_RUN, Posterior
+from ejscode.kernels.state import NO_RUN, Posterior
 
 LIGHT_RUN = 2.0**-52
 FULL_POOL = 2.0**-48

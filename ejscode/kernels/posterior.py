@@ -2,20 +2,19 @@
 
 import numpy as np
 
-from ejscode.arrays import Floats, Limbs, Row, Table
 from ejscode.kernels.arithmetic import BIAS, MANTISSA_BITS, bits_of, power_of_two
 from ejscode.kernels.bigint import add_units
 from ejscode.kernels.jit import inlined, kernel
 from ejscode.kernels.ordering import leading_run, sort_by_probability
 from ejscode.kernels.pool import HEAVY_POOL, bring_back, scale_pool, set_aside
 from ejscode.kernels.random import word
-from ejscode.layout import Posterior, Rules, Status
+from ejscode.kernels.state import Posterior, Rules, Status, is_sure
+from ejscode.support.arrays import Floats, Limbs, Row, Table
 
 # Below this a weight is taken as ruled out; it is 1e-170 of the least mass that ε can ask about.
 LEAST_WEIGHT = 1e-290
 LEAST_NORMAL = 1e-305
-# A posterior that equals 1 − ε on paper must stop, whichever way it was rounded.
-STOP_TOLERANCE = 1e-11
+_is_sure = inlined(is_sure)
 
 
 @inlined
@@ -58,7 +57,7 @@ def observe(
         rest = _mass_behind(posterior, largest)
         head.residual = rest / (head.total + head.pool_mass)
         _tidy(posterior, rest, rules, spare)
-        if head.residual <= head.epsilon * (1.0 + STOP_TOLERANCE):
+        if _is_sure(head.residual, head.epsilon):
             head.status = Status.DECODED.value
         elif head.step >= rules.max_length:
             head.status = Status.MAX_LENGTH.value

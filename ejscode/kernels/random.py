@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ejscode.arrays import Limbs, Row, Word
 from ejscode.kernels.jit import Entry, inlined, kernel
+from ejscode.support.arrays import Limbs, Row, Word
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 FIRST_MULTIPLIER = np.uint64(0xBF58476D1CE4E5B9)

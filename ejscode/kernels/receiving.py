@@ -2,13 +2,13 @@
 
 from typing import NamedTuple
 
-from ejscode.arrays import Floats, Integers, Limbs, Table
 from ejscode.kernels.gamma import digest
 from ejscode.kernels.jit import Entry, inlined
 from ejscode.kernels.lane import choose_gamma, posterior_of, take_output
 from ejscode.kernels.packed import rows_in
 from ejscode.kernels.posterior import decide, start
-from ejscode.layout import IDLE, SYMBOL, Need, State, Status
+from ejscode.kernels.state import IDLE, SYMBOL, Need, State, Status
+from ejscode.support.arrays import Floats, Integers, Limbs, Table
 
 # The entries of `Book.counters`. Messages before ENDED have all ended, NEXT is the first not yet
 # begun, none from LIMIT on may begin, and the outputs of round TAKEN are in the posteriors.

@@ -1,10 +1,10 @@
 """The relay's round: every lane's input through the true channel."""
 
-from ejscode.arrays import Table
 from ejscode.kernels.jit import Entry
 from ejscode.kernels.noise import corrupt
 from ejscode.kernels.packed import rows_in
-from ejscode.layout import IDLE, SYMBOL, Need, Noise
+from ejscode.kernels.state import IDLE, SYMBOL, Need, Noise
+from ejscode.support.arrays import Table
 
 
 @Entry

@@ -2,13 +2,13 @@
 
 from typing import NamedTuple
 
-from ejscode.arrays import Integers, Limbs, Table
 from ejscode.kernels.cursor import place
 from ejscode.kernels.jit import Entry
 from ejscode.kernels.lane import choose_gamma, input_symbol, posterior_of, take_output
 from ejscode.kernels.noise import corrupt
 from ejscode.kernels.posterior import decide, start
-from ejscode.layout import Need, Noise, State, Status
+from ejscode.kernels.state import Need, Noise, State, Status
+from ejscode.support.arrays import Integers, Limbs, Table
 
 
 class Job(NamedTuple):

@@ -1,11 +1,11 @@
 """The steps of lane 0 one at a time, for tools that look at the posterior between them."""
 
-from ejscode.arrays import Limbs, Table
 from ejscode.kernels.cursor import place
 from ejscode.kernels.jit import Entry
 from ejscode.kernels.lane import choose_gamma, input_symbol, posterior_of, take_output
 from ejscode.kernels.posterior import decide, start
-from ejscode.layout import State
+from ejscode.kernels.state import State
+from ejscode.support.arrays import Limbs, Table
 
 
 @Entry

@@ -3,7 +3,6 @@
 import math
 from typing import NamedTuple
 
-from ejscode.arrays import Integers, Limbs, Row, Table
 from ejscode.kernels.cursor import place
 from ejscode.kernels.gamma import digest
 from ejscode.kernels.jit import Entry, inlined, kernel
@@ -11,7 +10,8 @@ from ejscode.kernels.lane import choose_gamma, input_symbol, posterior_of, take_
 from ejscode.kernels.ordering import ordered_until
 from ejscode.kernels.packed import rows_in
 from ejscode.kernels.posterior import start
-from ejscode.layout import EXTENT, FEEDBACK, IDLE, RUN, Need, State, Status
+from ejscode.kernels.state import EXTENT, FEEDBACK, IDLE, RUN, Need, State, Status
+from ejscode.support.arrays import Integers, Limbs, Row, Table
 
 # The entries of `Desk.counters`: the number of the first message in stock, the first that the
 # feedback wants, and the round whose feedback is in the posteriors.

@@ -5,15 +5,16 @@ Equally likely messages are interchangeable, so among them only rising inputs ar
 
 import numpy as np
 
-from ejscode.arrays import Integers, Table
 from ejscode.kernels.gamma import copy_gamma, switch
 from ejscode.kernels.jit import inlined, kernel
-from ejscode.layout import Model, Need, Scratch
+from ejscode.kernels.model import Model, Scratch
+from ejscode.kernels.state import Need
 from ejscode.schemes.matching import confirm
 from ejscode.schemes.score import score
+from ejscode.support.arrays import Integers, Table
 
 TIE = 1e-12
-# A guard on the time of one step; `ejscode.catalogue` refuses sizes that come near it.
+# A guard on the time of one step; `ejscode.coding.catalogue` refuses sizes that come near it.
 MAX_ASSIGNMENTS = 2**22
 
 

@@ -6,12 +6,12 @@ offsets need not be whole: a fraction means that the cut falls inside a message,
 
 import numpy as np
 
-from ejscode.arrays import Table
 from ejscode.kernels.gamma import begin, switch
 from ejscode.kernels.jit import inlined, kernel
+from ejscode.kernels.model import Model, Scratch
 from ejscode.kernels.ordering import leading_run
 from ejscode.kernels.random import flip
-from ejscode.layout import Model, Scratch
+from ejscode.support.arrays import Table
 
 
 def pm(runs: Table, total: float, model: Model, scratch: Scratch, gamma: Table) -> int:

@@ -6,15 +6,15 @@ confirming a leader of probability ρ has EJS ≥ ρ·C1. The others only shorte
 
 import numpy as np
 
-from ejscode.arrays import Table
 from ejscode.kernels.gamma import copy_gamma
 from ejscode.kernels.jit import inlined, kernel
-from ejscode.layout import Model, Scratch
+from ejscode.kernels.model import Model, Scratch
 from ejscode.schemes.exhaustive import TIE, best_of_all, must_confirm
 from ejscode.schemes.matching import confirm, lay_out, next_straddler, settle, to_gamma
 from ejscode.schemes.pouring import pour
 from ejscode.schemes.score import score
 from ejscode.schemes.sed import algorithm_2
+from ejscode.support.arrays import Table
 
 # With every message lighter than this, any rounding of π* has EJS = C to about 1e-14.
 NEGLIGIBLE = 2.0**-23

@@ -1,9 +1,9 @@
-"""`optimal`: look the posterior up in the policy that `ejscode.control` solved for."""
+"""`optimal`: look the posterior up in the policy that `ejscode.theory.control` solved for."""
 
-from ejscode.arrays import Table
 from ejscode.kernels.arithmetic import log2
-from ejscode.layout import Model, Scratch
+from ejscode.kernels.model import Model, Scratch
 from ejscode.schemes.exhaustive import spell_out
+from ejscode.support.arrays import Table
 
 
 def optimal(runs: Table, total: float, model: Model, scratch: Scratch, gamma: Table) -> int:

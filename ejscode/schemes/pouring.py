@@ -7,9 +7,9 @@ level, which is why equal shares meet the K-ary rule at the end of section V-B.
 
 import numpy as np
 
-from ejscode.arrays import Floats, Table
 from ejscode.kernels.gamma import switch
 from ejscode.kernels.jit import inlined, kernel
+from ejscode.support.arrays import Floats, Table
 
 # Masses are balanced to this share of the whole; rounding allows little better.
 BALANCE = 1e-13

@@ -7,12 +7,12 @@ in which each straddler is one message with a mixed input law.
 
 import numpy as np
 
-from ejscode.arrays import Floats, Table
 from ejscode.kernels.arithmetic import LOG2_E, TINY, log2
 from ejscode.kernels.gamma import end_of
 from ejscode.kernels.jit import inlined, kernel
-from ejscode.layout import Model, Scratch
+from ejscode.kernels.model import Model, Scratch
 from ejscode.schemes.matching import next_straddler, overlap
+from ejscode.support.arrays import Floats, Table
 
 # Below this share of its input's mass, four terms of a series give a message's term to 1e-13.
 LIGHT = 2.0**-8

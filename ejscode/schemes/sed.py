@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from ejscode.arrays import Table
 from ejscode.kernels.gamma import begin, switch
 from ejscode.kernels.jit import inlined, kernel
-from ejscode.layout import Model, Need, Scratch
+from ejscode.kernels.model import Model, Scratch
+from ejscode.kernels.state import Need
 from ejscode.schemes.matching import confirm
 from ejscode.schemes.pouring import BALANCE, pour
 from ejscode.schemes.score import divergence
+from ejscode.support.arrays import Table
 
 
 def sed(runs: Table, total: float, model: Model, scratch: Scratch, gamma: Table) -> int:

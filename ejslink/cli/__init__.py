@@ -7,8 +7,8 @@ import typer
 
 from ejscode.version import __version__
 from ejslink.cli import check, info, link, plot, replay, roles, simulate, sweep, watch
-from protocol.commandline.program import grouped, new_app, run_app
-from protocol.startup import start_lean
+from ejslink.terminal.program import grouped, new_app, run_app
+from ejslink.terminal.startup import start_lean
 
 app = new_app()
 COMMANDS = (

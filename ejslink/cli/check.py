@@ -2,8 +2,8 @@
 
 from typing import Annotated
 
-from protocol.commandline.options import CodeOptions, Json, MatrixOptions, Seed, whole
-from protocol.commandline.terminal import progress, show, show_json
+from ejslink.terminal.options import CodeOptions, Json, MatrixOptions, Seed, whole
+from ejslink.terminal.output import progress, show, show_json
 
 
 def check(
@@ -23,9 +23,8 @@ def check(
     simulated messages and tries hard posteriors, so a pass is evidence, not proof. A failure is a
     result: the exit status is 0.
     """
-    from ejscode.code import make_code
-    from ejslink.checking import check_code
-    from ejslink.checking_summary import summarise_check
+    from ejscode.coding.code import make_code
+    from ejslink.api.checking import check_code, summarise_check
 
     chosen = make_code(**code.keywords(matrix))
     with progress("messages") as advance:

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from protocol.commandline.options import TRUE_SPEC_HELP, Json, MatrixOptions, PerMessage, Seed
+from ejslink.terminal.options import TRUE_SPEC_HELP, Json, MatrixOptions, PerMessage, Seed
 
 if TYPE_CHECKING:
-    from ejslink.collector import Collector
-    from ejslink.results import Result
+    from ejslink.experiments.collector import Collector
+    from ejslink.reports.results import Result
 
 SHOWN_DIGITS = 16
 Transport = Annotated[
@@ -49,8 +49,8 @@ class ExperimentOptions:
 
 def report(collector: "Collector", work: Callable[[], "Result"], as_json: bool) -> None:
     """Print the result of `work`, or after Ctrl-C the results so far."""
-    from ejslink.results import Interrupted
-    from protocol.commandline.summary import show_report
+    from ejslink.reports.results import Interrupted
+    from ejslink.reports.summary import show_report
 
     try:
         result = work()
@@ -61,7 +61,7 @@ def report(collector: "Collector", work: Callable[[], "Result"], as_json: bool) 
 
 
 def _sent_and_decoded(result: "Result", collector: "Collector") -> Iterator[tuple[str, str]]:
-    from ejscode.messages import shortened
+    from ejscode.support.messages import shortened
 
     if result.text is not None:
         yield "Sent", collector.experiment.text or ""

@@ -1,8 +1,8 @@
 """`ejslink info`."""
 
 from ejscode import defaults
-from protocol.commandline.options import Bits, ChannelSpec, Epsilon, Json, MatrixOptions, Size
-from protocol.commandline.terminal import show, show_json
+from ejslink.terminal.options import Bits, ChannelSpec, Epsilon, Json, MatrixOptions, Size
+from ejslink.terminal.output import show, show_json
 
 
 def info(
@@ -15,8 +15,8 @@ def info(
     matrix: MatrixOptions,
 ) -> None:
     """Show a channel's constants, bounds and proven schemes."""
-    from ejslink import information
-    from ejslink.information_summary import summarise_info
+    from ejslink.api import information
+    from ejslink.api.information import summarise_info
 
     found = information.info(matrix.read_channel(channel), bits=bits, size=size, epsilon=epsilon)
     if json:

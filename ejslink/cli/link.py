@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from ejscode import defaults
 from ejslink.cli.common import ExperimentOptions, Text, Transport, report
-from protocol.commandline.options import (
+from ejslink.terminal.options import (
     ChannelSpec,
     CodeOptions,
     Delay,
@@ -26,11 +26,11 @@ from protocol.commandline.options import (
     Timeout,
     whole,
 )
-from protocol.commandline.terminal import progress
+from ejslink.terminal.output import progress
 
 if TYPE_CHECKING:
     from ejslink.launcher.session import Session
-    from ejslink.results import Result
+    from ejslink.reports.results import Result
 
 WATCHED_COUNT = 3
 
@@ -69,7 +69,7 @@ def run(
     matrix: MatrixOptions,
 ) -> None:
     """Start a transmitter, a relay and a receiver, and convey messages."""
-    from ejslink.sessions import plan_run
+    from ejslink.api.over_link import plan_run
 
     keywords = _keywords(code, common, path, matrix)
     if watch and count is None and text is None:
@@ -105,7 +105,7 @@ def send(
     matrix: MatrixOptions,
 ) -> None:
     """Carry a file through the noisy channel, and verify it."""
-    from ejslink.sessions import plan_send
+    from ejslink.api.over_link import plan_send
 
     code = CodeOptions(channel, scheme, bits, size, epsilon, max_length)
     keywords = _keywords(code, common, path, matrix)
@@ -129,8 +129,8 @@ def latency(
     matrix: MatrixOptions,
 ) -> None:
     """Time each round trip and its parts, beside a bare ZeroMQ ring."""
-    from ejslink.results import Interrupted
-    from ejslink.sessions import plan_latency, save_latency
+    from ejslink.api.over_link import plan_latency, save_latency
+    from ejslink.reports.results import Interrupted
 
     keywords = _keywords(code, common, path, matrix)
     session = plan_latency(output, count=count, feedback=feedback, lanes=lanes, **keywords)
@@ -161,8 +161,7 @@ def _with_progress(session: "Session", unit: str) -> "Result":
 
 def _watched(session: "Session") -> "Result":
     from ejslink.launcher.blocking import run_blocking
-    from ejslink.watching.displays import open_display
-    from ejslink.watching.following import accompany, slow_down
+    from ejslink.watching.following import accompany, open_display, slow_down
 
     slow_down(session)
     with open_display(sys.stderr) as display:

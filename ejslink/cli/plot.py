@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ejslink.cli.replay import TracedScheme
-from protocol.commandline.options import whole
+from ejslink.terminal.options import whole
 
 
 def plot(

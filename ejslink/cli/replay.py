@@ -5,8 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from protocol.commandline.options import Json
-from protocol.commandline.terminal import progress, show, show_json, warn
+from ejslink.terminal.options import Json
+from ejslink.terminal.output import progress, show, show_json, warn
 
 TracedScheme = Annotated[
     str | None,
@@ -28,7 +28,7 @@ def replay(
 
     The exit status is 1 if they differ anywhere.
     """
-    from ejslink.replaying import replay_file, summarise_replay
+    from ejslink.api.replaying import replay_file, summarise_replay
 
     with progress("messages") as advance:
         result = replay_file(file, scheme, advance)

@@ -6,7 +6,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from protocol.commandline.terminal import show
+from ejslink.terminal.output import show
 from protocol.ring import Role
 
 SUMMARIES = {
@@ -48,7 +48,7 @@ def keygen(
     ] = None,
 ) -> None:
     """Make the CURVE keys that roles on separate hosts need."""
-    from protocol.keys import OBSERVER, generate
+    from protocol.transport.keys import OBSERVER, generate
 
     files = generate(folder, roles or [*Role, OBSERVER])
     show("\n".join(map(str, files)))

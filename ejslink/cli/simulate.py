@@ -6,11 +6,11 @@ from typer import Option
 
 from ejscode import defaults
 from ejslink.cli.common import ExperimentOptions, Text, report
-from protocol.commandline.options import CodeOptions, MatrixOptions, whole
-from protocol.commandline.terminal import progress
+from ejslink.terminal.options import CodeOptions, MatrixOptions, whole
+from ejslink.terminal.output import progress
 
 if TYPE_CHECKING:
-    from ejslink.results import Result
+    from ejslink.reports.results import Result
 
 # These never change the records, and are taken so that `run` and `simulate` can swap places.
 AS_IN_RUN = Option(hidden=True)
@@ -34,8 +34,8 @@ def simulate(
     transport: Annotated[str | None, AS_IN_RUN] = None,
 ) -> None:
     """Do what `run` does in one process, at full speed."""
-    from ejslink.api import plan_simulation
-    from ejslink.collector import Collector
+    from ejslink.api.in_process import plan_simulation
+    from ejslink.experiments.collector import Collector
     from ejslink.launcher.link import make_link
 
     make_link(feedback, lanes, transport)
@@ -43,7 +43,7 @@ def simulate(
     collector = Collector(plan_simulation(message=message, count=count, text=text, **keywords))
 
     def work() -> "Result":
-        from ejslink.simulation import run_simulation
+        from ejslink.experiments.simulation import run_simulation
 
         with progress("messages") as advance:
             return run_simulation(collector, advance)

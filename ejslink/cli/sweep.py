@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 from ejscode import defaults
 from ejslink.sweeps import DEFAULT_TIMEOUT
-from protocol.commandline.options import (
+from ejslink.terminal.options import (
     SCHEME_HELP,
     SPEC_HELP,
     TRUE_SPEC_HELP,
@@ -19,7 +19,7 @@ from protocol.commandline.options import (
     MaxLength,
     whole,
 )
-from protocol.commandline.terminal import progress, show, show_json, warn
+from ejslink.terminal.output import progress, show, show_json, warn
 
 
 def _axis(option: str, metavar: str, help: str, default: object = None) -> Any:
@@ -104,10 +104,10 @@ def sweep(
     The first six options repeat. A LIST holds numbers and ranges, such as 1,2,8..64:8 or
     8..1024:x2 or 1e-3..1e-30:/1e3, and a SPEC may hold a range: bsc:0.01..0.2:0.01.
     """
-    from ejslink.sweeps.figures import check_figures, save_figures
+    from ejslink.api.sweeping import check_figures, save_figures
     from ejslink.sweeps.report import sweep_fields
-    from ejslink.sweeps.session import Execution, Sweep
     from ejslink.sweeps.summary import skip_lines, summarise
+    from ejslink.sweeps.sweep import Execution, Sweep
 
     untouched = vars(MatrixOptions())
     reading = {name: value for name, value in vars(matrix).items() if value != untouched[name]}

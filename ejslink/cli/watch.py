@@ -7,10 +7,10 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ejscode import defaults
-from ejscode.errors import InputError
-from protocol import units
-from protocol.addresses import normalise
+from ejscode.support import units
+from ejscode.support.errors import InputError
 from protocol.ring import Role
+from protocol.transport.addresses import normalise
 
 
 def watch(
@@ -37,13 +37,13 @@ def watch(
 ) -> None:
     """Draw a live session: its leading messages, entropy, progress and rate."""
     from ejslink.watching import following
-    from ejslink.watching.displays import JsonLines, open_display
-    from protocol.keys import observer_keys
+    from ejslink.watching.displays import JsonLines
+    from protocol.transport.keys import observer_keys
 
     if address is not None and connect is not None:
         raise InputError("give ADDRESS or --connect, not both.")
     option, given = ("ADDRESS", address) if connect is None else ("--connect", connect)
     source = None if given is None else normalise(option, given)
     seconds, own_keys = units.timeout(timeout), None if keys is None else observer_keys(keys)
-    with JsonLines() if json else open_display(sys.stdout) as display:
+    with JsonLines() if json else following.open_display(sys.stdout) as display:
         following.watch(source, own_keys, seconds, display)

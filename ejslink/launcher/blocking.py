@@ -4,9 +4,9 @@ import asyncio
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 
-from ejslink.interrupts import on_interrupt
+from ejscode.support.interrupts import on_interrupt
 from ejslink.launcher.session import SLICE_SECONDS, Session
-from ejslink.results import Interrupted, Result
+from ejslink.reports.results import Interrupted, Result
 
 # Runs in the caller's thread, and is given a function that says whether the session is over.
 Companion = Callable[[Callable[[], bool]], None]

@@ -9,7 +9,7 @@ from typing import Any
 
 import msgpack
 
-from ejscode.errors import LinkError
+from ejscode.support.errors import LinkError
 from ejslink.launcher.command import role_command, role_environment
 from protocol.ring import LAUNCHED_FLAG, Role
 

@@ -1,18 +1,21 @@
-"""How a launched session is wired, checked before anything starts."""
+"""How a launched session is wired, and what each role is told."""
 
 import os
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from pathlib import Path
-from typing import TypedDict
+from typing import Any, TypedDict
 
 from ejscode import defaults
-from ejscode.errors import InputError
-from ejscode.limits import one_of
-from protocol import emulation, units
-from protocol.addresses import MAX_IPC_BYTES
-from protocol.emulation import Quantity, read_path
+from ejscode.support import units
+from ejscode.support.errors import InputError
+from ejscode.support.limits import one_of
+from ejscode.support.seeds import Stream, stream_key
+from ejslink.experiments.experiment import Experiment
 from protocol.ring import Role
-from protocol.settings import FEEDBACK_MODES, check_lanes
+from protocol.settings import FEEDBACK_MODES, Settings, check_lanes
+from protocol.transport import emulation
+from protocol.transport.addresses import MAX_IPC_BYTES
+from protocol.transport.emulation import Quantity, read_path, resend_time
 
 TRANSPORTS = ("ipc", "tcp")
 
@@ -85,3 +88,48 @@ def make_link(
     elif forward.delay == 0:
         forward = replace(forward, jitter=0.0)
     return Link(feedback, lanes, transport, forward, backward, units.timeout(timeout))
+
+
+def session_settings(experiment: Experiment, link: Link, timed: bool) -> Settings:
+    key = stream_key(experiment.seed, Stream.SHARED)
+    return Settings(experiment.code, key, experiment.payload, link.feedback, link.lanes, timed)
+
+
+def deadline(link: Link) -> float:
+    """The timeout, which does not count the delay that was asked for."""
+    return link.timeout + 4 * link.longest_trip
+
+
+def write_orders(
+    experiment: Experiment, link: Link, settings: Settings, folder: Path, file: int | None
+) -> dict[Role, dict[str, Any]]:
+    """The receiver is told nothing about the messages or the noise."""
+    own: dict[Role, dict[str, Any]] = {
+        Role.TRANSMITTER: {
+            "settings": settings.to_fields(),
+            "key": stream_key(experiment.seed, Stream.MESSAGES),
+            "text": experiment.text,
+            "file": file,
+        },
+        Role.CHANNEL: {
+            "true_channel": experiment.true_channel.to_fields(),
+            "key": stream_key(experiment.seed, Stream.NOISE),
+            "traced": experiment.trace is not None,
+        },
+        Role.RECEIVER: {
+            "settings": settings.to_fields(),
+            "count": experiment.count,
+            "output": None if experiment.output is None else os.fsencode(experiment.output),
+            "resend_after": resend_time([link.forward, link.backward], link.lanes),
+        },
+    }
+    return {
+        role: {
+            **own[role],
+            "bind": link.address(folder, role),
+            "path": astuple(link.path(role)),
+            "folder": os.fsencode(folder),
+            "timeout": deadline(link),
+        }
+        for role in Role
+    }

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ejscode.layout import IDLE, OUTCOME, SYMBOL
-from ejscode.tally import Batch
-from ejscode.trace import Symbols
-from ejslink.collector import Collector
+from ejscode.coding.tally import Batch
+from ejscode.kernels.state import IDLE, OUTCOME, SYMBOL
+from ejscode.traces.writer import Symbols
+from ejslink.experiments.collector import Collector
 
 
 class Matcher:

@@ -9,19 +9,18 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import IO, Any
 
-from ejscode import errors
-from ejscode.errors import EjslinkError, LinkError
 from ejscode.kernels.cache import cache_folder
-from ejslink.collector import Collector
+from ejscode.support import errors
+from ejscode.support.errors import EjslinkError, LinkError
+from ejslink.experiments.collector import Collector
 from ejslink.launcher.child import Child, Event
-from ejslink.launcher.link import Link
+from ejslink.launcher.link import Link, deadline, session_settings, write_orders
 from ejslink.launcher.matcher import Matcher
-from ejslink.launcher.orders import deadline, session_settings, write_orders
-from ejslink.results import LatencyResult, Result
-from protocol.addresses import BROADCAST_FILE, SESSION_PREFIX
-from protocol.commandline.terminal import Progress
-from protocol.emulation import emulation_fields
+from ejslink.reports.results import LatencyResult, Result
+from ejslink.terminal.output import Progress
 from protocol.ring import STARTUP_SECONDS, Role
+from protocol.transport.addresses import BROADCAST_FILE, SESSION_PREFIX
+from protocol.transport.emulation import emulation_fields
 
 # Waits are counted in slices, so that time in which the launcher was suspended does not count.
 SLICE_SECONDS = 0.05

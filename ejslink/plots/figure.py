@@ -18,9 +18,9 @@ from matplotlib.backend_bases import RendererBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from ejscode.errors import InputError
-from ejscode.textfile import printable
-from protocol.files import replacing
+from ejscode.support.errors import InputError
+from ejscode.support.files import replacing
+from ejscode.support.textfile import printable
 
 # Okabe and Ito's colours for colour-blind readers, without the yellow that fades on white.
 BLUE, VERMILION, GREEN, PURPLE = "#0072B2", "#D55E00", "#009E73", "#CC79A7"

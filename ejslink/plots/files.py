@@ -3,12 +3,12 @@
 import os
 from typing import TYPE_CHECKING
 
-from ejscode.custom import SchemeFunction
-from ejscode.errors import InputError
-from ejscode.limits import MAX_COUNT, whole_number
-from ejscode.stored import open_text
-from ejscode.textfile import printable
-from ejscode.trace_reader import MARK
+from ejscode.coding.custom import SchemeFunction
+from ejscode.support.errors import InputError
+from ejscode.support.json_files import open_text
+from ejscode.support.limits import MAX_COUNT, whole_number
+from ejscode.support.textfile import printable
+from ejscode.traces.reader import MARK
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

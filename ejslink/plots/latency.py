@@ -8,13 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from ejscode.arrays import Floats
-from ejscode.figures import counted, describe_code
+from ejscode.coding.report_fields import counted, describe_code
+from ejscode.support.arrays import Floats
+from ejscode.support.units import microseconds
 from ejslink.plots import figure as look
 from ejslink.plots.latency_report import Distribution, LatencyReport, read_report
-from protocol.emulation import describe_emulation
-from protocol.latency import PARTS
-from protocol.units import microseconds
+from ejslink.reports.latency import PARTS, describe_emulation
 
 # A logarithmic axis has no zero, so shorter durations are drawn here.
 LEAST_US = 0.1

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ejscode.arrays import Floats
-from ejscode.errors import InputError, blaming
-from ejscode.limits import MAX_BITS, whole_number
-from ejscode.stored import check_version, parse_object, typed, whole_numbers
-from ejscode.textfile import printable, read_text
-from protocol.latency import FORMAT, FORMAT_VERSION, NAMES
+from ejscode.support.arrays import Floats
+from ejscode.support.errors import InputError, blaming
+from ejscode.support.json_files import check_version, parse_object, typed, whole_numbers
+from ejscode.support.limits import MAX_BITS, whole_number
+from ejscode.support.textfile import printable, read_text
+from ejslink.reports.latency import FORMAT, FORMAT_VERSION, NAMES
 
 MAX_REPORT_BYTES = 2**24
 LARGEST_FIGURE = 1e18

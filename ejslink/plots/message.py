@@ -10,18 +10,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from ejscode.arrays import Floats
-from ejscode.code import Code
-from ejscode.custom import SchemeFunction
-from ejscode.errors import InputError
-from ejscode.figures import counted, describe_code
-from ejscode.history import LAST_STEPS, History, follow
-from ejscode.layout import Status
-from ejscode.replay import differences, stepper_for
-from ejscode.trace import TraceSettings
-from ejscode.trace_reader import TracedMessage, TraceReader, read_trace
+from ejscode.coding.code import Code
+from ejscode.coding.custom import SchemeFunction
+from ejscode.coding.report_fields import counted, describe_code
+from ejscode.kernels.state import Status
+from ejscode.support.arrays import Floats
+from ejscode.support.errors import InputError
+from ejscode.support.units import microseconds
+from ejscode.traces.history import LAST_STEPS, History, follow
+from ejscode.traces.reader import TracedMessage, TraceReader, read_trace
+from ejscode.traces.replay import differences, stepper_for
+from ejscode.traces.writer import TraceSettings
 from ejslink.plots import figure as look
-from protocol.units import microseconds
 
 # Up to this many uses, each has its own mark. A longer message gets a close view of its end.
 MARKED_USES = 150

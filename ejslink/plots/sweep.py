@@ -11,13 +11,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from ejscode import bounds
-from ejscode.catalogue import SCHEMES
-from ejscode.channel import Channel
-from ejscode.limits import one_of
+from ejscode.channels.channel import Channel
+from ejscode.coding.catalogue import SCHEMES
+from ejscode.support.limits import one_of
+from ejscode.theory import bounds
 from ejslink.plots import figure as look
-from ejslink.plots.sweep_layout import Series, lay_out
-from ejslink.sweeps.reading import Measured, read_results
+from ejslink.plots.sweep_series import Series, lay_out
+from ejslink.sweeps.results_reader import Measured, read_results
 from ejslink.sweeps.series import CHANNEL, EPSILON, SIZE, Axis, fit_slope, reliability_bits, varies
 from ejslink.sweeps.statistics import clopper_pearson, length_interval
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ejscode.arrays import Integers
-from ejscode.code import Code
-from ejscode.tally import Tally
+from ejscode.coding.code import Code
+from ejscode.coding.tally import Tally
+from ejscode.support.arrays import Integers
 
 FIRST_BATCH = 128
 # Channel uses in an ordinary batch: a few tenths of a second.

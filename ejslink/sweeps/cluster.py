@@ -11,8 +11,8 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from ejscode.errors import EjslinkError, InputError, LinkError
-from ejscode.textfile import printable
+from ejscode.support.errors import EjslinkError, InputError, LinkError
+from ejscode.support.textfile import printable
 from ejscode.version import __version__
 from ejslink.sweeps.batches import Counts
 from ejslink.sweeps.pools import TASKS_A_WORKER, Pending, Pool

@@ -10,17 +10,18 @@ from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from ejscode import defaults, limits
-from ejscode.catalogue import look_up
-from ejscode.channel import Channel
-from ejscode.code import check_epsilon, check_size, make_code
-from ejscode.custom import SchemeFunction, load_custom, names_custom
-from ejscode.errors import InputError, blaming
-from ejscode.specs import ReadOptions, as_channel
-from ejscode.true_channel import TrueChannel, as_true_channel
+from ejscode import defaults
+from ejscode.channels.channel import Channel
+from ejscode.channels.specs import ReadOptions, as_channel
+from ejscode.channels.true_channel import TrueChannel, as_true_channel
+from ejscode.coding.catalogue import look_up
+from ejscode.coding.code import check_epsilon, check_size, make_code
+from ejscode.coding.custom import SchemeFunction, load_custom, names_custom
+from ejscode.support import limits
+from ejscode.support.errors import InputError, blaming
 from ejslink.sweeps.fingerprint import scheme_fingerprint
+from ejslink.sweeps.problem import Problem
 from ejslink.sweeps.ranges import MAX_VALUES, expand_numbers, expand_spec
-from ejslink.sweeps.settings import Settings
 from ejslink.sweeps.stopping import Rules, make_rules, whole
 
 AXES = ("channel", "true_channel", "scheme", "bits", "size", "epsilon")
@@ -34,7 +35,7 @@ SCHEME_COMMA = re.compile(r",(?![^{]*\})")
 class Point:
     """Settings, with all that it takes to run them."""
 
-    settings: Settings
+    settings: Problem
     true_channel: TrueChannel
     rules: Rules
     channel_options: tuple[str, ...]  # what gives `ejslink simulate` the same channels
@@ -85,7 +86,7 @@ def make_grid(options: Mapping[str, Any]) -> Grid:
             grid.skipped.append(skip(names, size, epsilon, str(error)))
             continue
         # The seed is chosen later, once the results file has been read.
-        settings = Settings(code, applied.name, applied.fingerprint, scheme.value, seed=0)
+        settings = Problem(code, applied.name, applied.fingerprint, scheme.value, seed=0)
         grid.points.append(
             Point(settings, applied, rules, _channel_options(channel, true, reading))
         )

@@ -6,8 +6,8 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from ejscode.errors import InputError, blaming
-from ejscode.textfile import printable, read_text
+from ejscode.support.errors import InputError, blaming
+from ejscode.support.textfile import printable, read_text
 from ejslink.sweeps.grid import AXES, RULES
 
 FORMAT = 1

@@ -10,9 +10,9 @@ from concurrent.futures import BrokenExecutor, Future
 from contextlib import contextmanager, suppress
 from typing import Any, Protocol
 
-from ejscode.errors import EjslinkError
 from ejscode.kernels.cache import cache_folder, cached_files
-from ejslink.interrupts import uninterrupted
+from ejscode.support.errors import EjslinkError
+from ejscode.support.interrupts import uninterrupted
 from ejslink.sweeps.batches import Counts
 from ejslink.sweeps.grid import Point
 from ejslink.sweeps.worker import Task, Worker, pack, run_packed
@@ -129,7 +129,7 @@ def _compile(points: Sequence[Point]) -> None:
         scheme = point.settings.code.builtin
         needed = ["simulation.convey", *([] if scheme is None else [scheme.function])]
         if not all(map(cached_files, needed)):
-            from ejscode.simulator import Simulator
+            from ejscode.coding.simulator import Simulator
 
             Simulator(point.settings.code, point.true_channel, 0)
 
@@ -175,4 +175,4 @@ def _follow_parent(from_parent: Any) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
-    import ejscode.simulator  # noqa: F401
+    import ejscode.coding.simulator  # noqa: F401

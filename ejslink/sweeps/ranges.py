@@ -4,9 +4,9 @@ import itertools
 import re
 from decimal import Decimal, localcontext
 
-from ejscode.errors import InputError
-from ejscode.textfile import printable
-from protocol.units import integer
+from ejscode.support.errors import InputError
+from ejscode.support.textfile import printable
+from ejscode.support.units import integer
 
 MAX_VALUES = 10_000
 FORMS = "A..B, A..B:STEP, A..B:xFACTOR or A..B:/DIVISOR"

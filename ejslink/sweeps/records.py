@@ -14,12 +14,12 @@ from typing import Any
 
 import numpy as np
 
-from ejscode.errors import InputError
-from ejscode.figures import code_fields
-from ejscode.tally import Tally
-from ejscode.textfile import printable
+from ejscode.coding.report_fields import code_fields
+from ejscode.coding.tally import Tally
+from ejscode.support.errors import InputError
+from ejscode.support.textfile import printable
 from ejslink.sweeps.batches import Counts
-from ejslink.sweeps.settings import Settings, split_key
+from ejslink.sweeps.problem import Problem, split_key
 
 FAMILY = "ejslink-sweep-"
 FORMAT = f"{FAMILY}1"
@@ -60,9 +60,9 @@ class Record:
     def counts(self) -> Counts:
         return _counts(json.loads(self.data))
 
-    def settings(self) -> Settings:
+    def settings(self) -> Problem:
         try:
-            return Settings.from_fields(json.loads(self.data)["settings"], split_key(self.key)[1])
+            return Problem.from_fields(json.loads(self.data)["settings"], split_key(self.key)[1])
         except (KeyError, TypeError):
             raise InputError(f"the settings of {printable(self.key)} are not valid.") from None
 
@@ -80,7 +80,7 @@ def checksum(key: str, data: str) -> str:
     return f"crc-{zlib.crc32(f'{key} {data}'.encode(errors='replace')):08x}"
 
 
-def to_rows(settings: Settings, counts: Counts, stopped_by: str, introduce: bool) -> list[Row]:
+def to_rows(settings: Problem, counts: Counts, stopped_by: str, introduce: bool) -> list[Row]:
     """The rows of one batch. The first batch that a file gets of a point has to `introduce` it."""
     tally, data = counts.tally, _data(counts, settings.to_fields() if introduce else None)
     common = {"format": FORMAT, "key": settings.key, "check": checksum(settings.key, data)}

@@ -2,17 +2,17 @@
 
 from typing import Any
 
-from ejscode.figures import code_fields, tally_fields
-from ejscode.tally import Tally
+from ejscode.coding.report_fields import code_fields, tally_fields
+from ejscode.coding.tally import Tally
 from ejslink.sweeps.ledger import Ledger
 from ejslink.sweeps.series import EPSILON, fit_slope, series_along
-from ejslink.sweeps.session import Sweep
 from ejslink.sweeps.statistics import (
     CONFIDENCE,
     clopper_pearson,
     length_interval,
     length_percentiles,
 )
+from ejslink.sweeps.sweep import Sweep
 
 PERCENTILES = {"min": 0, "p50": 50, "p90": 90, "p99": 99, "max": 100}
 # pandas cannot hold an integer that is too large for a double.

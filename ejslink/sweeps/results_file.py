@@ -9,13 +9,13 @@ from pathlib import Path
 
 import filelock
 
-from ejscode.errors import InputError
-from ejscode.textfile import printable, read_bytes
+from ejscode.support.errors import InputError
+from ejscode.support.files import check_output
+from ejscode.support.textfile import printable, read_bytes
 from ejslink.sweeps.ledger import Entry
-from ejslink.sweeps.reading import MAX_BYTES, parse
+from ejslink.sweeps.problem import Problem
 from ejslink.sweeps.records import COLUMNS, to_rows
-from ejslink.sweeps.settings import Settings
-from protocol.files import check_output
+from ejslink.sweeps.results_reader import MAX_BYTES, parse
 
 LOCK_SECONDS = 1.0
 WIDE_ENCODINGS = {"utf-32-le": 4, "utf-32-be": 4, "utf-16-le": 2, "utf-16-be": 2}
@@ -43,7 +43,7 @@ class ResultsFile:
         elif not content.endswith(_line_ends(self._encoding), 0, self._size):
             self._write("\n")
 
-    def append(self, settings: Settings, entries: Iterable[Entry]) -> None:
+    def append(self, settings: Problem, entries: Iterable[Entry]) -> None:
         text = io.StringIO()
         writer = csv.writer(text, delimiter=self._separator, lineterminator="\n")
         for counts, stopped_by in entries:

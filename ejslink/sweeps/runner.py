@@ -5,12 +5,12 @@ from collections import deque
 from collections.abc import Sequence
 from concurrent.futures import FIRST_COMPLETED, wait
 
-from ejslink.interrupts import uninterrupted
+from ejscode.support.interrupts import uninterrupted
 from ejslink.sweeps.ledger import Entry, Ledger
 from ejslink.sweeps.pools import Pending, Pool
 from ejslink.sweeps.results_file import ResultsFile
 from ejslink.sweeps.worker import Task
-from protocol.commandline.terminal import Progress
+from ejslink.terminal.output import Progress
 
 POLL_SECONDS = 0.2
 # The bar forgets its speed whenever its total changes, so small revisions are kept back.

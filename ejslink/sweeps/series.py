@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ejscode.limits import describe_number
-from ejscode.true_channel import as_true_channel
-from ejslink.sweeps.reading import Measured
-from ejslink.sweeps.settings import Settings
+from ejscode.channels.true_channel import as_true_channel
+from ejscode.support.limits import describe_number
+from ejslink.sweeps.problem import Problem
+from ejslink.sweeps.results_reader import Measured
 
 LEAST_FOR_SLOPE = 3
 
@@ -18,17 +18,17 @@ LEAST_FOR_SLOPE = 3
 class Axis(NamedTuple):
     """One way in which points differ: by what they are told apart, and what they are called."""
 
-    value: Callable[[Settings], Hashable]
-    label: Callable[[Settings], str]
+    value: Callable[[Problem], Hashable]
+    label: Callable[[Problem], str]
 
 
-def _mismatch(settings: Settings) -> str:
+def _mismatch(settings: Problem) -> str:
     """What the true channel is, or nothing if it is the model."""
     model = as_true_channel(settings.code.channel).fingerprint
     return "" if settings.true_fingerprint == model else settings.true_fingerprint
 
 
-def _size_label(settings: Settings) -> str:
+def _size_label(settings: Problem) -> str:
     size = settings.code.size
     if size.bit_count() > 1:
         return f"M = {describe_number(size)}"

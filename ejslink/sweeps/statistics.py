@@ -4,7 +4,7 @@ import bisect
 import itertools
 from collections.abc import Sequence
 
-from ejscode.tally import Tally
+from ejscode.coding.tally import Tally
 
 CONFIDENCE = 0.95
 TAIL = (1 - CONFIDENCE) / 2

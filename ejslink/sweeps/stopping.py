@@ -6,11 +6,11 @@ from enum import StrEnum
 from typing import Any
 
 from ejscode import defaults
-from ejscode.errors import InputError
-from ejscode.limits import MAX_COUNT, whole_number
+from ejscode.support.errors import InputError
+from ejscode.support.limits import MAX_COUNT, whole_number
+from ejscode.support.units import duration, fraction, integer
 from ejslink.sweeps.batches import Counts
 from ejslink.sweeps.statistics import length_margin
-from protocol.units import duration, fraction, integer
 
 # With another rule and no --count, this still ends a point that never meets that rule.
 FALLBACK_COUNT = 10**8

@@ -4,12 +4,12 @@ import shlex
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from ejscode.code import make_code
-from ejscode.limits import describe_number
+from ejscode.coding.code import make_code
+from ejscode.support.limits import describe_number
 from ejslink.sweeps.grid import Point
 from ejslink.sweeps.report import Fields
-from ejslink.sweeps.session import Sweep
-from protocol.commandline.terminal import columns, labelled
+from ejslink.sweeps.sweep import Sweep
+from ejslink.terminal.output import columns, labelled
 
 NAMES = ("channel", "true_channel", "scheme")
 HEADINGS = ("count", "mean length", "p99", "rate", "of C", "errors", "error rate", "predicted")

@@ -8,15 +8,15 @@ from collections import OrderedDict
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
-from ejscode.custom import load_custom
-from ejscode.errors import SchemeError
-from ejscode.tally import Tally
-from ejscode.true_channel import TrueChannel
+from ejscode.channels.true_channel import TrueChannel
+from ejscode.coding.custom import load_custom
+from ejscode.coding.tally import Tally
+from ejscode.support.errors import SchemeError
 from ejslink.sweeps.batches import Counts
-from ejslink.sweeps.settings import Settings
+from ejslink.sweeps.problem import Problem
 
 if TYPE_CHECKING:
-    from ejscode.simulator import Simulator
+    from ejscode.coding.simulator import Simulator
 
 KEPT_SIMULATORS = 64
 _of_thread = threading.local()
@@ -25,7 +25,7 @@ _of_thread = threading.local()
 class Task(NamedTuple):
     """`count` messages from number `first`, or as many of them as take `seconds`."""
 
-    settings: Settings
+    settings: Problem
     true_channel: TrueChannel
     first: int
     count: int  # type: ignore[assignment]
@@ -46,7 +46,7 @@ class Worker:
             return str(error)
 
     def _simulator(self, task: Task) -> "Simulator":
-        from ejscode.simulator import Simulator
+        from ejscode.coding.simulator import Simulator
 
         code, key = task.settings.code, task.settings.key
         if key not in self._simulators:

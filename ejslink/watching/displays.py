@@ -1,17 +1,16 @@
 """Where views go: a picture on a terminal, and otherwise a line of text or of JSON for each."""
 
-import os
 from abc import abstractmethod
 from contextlib import AbstractContextManager
 from dataclasses import asdict
 from typing import Any, TextIO
 
-from ejscode.figures import counted
-from ejscode.messages import to_hex
+from ejscode.coding.report_fields import counted
+from ejscode.support.messages import to_hex
+from ejslink.terminal.output import show_json, warn
 from ejslink.watching import words
 from ejslink.watching.observer import Sighting
 from ejslink.watching.state import State
-from protocol.commandline.terminal import show_json, warn
 
 LINE_DIGITS = 16
 
@@ -30,16 +29,6 @@ class Display(AbstractContextManager["Display"]):
 
     def __exit__(self, *_: object) -> None:
         pass
-
-
-def open_display(stream: TextIO) -> Display:
-    """A picture if the stream can show one."""
-    is_able = os.environ.get("TERM") not in ("dumb", "unknown") and "utf" in stream.encoding.lower()
-    if not (stream.isatty() and is_able):
-        return Lines(stream)
-    from ejslink.watching.screen import Screen
-
-    return Screen(stream)
 
 
 class Lines(Display):

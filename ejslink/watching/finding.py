@@ -2,8 +2,8 @@
 
 import socket
 
-from ejscode.errors import InputError
-from protocol.addresses import is_private, launched_broadcasts, normalise
+from ejscode.support.errors import InputError
+from protocol.transport.addresses import is_private, launched_broadcasts, normalise
 
 PROBE_SECONDS = 0.2
 

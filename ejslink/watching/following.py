@@ -2,18 +2,19 @@
 
 import logging
 import math
+import os
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TextIO
 
-from ejscode.errors import LinkError
-from ejslink.watching.displays import Display
+from ejscode.support.errors import LinkError
+from ejslink.watching.displays import Display, Lines
 from ejslink.watching.finding import is_listening, newest_session
 from ejslink.watching.observer import SLICE_MS, Observer, Sighting
-from protocol.addresses import launched_broadcasts
-from protocol.keys import Keys
 from protocol.ring import Role
+from protocol.transport.addresses import launched_broadcasts
+from protocol.transport.keys import Keys
 
 if TYPE_CHECKING:
     from ejslink.launcher.session import Session
@@ -120,3 +121,13 @@ def accompany(session: "Session", display: Display, is_over: Callable[[], bool])
             if sighting is not None:
                 display.show(sighting)
             display.refresh()
+
+
+def open_display(stream: TextIO) -> Display:
+    """A picture if the stream can show one."""
+    is_able = os.environ.get("TERM") not in ("dumb", "unknown") and "utf" in stream.encoding.lower()
+    if not (stream.isatty() and is_able):
+        return Lines(stream)
+    from ejslink.watching.screen import Screen  # Rich takes long to import.
+
+    return Screen(stream)

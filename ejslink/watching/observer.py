@@ -9,9 +9,9 @@ import zmq
 
 from ejslink.watching.state import State, read_state
 from protocol.frames import VIEW, BadFrameError, View, unpack
-from protocol.keys import Keys
 from protocol.machine import LOGGED_DROPS
-from protocol.sockets import Inbox
+from protocol.transport.keys import Keys
+from protocol.transport.sockets import Inbox
 
 MAX_VIEW_BYTES = 2**20
 SLICE_MS = 50

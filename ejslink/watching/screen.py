@@ -8,7 +8,7 @@ from typing import TextIO
 from rich.console import Console, Group
 from rich.live import Live
 
-from ejscode.figures import counted
+from ejscode.coding.report_fields import counted
 from ejslink.watching import words
 from ejslink.watching.displays import Display
 from ejslink.watching.observer import Sighting

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from ejscode.limits import MAX_BITS, MAX_LANES, MAX_LENGTH
+from ejscode.support.limits import MAX_BITS, MAX_LANES, MAX_LENGTH
 from protocol.frames import MAX_INTEGER, BadFrameError
 
 STATUSES = ("running", "done", "failed")

@@ -4,9 +4,9 @@ import math
 import os
 from collections.abc import Sequence
 
-from ejscode.figures import counted, describe_code
-from ejscode.messages import shortened, to_hex
-from ejscode.textfile import printable
+from ejscode.coding.report_fields import counted, describe_code
+from ejscode.support.messages import shortened, to_hex
+from ejscode.support.textfile import printable
 from ejslink.watching.state import Decision, Leader, State
 
 NAME_WIDTH, AGREED_DIGITS = 40, 2

@@ -6,8 +6,8 @@ import subprocess
 
 import pytest
 
-from protocol.addresses import SESSION_PREFIX
 from protocol.ring import Role
+from protocol.transport.addresses import SESSION_PREFIX
 from tests.processes import is_running, wait_until
 
 

@@ -9,9 +9,9 @@ import pytest
 import ejslink
 from ejslink.watching.finding import newest_session
 from protocol.frames import VIEW, View, pack, prefix
-from protocol.keys import OBSERVER, generate, role_keys
 from protocol.ring import Role
-from protocol.sockets import Outbox
+from protocol.transport.keys import OBSERVER, generate, role_keys
+from protocol.transport.sockets import Outbox
 from tests.commands import ejslink as command
 from tests.commands import strict_json
 from tests.processes import wait_until

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from msgspec.structs import replace
 
-from ejscode.layout import EXTENT, FEEDBACK, RUN, SYMBOL
+from ejscode.kernels.state import EXTENT, FEEDBACK, RUN, SYMBOL
 from protocol import frames
 from protocol.machine import LOGGED_DROPS
 from protocol.ring import Role

@@ -9,11 +9,13 @@ import msgpack
 import numpy as np
 import pytest
 
-from ejscode import defaults, layout
-from ejscode.tally import Tally
+from ejscode import defaults
+from ejscode.coding.tally import Tally
+from ejscode.kernels import state as layout
 from ejslink.watching.observer import MAX_VIEW_BYTES
-from protocol import emulation, frames, machine
+from protocol import frames, machine
 from protocol.ring import ENDINGS, STALLS, Role
+from protocol.transport import emulation
 from receiver import service
 from receiver.machine import ANNOUNCE_EVERY
 from receiver.view import describe

@@ -5,14 +5,14 @@ import random
 import numpy as np
 import pytest
 
-from ejscode.layout import SYMBOL
-from ejscode.true_channel import as_true_channel
+from ejscode.channels.true_channel import as_true_channel
+from ejscode.kernels.state import SYMBOL
 from protocol import frames
 from protocol.ring import Role
 from protocol.settings import FEEDBACK_MODES
 from tests.ring import Faults, Ring
+from transmitter.encoder import Payload
 from transmitter.machine import Transmitter
-from transmitter.payload import Payload
 
 
 def alternate(rho, _):

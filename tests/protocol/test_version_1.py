@@ -9,18 +9,18 @@ from pathlib import Path
 import pytest
 
 from channel.machine import Relay
-from ejscode.contents import IncomingText
-from ejscode.payloads import Mask
-from ejscode.true_channel import as_true_channel
+from ejscode.channels.true_channel import as_true_channel
+from ejscode.payloads.contents import IncomingText
+from ejscode.payloads.sources import Mask
 from ejslink.watching.state import read_state
 from protocol.frames import unpack
 from protocol.ring import Role
 from protocol.settings import Settings
 from receiver.decoder import Decoder
-from receiver.delivery import Delivery
+from receiver.destination import Delivery
 from receiver.machine import Receiver
+from transmitter.encoder import Payload
 from transmitter.machine import Transmitter
-from transmitter.payload import Payload
 
 RECORDING = Path(__file__).parents[1] / "fixtures" / "frames-v1.jsonl"
 HEADER, *EVENTS = map(json.loads, RECORDING.read_text().splitlines())
@@ -35,7 +35,7 @@ def new_machine(role):
         return Relay(as_true_channel(HEADER["true_channel"]), int(HEADER["noise_key"], 16), *TIMING)
     # Settings that come from logarithms may differ between CPUs, so the recorded ones are used.
     settings = Settings.from_fields(unpack(ANNOUNCEMENT).settings)
-    delivery = Delivery(settings, None, IncomingText(Mask(settings.code, settings.shared_key)))
+    delivery = Delivery(settings, None, IncomingText(Mask(settings.code.size, settings.shared_key)))
     return Receiver(Decoder(settings), delivery, 1.0, *TIMING, iter(HEADER["epochs"]).__next__)
 
 

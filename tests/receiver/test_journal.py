@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ejscode.code import make_code
-from ejscode.errors import InputError
-from ejscode.layout import OUTCOME
+from ejscode.coding.code import make_code
+from ejscode.kernels.state import OUTCOME
+from ejscode.support.errors import InputError
 from protocol.ring import Role
 from protocol.settings import Settings
 from receiver.journal import Journal

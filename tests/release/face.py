@@ -14,9 +14,9 @@ from pathlib import Path
 from typer.main import get_command
 
 import ejslink
-from ejscode.catalogue import SCHEMES
+from ejscode.coding.catalogue import SCHEMES
 from ejslink.cli import app
-from protocol.commandline.program import grouped, new_app
+from ejslink.terminal.program import grouped, new_app
 from tests.commands import ejslink_json
 
 STORED = Path(__file__).parents[1] / "fixtures" / "public-face.json"

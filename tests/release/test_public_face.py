@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import ejslink
-from ejscode.catalogue import SCHEMES
+from ejscode.coding.catalogue import SCHEMES
 from tests import oracle
 from tests.protocol.test_ring import CODES
 from tests.release import face

@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pytest
 
-from ejscode.code import make_code
-from ejscode.layout import Status
-from ejscode.stepper import Stepper
+from ejscode.coding.code import make_code
+from ejscode.coding.stepper import Stepper
+from ejscode.kernels.state import Status
 from tests import oracle
 from tests.cases import random_channel, tally
 

@@ -4,8 +4,8 @@ import math
 
 import pytest
 
-from ejscode import bounds, control
-from ejscode.specs import as_channel
+from ejscode.channels.specs import as_channel
+from ejscode.theory import bounds, control
 from tests.cases import tally
 
 COUNT = 20_000

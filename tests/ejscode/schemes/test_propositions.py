@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from ejscode.channel import Channel
-from ejscode.specs import as_channel
+from ejscode.channels.channel import Channel
+from ejscode.channels.specs import as_channel
 from tests import oracle
 from tests.cases import (
     exact_posterior,

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from ejscode.specs import as_channel
+from ejscode.channels.specs import as_channel
 from tests import oracle
 from tests.cases import exact_posterior, loaded, random_channel, random_posterior
 

@@ -4,7 +4,7 @@ import matplotlib as mpl
 import pytest
 
 import ejslink
-from ejscode.errors import InputError
+from ejscode.support.errors import InputError
 from tests import commands
 from tests.traces import STORED, changed
 

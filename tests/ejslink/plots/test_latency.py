@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import ejslink
-from ejscode.errors import InputError
+from ejscode.support.errors import InputError
 from ejslink.plots.latency import percentile_curve
 from ejslink.plots.latency_report import Distribution, read_report
 from tests.traces import STORED, load, store

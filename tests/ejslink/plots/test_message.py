@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import ejslink
-from ejscode import history
-from ejscode.errors import InputError
+from ejscode.support.errors import InputError
+from ejscode.traces import history
 from tests.traces import STORED, changed, load, record, store
 
 

@@ -9,7 +9,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from ejscode.errors import InputError, LinkError
+from ejscode.support.errors import InputError, LinkError
 from ejslink import sweep
 from tests.ejslink.sweeps.support import WAIT_SECONDS, batches_in, timeless
 from tests.processes import wait_until

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ejscode.errors import InputError
+from ejscode.support.errors import InputError
 from ejslink import sweep
 from ejslink.sweeps.grid import make_grid
 from ejslink.sweeps.grid_file import read_grids

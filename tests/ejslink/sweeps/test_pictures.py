@@ -5,9 +5,9 @@ import re
 import numpy as np
 import pytest
 
-from ejscode.errors import InputError
+from ejscode.support.errors import InputError
 from ejslink import plot, sweep
-from ejslink.sweeps.reading import read_results
+from ejslink.sweeps.results_reader import read_results
 from ejslink.sweeps.series import fit_slope
 from tests.ejslink.sweeps.support import FIXTURE, ROOT
 

@@ -6,13 +6,13 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from ejscode.errors import InputError
-from ejscode.tally import Tally
+from ejscode.coding.tally import Tally
+from ejscode.support.errors import InputError
 from ejslink import sweep
 from ejslink.sweeps.batches import Counts
 from ejslink.sweeps.ledger import Entry
-from ejslink.sweeps.reading import read_results
 from ejslink.sweeps.results_file import open_results
+from ejslink.sweeps.results_reader import read_results
 from tests.ejslink.sweeps.support import FIXTURE, STORED, THREE_INPUTS, file_rows, timeless
 
 # The messages, errors and channel uses in the fixture.

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import pytest
 
-from ejscode.errors import LinkError
+from ejscode.support.errors import LinkError
 from ejslink.watching.displays import JsonLines
 from ejslink.watching.finding import newest_session
 from ejslink.watching.following import watch
-from protocol.addresses import BROADCAST_FILE, SESSION_PREFIX
 from protocol.ring import Role
+from protocol.transport.addresses import BROADCAST_FILE, SESSION_PREFIX
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ from contextlib import redirect_stdout
 
 import pytest
 
-from ejscode.tally import Tally
+from ejscode.coding.tally import Tally
 from ejslink.watching.displays import JsonLines, Lines
 from ejslink.watching.observer import Sighting
 from ejslink.watching.picture import draw

@@ -1,0 +1,1 @@
+"""Channels: their matrices and constants, their names, and the files that hold them."""

@@ -1,0 +1,174 @@
+"""Read a matrix written in brackets, as NumPy, Python, MATLAB, Julia and Mathematica do.
+
+Nothing is evaluated. Code that could change the matrix is refused rather than passed over.
+"""
+
+import re
+from typing import NamedTuple
+
+from ejscode.channels.matrix import as_array
+from ejscode.channels.matrix_files.cells import check_counts, number
+from ejscode.channels.matrix_files.found import MAX_CELLS, MAX_SIDE, Found, only, too_large
+from ejscode.channels.matrix_files.table import not_a_number
+from ejscode.support.errors import InputError
+from ejscode.support.textfile import printable
+
+_BRACKET = re.compile(r"[\[\]{}()]")
+_MAX_BRACKETS = 8 * MAX_SIDE
+_OPENING = re.compile(r"\[|\{(?=\s*\{)|\((?=\s*\(\s*[\d.])")
+_SCALAR = re.compile(r"\b(?:np|numpy)\.(?:float|u?int)\d+\(([^()]{1,40})\)")
+_FRACTION = re.compile(r"\b(?:Fraction|Rational)\((\d+), ?(\d+)\)")
+_MATRIX_STRING = re.compile(r"""(matrix\()["']([^"'\[(]++)["']""")
+_ONE_ROW_A_LINE = re.compile(r"(?:- )?([\[(][^\[\]()]*[\])]),?")
+_BEFORE = re.compile(
+    r"""\{?\s*(?:["']?(?P<name>[\w. ]+?)["']?\s*(?::?=|:|<-)\s*|[^=]*:)?
+    (?:(?:\w+\.)*(?:(?:as)?array|[mM]atrix|tensor|single|double|\w*Channel|DataFrame)\(\s*)*""",
+    re.VERBOSE,
+)
+_AFTER = re.compile(r"(?:\s|[,)}]|(?:dtype|shape|device)=(?:\([\d, ]*\)|[\w.':\"]+))*")
+
+
+class _Literal(NamedTuple):
+    start: int
+    end: int
+    rows: list[str]
+
+
+def read_brackets(text: str) -> Found | None:
+    """Return the bracketed matrix in text that has no comments left, if there is one."""
+    if not _BRACKET.search(text):
+        return None
+    if text.count(",") + text.count(";") > 2 * MAX_CELLS or text.count("(") > MAX_CELLS:
+        raise too_large()
+    text = _FRACTION.sub(r"\1/\2", _SCALAR.sub(r"\1", text))
+    text = _join_rows(_MATRIX_STRING.sub(r"\1[\2]", text)).replace("\\\n", " ")
+    # MATLAB continues a line after "...", but in nested brackets NumPy marks a gap with it.
+    if not re.search(r"\[\s*+\[", text):
+        text = re.sub(r"\.\.\.(?: *+[^\W\d].*|[ \t]*+)\n", " ", text)
+    matrices = [literal for literal in _literals(text) if _is_a_matrix(literal.rows)]
+    if not matrices:
+        if re.fullmatch(r"\[[-\d\s.,/%e\[\]]*+(?<=\])", text.strip()):
+            raise InputError(
+                "the brackets hold one row or one column. Give one row for each input, "
+                "as in [0.9 0.1; 0.2 0.8]."
+            )
+        return None
+    literal = only([(_name(text, each), each) for each in matrices], "variable")
+    _check_surroundings(text, literal)
+    cells = _cells(literal.rows)
+    values = as_array(
+        [[_value(cell, row) for cell in each] for row, each in enumerate(cells, start=1)]
+    )
+    check_counts(cells, values)
+    return Found(values)
+
+
+def _join_rows(text: str) -> str:
+    """Put outer brackets round rows that were printed one by one."""
+    lines = text.split("\n", 2 * MAX_SIDE)
+    rows = [_ONE_ROW_A_LINE.fullmatch(line.strip()) for line in lines if line.strip()]
+    if len(rows) > 1 and all(rows):
+        return "[" + ",".join(row[1] for row in rows if row) + "]"
+    return text
+
+
+def _literals(text: str) -> list[_Literal]:
+    """Each outermost pair of brackets, with the text of its rows."""
+    if sum(map(text.count, "[]{}()")) > _MAX_BRACKETS:
+        raise too_large()
+    literals = []
+    end = 0
+    while opening := _OPENING.search(text, end):
+        depth = 0
+        for bracket in _BRACKET.finditer(text, opening.start()):
+            depth += 1 if bracket[0] in "[{(" else -1
+            if depth == 0:
+                end = bracket.end()
+                break
+        else:
+            if re.match(r"[\[{(\s]*[-+.\d]", text[opening.start() :]):
+                raise InputError(
+                    "a bracket is never closed. On a command line, put the matrix in quotes."
+                )
+            break
+        literals.append(_Literal(opening.start(), end, _rows(text[opening.end() : end - 1])))
+    return literals
+
+
+def _rows(inside: str) -> list[str]:
+    inside = re.sub(r"\b(?:np\.)?array\((\[[^\[\]]*\])\)", r"\1", inside)
+    if inside.lstrip()[:1] not in ("[", "{", "("):
+        rows = re.split(r"[;\n][;\s]*", inside, maxsplit=MAX_SIDE)
+        return [row for row in rows if row.strip()]
+    parts = re.split(r"[\[{(]([^\[\]{}()]*)[\]})]", inside)
+    for between in parts[::2]:
+        if _BRACKET.search(between):
+            raise InputError("the brackets nest more than two deep. Give a list of rows.")
+        if stray := between.strip(",; \t\n"):
+            raise not_a_number("the matrix", stray)
+    return parts[1::2]
+
+
+def _is_a_matrix(rows: list[str]) -> bool:
+    """Tell a matrix, even a faulty one, from a vector or a unit such as [dB]."""
+    entries = (re.search(r"[^\s,][\s,]+[^\s,]", row) for row in rows)
+    return len(rows) > 1 and any(entries) and any(re.search(r"\d", row) for row in rows)
+
+
+def _statement_before(text: str, literal: _Literal) -> str:
+    before = text[max(literal.start - 200, 0) : literal.start]
+    # A call may open on the line above its argument.
+    before = re.sub(r"\(\s+", "(", before)
+    return " ".join(re.split(r"[;\n]", before)[-1].split())
+
+
+def _name(text: str, literal: _Literal) -> str:
+    match = _BEFORE.fullmatch(_statement_before(text, literal))
+    return (match["name"] or "").strip() if match else ""
+
+
+def _check_surroundings(text: str, literal: _Literal) -> None:
+    before = _statement_before(text, literal)
+    after, *later = re.split(r"[;\n]", text[literal.end :], maxsplit=1)
+    code = "" if _BEFORE.fullmatch(before) else before
+    code = code or ("" if len(after) < 200 and _AFTER.fullmatch(after) else after)
+    name = re.escape(_name(text, literal))
+    change = rf"(?<![\w.]){name} *+(?:[(\[][^=\n]{{0,80}})?[-+*/.]*+=(?!=).*"
+    if not code and name and (match := re.search(change, "".join(later))):
+        code = match[0]
+    if code:
+        raise InputError(
+            f"'{printable(code.strip(), 30)}' may change the matrix, and code is never run. "
+            "Write out the numbers alone (--transpose swaps rows and columns)."
+        )
+    outside = f"{text[: literal.start]}x{text[literal.end :]}"
+    if re.search(r"^[ \t]*+[\d.]++[ \t,]++\d[-\d.,; \te]*+$", outside, re.MULTILINE):
+        raise InputError("there are numbers outside the brackets too. Keep one matrix.")
+
+
+def _cells(rows: list[str]) -> list[list[str]]:
+    """Split rows at spaces and commas, but for commas that can only be decimal marks."""
+    rows = [" ".join(row.split(maxsplit=2 * MAX_SIDE)) for row in rows]
+    sizes = [max(row.count(" "), row.count(",")) for row in rows]
+    if max(sizes) >= 2 * MAX_SIDE or sum(sizes) > 2 * MAX_CELLS:
+        raise too_large()
+    rows = [re.sub(r" ?/ ?", "/", row).replace(" %", "%").strip(", ") for row in rows]
+    mixed = any(" " in row and re.search(r"\d,\d", row) for row in rows)
+    if not mixed or any("." in row or "/" in row for row in rows):
+        return [re.split(r" ?, ?| ", row) for row in rows]
+    cells = [re.split(r" ?, | ,?", row) for row in rows]
+    for row, each in enumerate(cells, start=1):
+        for cell in each:
+            if "," in cell and not re.fullmatch(r"0,\d+|1,0+|\d+,\d+(%|[eE]-\d+)", cell):
+                raise InputError(
+                    f"'{printable(cell, 30)}' in row {row} may be one number or two. "
+                    "Use decimal points, and the same separator between all entries."
+                )
+    return cells
+
+
+def _value(cell: str, row: int) -> float:
+    value = number(cell.strip("'\""))
+    if value is None:
+        raise not_a_number(f"row {row}", cell)
+    return value

@@ -1,0 +1,106 @@
+"""Turn whatever a user gives as a channel into a `Channel`."""
+
+import numbers
+import os
+import re
+from dataclasses import dataclass
+
+from ejscode.channels.channel import Channel
+from ejscode.channels.families import FORMS, named_matrix, suggestion
+from ejscode.channels.matrix import transition_matrix
+from ejscode.channels.matrix_files import Found, Hints, read_file, read_object, read_pasted
+from ejscode.support.errors import InputError
+from ejscode.support.textfile import printable
+
+# A longer literal is named by its shape.
+MAX_NAME_LENGTH = 60
+MAX_SMOOTH = 1e12
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """How to read a matrix: `--transpose`, `--header` or `--no-header`, and `--smooth`."""
+
+    transpose: bool = False
+    header: bool | None = None
+    smooth: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.smooth, numbers.Real) and 0 <= self.smooth <= MAX_SMOOTH):
+            raise InputError(
+                f"--smooth must be a number from 0 to {MAX_SMOOTH:g}, "
+                f"not {printable(repr(self.smooth), 30)}."
+            )
+        if self.header not in (True, False, None) or self.transpose not in (True, False):
+            raise InputError("transpose must be True or False, and header True, False or None.")
+
+
+def as_channel(source: object, options: ReadOptions | None = None) -> Channel:
+    """Accept a `Channel`, a SPEC, a path, a matrix or an object with a `transition_matrix`.
+
+    >>> as_channel("bec:0.3")
+    Channel([[0.7, 0.0, 0.3], [0.0, 0.7, 0.3]])
+    >>> as_channel("[90% 1/5; 10% 4/5]", ReadOptions(transpose=True))
+    Channel([[0.9, 0.1], [0.2, 0.8]])
+    """
+    options = options or ReadOptions()
+    hints = Hints(None if options.header is None else bool(options.header), options.transpose)
+    if isinstance(source, Channel) and options == ReadOptions():
+        return source
+    if not isinstance(source, str | os.PathLike):
+        content = getattr(source, "transition_matrix", source)
+        return _checked(read_object(content, hints), "", options)
+    text = os.fsdecode(source)
+    is_spec = isinstance(source, str)
+    if is_spec and (channel := _named(text, options)):
+        return channel
+    if is_spec and not os.path.lexists(os.path.expanduser(text[:4096].replace("\0", " "))):  # noqa: PTH111
+        if _looks_pasted(text):
+            short = len(text) <= MAX_NAME_LENGTH and text.isprintable()
+            return _checked(read_pasted(text, hints), text if short else "", options)
+        _refuse_unknown(text)
+    name = printable(text, 4096)
+    try:
+        return _checked(read_file(text, hints), name, options)
+    except InputError as error:
+        raise _about(text, error) from None
+
+
+def _named(spec: str, options: ReadOptions) -> Channel | None:
+    try:
+        matrix = named_matrix(spec)
+    except InputError as error:
+        raise InputError(f"{printable(spec, MAX_NAME_LENGTH)}: {error}") from None
+    if matrix is None:
+        return None
+    unused = "--transpose, --header and --smooth have no effect on a named channel."
+    notes = () if options == ReadOptions() else (unused,)
+    return Channel(matrix, name=printable(spec.strip()), notes=notes)
+
+
+def _looks_pasted(text: str) -> bool:
+    """A matrix has two rows, so it has a line end, a semicolon or brackets between them."""
+    return bool(re.search(r"^[\[{(]|\n|;|\\\\ |[\]})][, ]*+[\[{(]", text.strip()))
+
+
+def _refuse_unknown(text: str) -> None:
+    """Refuse what was hardly meant as a path. For the rest, the file reader has the words."""
+    guess = suggestion(text) if text.strip() else None
+    if guess or not re.search(r"[/\\]|\.[a-zA-Z]\w*$", text):
+        advice = f"Did you mean {guess}?" if guess else f"Give {FORMS}, a matrix or a file."
+        shown = printable(text, MAX_NAME_LENGTH)
+        raise InputError(f"'{shown}' is neither a known channel nor a file. {advice}")
+
+
+def _about(path: str, error: InputError) -> InputError:
+    """Name the file, unless the message is about the path and so names it already."""
+    name = printable(path)
+    is_named = str(error).startswith((f"{name} is ", f"there is no file {name}", "cannot read "))
+    return error if is_named else InputError(f"{name}: {error}")
+
+
+def _checked(found: Found, name: str, options: ReadOptions) -> Channel:
+    matrix, notes = transition_matrix(
+        found.values, transpose=options.transpose, smooth=float(options.smooth), lines=found.lines
+    )
+    return Channel(matrix, name=name, notes=(*found.notes, *notes))

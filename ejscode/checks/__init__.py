@@ -1,0 +1,1 @@
+"""The paper's rate–reliability test."""

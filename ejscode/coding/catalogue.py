@@ -1,0 +1,186 @@
+"""The built-in schemes: where each runs, and what the paper proves of it."""
+
+import difflib
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ejscode import defaults
+from ejscode.channels.channel import Channel
+from ejscode.support.errors import InputError
+from ejscode.support.limits import describe_number
+from ejscode.theory import control
+
+# An exact search scores up to inputs^M functions, each at a cost of one term an output.
+SEARCH_WORK = 2**21
+# On a BSC so many messages are equally likely that larger searches stay quick.
+BSC_SEARCH_SIZE = 32
+
+RATE = "rate"
+RATE_ON_AVERAGE = "rate, averaged over the draw"
+BOTH = "rate and reliability"
+
+# Says what a scheme needs, given the channel, M and ε; or None if it can run.
+Requirement = Callable[[Channel, int, float], str | None]
+
+
+def _binary(channel: Channel, size: int, epsilon: float) -> str | None:
+    return None if channel.inputs == 2 else f"two inputs, and this channel has {channel.inputs}"
+
+
+def _bsc(channel: Channel, size: int, epsilon: float) -> str | None:
+    return None if channel.is_bsc else "a binary symmetric channel"
+
+
+def largest_search(channel: Channel) -> int:
+    """The most messages that an exact search takes on this channel."""
+    if channel.is_bsc:
+        return BSC_SEARCH_SIZE
+    return max(size for size in range(64) if channel.inputs**size * channel.outputs <= SEARCH_WORK)
+
+
+def _small(channel: Channel, size: int, epsilon: float) -> str | None:
+    most = largest_search(channel)
+    if size <= most:
+        return None
+    return f"at most {most} messages on this channel, not {describe_number(size)}"
+
+
+def crossover_of(channel: Channel) -> float:
+    return float(channel.matrix[0].min())
+
+
+def _solvable(channel: Channel, size: int, epsilon: float) -> str | None:
+    if size > control.MAX_SIZE:
+        return f"at most {control.MAX_SIZE} messages, not {describe_number(size)}"
+    if crossover_of(channel) == 0:
+        return "a crossover probability above 0"
+    if control.choose_grid(crossover_of(channel), size, epsilon) is None:
+        return "fewer states than this crossover, size and ε give"
+    return None
+
+
+def _sed_is_proven(channel: Channel) -> bool:
+    return channel.is_kary_symmetric or (channel.inputs == 2 and channel.has_uniform_optimum)
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """One row of the catalogue."""
+
+    name: str
+    function: str  # module and name within `ejscode.schemes`
+    by_probability: bool = False
+    requirements: tuple[Requirement, ...] = ()
+    instead: str = defaults.SCHEME
+    guarantee: str | None = None  # which parts of the rate–reliability test it is proven to pass
+    proven_for: str = "any channel"
+    is_proven: Callable[[Channel], bool] = lambda channel: True
+    parameter: tuple[float, float] | None = None  # the range of the number after the colon
+
+    def obstacle(self, channel: Channel, size: int, epsilon: float) -> str | None:
+        """Why the scheme cannot run here, or None."""
+        for requirement in self.requirements:
+            if (lacking := requirement(channel, size, epsilon)) is not None:
+                return f"{self.name} needs {lacking}. Use --scheme {self.instead}."
+        return None
+
+    def guarantee_on(self, channel: Channel) -> str | None:
+        """What is proven on this channel. The paper assumes a finite C1 throughout."""
+        return self.guarantee if math.isfinite(channel.c1) and self.is_proven(channel) else None
+
+
+def _median_cut(name: str, function: str, guarantee: str, **more: object) -> Scheme:
+    fields = {"requirements": (_binary,), "proven_for": "symmetric binary-input channels", **more}
+    return Scheme(
+        name,
+        f"median.{function}",
+        guarantee=guarantee,
+        is_proven=lambda channel: channel.is_symmetric_binary,
+        **fields,  # type: ignore[arg-type]
+    )
+
+
+SCHEMES = {
+    scheme.name: scheme
+    for scheme in (
+        Scheme("maxejs", "maxejs.maxejs", by_probability=True, guarantee=BOTH),
+        Scheme(
+            "maxejs-exact",
+            "exhaustive.maxejs_exact",
+            by_probability=True,
+            requirements=(_small,),
+            guarantee=BOTH,
+        ),
+        Scheme("pm", "matching.pm", guarantee=RATE_ON_AVERAGE),
+        _median_cut("ghbz", "ghbz", RATE),
+        _median_cut("bz", "bz", RATE_ON_AVERAGE, requirements=(_bsc,), instead="pm"),
+        _median_cut("lambda", "lambda_family", RATE_ON_AVERAGE, parameter=(0.0, 1.0)),
+        Scheme(
+            "sed",
+            "sed.sed",
+            by_probability=True,
+            guarantee=BOTH,
+            proven_for="binary input with uniform π*, and K-ary symmetric channels",
+            is_proven=_sed_is_proven,
+        ),
+        Scheme(
+            "sed-exhaustive",
+            "exhaustive.sed_exhaustive",
+            by_probability=True,
+            requirements=(_binary, _small),
+            instead="sed",
+            guarantee=BOTH,
+            proven_for="binary input with uniform π*",
+            is_proven=_sed_is_proven,
+        ),
+        Scheme(
+            "sead",
+            "median.sead",
+            by_probability=True,
+            requirements=(_binary,),
+            proven_for="the binary symmetric channel",
+            is_proven=lambda channel: channel.is_bsc,
+        ),
+        Scheme("two-phase", "matching.two_phase", parameter=(0.5, 1.0)),
+        Scheme(
+            "optimal",
+            "optimal.optimal",
+            by_probability=True,
+            requirements=(_bsc, _solvable),
+            instead="sed",
+        ),
+    )
+}
+
+
+def look_up(name: str) -> tuple[Scheme, float | None]:
+    """Find a scheme, and the number after its colon if it has one.
+
+    >>> scheme, parameter = look_up("lambda:0.8")
+    >>> scheme.name, parameter
+    ('lambda', 0.8)
+    """
+    family, colon, text = name.partition(":")
+    if family not in SCHEMES:
+        close = difflib.get_close_matches(family.lower(), SCHEMES, n=1)
+        hint = f" Did you mean {close[0]}?" if close else ""
+        raise InputError(
+            f"--scheme {name[:60]!r} is unknown.{hint}\n"
+            f"Choose from {', '.join(SCHEMES)}, or give your own as file.py:function."
+        )
+    scheme = SCHEMES[family]
+    if not colon and family != "lambda":
+        return scheme, None
+    if scheme.parameter is None:
+        raise InputError(f"--scheme {family} takes no number; leave out the colon.")
+    least, most = scheme.parameter
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not least <= value <= most:
+        raise InputError(
+            f"--scheme {family} takes a number from {least:g} to {most:g}, as in {family}:0.9."
+        )
+    return scheme, value

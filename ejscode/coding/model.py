@@ -1,0 +1,44 @@
+"""Builds the tables and the working memory that a compiled scheme is given."""
+
+import numpy as np
+
+from ejscode.channels.channel import has_conclusive_outputs
+from ejscode.coding.catalogue import BSC_SEARCH_SIZE, crossover_of
+from ejscode.coding.code import Code
+from ejscode.kernels.model import Model, Scratch
+from ejscode.kernels.state import DICE, RUN, SEGMENT
+from ejscode.theory import control
+
+
+def make_model(code: Code) -> Model:
+    channel, derived = code.channel, code.derived
+    policy = np.zeros((2, 2), np.int64)
+    if code.scheme == "optimal":
+        crossover = crossover_of(channel)
+        grid = control.choose_grid(crossover, code.size, code.epsilon)
+        assert grid is not None, "the catalogue refuses a problem that has no grid"
+        policy = control.solve(crossover, code.size, code.epsilon, grid).policy
+    return Model(
+        matrix=channel.matrix.copy(),
+        law=np.array(derived.law),
+        policy=np.ascontiguousarray(policy),
+        capacity=derived.capacity,
+        yes=derived.confirming[0],
+        no=derived.confirming[1],
+        finite_c1=not has_conclusive_outputs(channel.matrix),
+        uniform_law=len(set(derived.law)) == 1,
+        parameter=derived.parameter,
+    )
+
+
+def make_scratch(code: Code, room: int) -> Scratch:
+    dice = np.zeros(1, DICE)
+    dice["forced"], dice["chance"] = -1, 1.0
+    return Scratch(
+        dice,
+        spare_runs=np.zeros(room, RUN),
+        drafts=np.zeros((2, room), SEGMENT),
+        loads=np.zeros((2, code.channel.inputs)),
+        mixtures=np.zeros((4, code.channel.outputs)),
+        search=np.zeros((2, BSC_SEARCH_SIZE), np.int64),
+    )

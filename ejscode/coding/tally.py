@@ -1,0 +1,105 @@
+"""What became of a set of messages, as counts that add."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ejscode.kernels.state import Status
+from ejscode.support.arrays import Limbs, Table
+
+KEPT_FAILURES = 10
+# A true model is called contradicted less often than this, in each direction.
+FALSE_ALARM = 1e-4
+
+
+class Batch(NamedTuple):
+    """Consecutive messages that have ended, from number `first`."""
+
+    first: int
+    sent: Limbs
+    decoded: Limbs
+    outcomes: Table
+
+    def head(self, count: int) -> "Batch":
+        return Batch(self.first, self.sent[:count], self.decoded[:count], self.outcomes[:count])
+
+
+@dataclass
+class Tally:
+    """Counts over messages. An unfinished message is also an error."""
+
+    lengths: Counter[int] = field(default_factory=Counter)
+    errors: int = 0
+    unfinished: int = 0
+    impossible: int = 0  # the unfinished that met an output which the model rules out
+    residual: float = 0.0  # Σ (1 − max ρ) over the finished
+    failures: list[int] = field(default_factory=list)  # the numbers of the first few errors
+
+    def add(self, batch: Batch) -> None:
+        outcomes = batch.outcomes
+        unfinished = outcomes["status"] != Status.DECODED
+        wrong = np.flatnonzero(unfinished | (batch.sent != batch.decoded).any(axis=1))
+        self.add_lengths(outcomes)
+        self.errors += len(wrong)
+        self.failures += (batch.first + wrong[: KEPT_FAILURES - len(self.failures)]).tolist()
+
+    def add_lengths(self, outcomes: Table) -> None:
+        """Count all that a receiver can know by itself, which is all but the errors."""
+        lengths, counts = np.unique(outcomes["length"], return_counts=True)
+        self.lengths.update(dict(zip(lengths.tolist(), counts.tolist(), strict=True)))
+        finished = outcomes["status"] == Status.DECODED
+        self.unfinished += int((~finished).sum())
+        self.impossible += int((outcomes["status"] == Status.IMPOSSIBLE_OUTPUT).sum())
+        # Added strictly in order, so the sum does not depend on where batches end.
+        self.residual = float(np.cumsum(np.r_[self.residual, outcomes["residual"][finished]])[-1])
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(
+            self.lengths + other.lengths,
+            self.errors + other.errors,
+            self.unfinished + other.unfinished,
+            self.impossible + other.impossible,
+            self.residual + other.residual,
+            sorted(self.failures + other.failures)[:KEPT_FAILURES],
+        )
+
+    @property
+    def count(self) -> int:
+        return self.lengths.total()
+
+    @property
+    def uses(self) -> int:
+        """The channel uses of all messages together."""
+        return sum(length * count for length, count in self.lengths.items())
+
+    @property
+    def mean_length(self) -> float | None:
+        return self.uses / self.count if self.lengths else None
+
+    @property
+    def mean_length_stderr(self) -> float | None:
+        if (count := self.count) < 2:
+            return None
+        squares = sum(length**2 * times for length, times in self.lengths.items())
+        return math.sqrt((count * squares - self.uses**2) / (count - 1)) / count
+
+    @property
+    def predicted_error(self) -> float | None:
+        """The mean of 1 − max ρ at the stop, with 1 for a message that is unfinished."""
+        return (self.residual + self.unfinished) / self.count if self.lengths else None
+
+    @property
+    def contradicts_prediction(self) -> bool:
+        """Whether Chernoff's bound rules out this many wrong decisions under the model.
+
+        >>> Tally(errors=3, residual=1.0).contradicts_prediction
+        False
+        >>> Tally(errors=12, residual=1.0).contradicts_prediction
+        True
+        """
+        seen, expected = self.errors - self.unfinished, max(self.residual, 1e-300)
+        surprise = expected - seen + (seen * math.log(seen / expected) if seen else 0.0)
+        return surprise > -math.log(FALSE_ALARM)

@@ -1,0 +1,146 @@
+"""The data that kernels work on. It needs no numba, so frames and files can use it too."""
+
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ejscode.kernels.model import Model, Scratch
+from ejscode.support.arrays import Floats, Integers, Limbs, Row, Table
+
+# Consecutive, equally likely messages: `units` units of 2^shift messages, each unit of
+# probability `weight`. While shift > 0 there are at least 2^52 units, so one unit is always
+# below rounding and a scheme may treat it as a single message.
+RUN = np.dtype([("weight", "<f8"), ("units", "<f8"), ("shift", "<i4"), ("id", "<i4")])
+
+# An encoding function γ is a list of segments. Each sends `input` from unit `offset` of run
+# number `run` up to where the next segment starts.
+SEGMENT = np.dtype([("offset", "f8"), ("run", "i4"), ("input", "i4")])
+
+# The ledger has an entry for each run ever made, by id, linked in message order. A run that is
+# set aside in the pool has weight `pooled` · 2^exponent, times the pool's own scale.
+ENTRY = np.dtype(
+    [("units", "f8"), ("pooled", "f8"), ("exponent", "i8"), ("shift", "i4"), ("next", "i4")]
+)
+
+# The scalars of one message in flight.
+HEAD = np.dtype(
+    [
+        ("number", "i8"),
+        ("step", "i8"),
+        ("status", "i8"),
+        ("runs", "i8"),
+        ("entries", "i8"),
+        ("segments", "i8"),  # 0 until γ is chosen for this step
+        ("total", "f8"),  # weights are normalised one step late, to save a pass
+        ("residual", "f8"),  # 1 − max ρ
+        ("epsilon", "f8"),
+        ("pool_mass", "f8"),
+        ("pool_scale", "f8"),
+        ("pool_exponent", "i8"),
+        ("pool_at", "i8"),  # the number of runs at which to look for light ones again
+        ("own_run", "i8"),  # the transmitter's message lies in the run with this id
+        ("draw_key", "u8"),
+    ]
+)
+
+# A scheme's only source of randomness. With `forced` ≥ 0 its bits decide the flips instead, and
+# `chance` collects their probability, so that every outcome can be listed.
+DICE = np.dtype(
+    [("key", "u8"), ("step", "i8"), ("flips", "i8"), ("forced", "i8"), ("chance", "f8")]
+)
+
+OUTCOME = np.dtype([("residual", "<f8"), ("length", "<i4"), ("status", "<i4")])
+
+# A lane's row in a frame: what the receiver feeds back, and the symbol that goes forward.
+FEEDBACK = np.dtype([("number", "<i8"), ("step", "<i4"), ("output", "<i4"), ("digest", "<u8")])
+SYMBOL = np.dtype([("number", "<i8"), ("step", "<i4"), ("symbol", "<i4")])
+# Says how many of a frame's runs are one lane's posterior, their mass, and the pool's.
+EXTENT = np.dtype([("runs", "<i8"), ("total", "<f8"), ("pool_mass", "<f8")])
+
+IDLE = -1
+NO_RUN = -1
+# A posterior that equals 1 − ε on paper must stop, whichever way it was rounded.
+STOP_TOLERANCE = 1e-11
+
+
+def is_sure(residual: Any, epsilon: float) -> Any:
+    """The stopping rule, max ρ ≥ 1 − ε, given 1 − max ρ as a number or an array."""
+    return residual <= epsilon * (1.0 + STOP_TOLERANCE)
+
+
+class Status(IntEnum):
+    """How a message stands."""
+
+    OPEN = 0
+    DECODED = 1
+    MAX_LENGTH = 2
+    IMPOSSIBLE_OUTPUT = 3
+
+
+class Need(IntEnum):
+    """Why a kernel returned early. It can be called again once the need is met."""
+
+    NOTHING = 0
+    ROOM = -1
+    PYTHON_SCHEME = -2
+    SMALLER_SEARCH = -3
+    MESSAGES = -4
+    BUFFER = -5
+    # These two cannot be met.
+    VALID_FRAME = -6
+    AGREEMENT = -7
+
+
+class Posterior(NamedTuple):
+    """One lane's posterior. Only the first `head.runs` runs are in use."""
+
+    head: Row
+    runs: Table
+    ledger: Table
+
+
+class Lanes(NamedTuple):
+    """The messages in flight, a row of each array to a lane."""
+
+    heads: Table
+    runs: Table
+    ledgers: Table
+    gammas: Table
+    offsets: Limbs  # where the transmitter's message lies within its run
+    waiting: Integers  # one entry: the lane that has a `Need`
+
+
+class Rules(NamedTuple):
+    """What holds for every message of a session."""
+
+    scheme: int  # the address of the compiled scheme, or 0 for a Python function
+    by_probability: bool
+    prior: Table  # the ledger of the uniform posterior
+    prior_pool_mass: float
+    pool_from: int
+    key: np.uint64
+    epsilon: float
+    shared_epsilon: bool
+    max_length: int
+
+
+class State(NamedTuple):
+    """Everything that a coding kernel needs."""
+
+    lanes: Lanes
+    rules: Rules
+    model: Model
+    scratch: Scratch
+
+
+class Noise(NamedTuple):
+    """The true channel."""
+
+    cumulative: Floats  # [state, input, output]
+    to_bad: float
+    to_good: float
+    pattern: Table  # recorded errors, or empty
+    key: np.uint64
+    states: Integers  # [lane] -> (number, step, state) of the last use
+    counts: Integers  # [input, output]

@@ -1,0 +1,1 @@
+"""What is conveyed: random messages, text and files."""

@@ -1,0 +1,1 @@
+"""What knows nothing of coding: errors, limits, units, seeds and files."""

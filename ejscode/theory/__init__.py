@@ -1,0 +1,1 @@
+"""The paper's formulas: divergences, bounds and the control problem."""

@@ -1,0 +1,91 @@
+"""One recorded message, worked out again from its outputs and compared with the record."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ejscode.coding.stepper import Stepper
+from ejscode.kernels.state import Status
+from ejscode.support.messages import to_hex
+from ejscode.traces.reader import TracedMessage
+from ejscode.traces.writer import TraceSettings
+
+# Room for a tool that rewrites numbers, and far less than one changed output does.
+RESIDUAL_TOLERANCE = 1e-9
+
+
+class Difference(NamedTuple):
+    """A key of a message's line that is not as it should be. `step` indexes x and y."""
+
+    message: int
+    step: int
+    field: str
+    recorded: object
+    replayed: object
+    description: str
+
+
+def stepper_for(settings: TraceSettings) -> Stepper:
+    return Stepper(settings.code, settings.shared_key, settings.shared_epsilon)
+
+
+def steps(stepper: Stepper, message: TracedMessage) -> Iterator[int]:
+    """Begin the message, and yield each recorded output that the caller should then pass on.
+
+    It ends where the receiver stops, or at an output that is not in the alphabet.
+    """
+    stepper.begin(message.number, message.sent)
+    outputs = stepper.code.channel.outputs
+    for output in message.symbols.y:
+        if stepper.status != Status.OPEN or not 0 <= output < outputs:
+            return
+        yield output
+
+
+def differences(stepper: Stepper, message: TracedMessage) -> list[Difference]:
+    """The first input that differs, if any, and the first thing that differs about the end."""
+    inputs = []
+    for output in steps(stepper, message):
+        inputs.append(stepper.send())
+        stepper.receive(output)
+    found = (next(_inputs(inputs, message), None), next(_ending(stepper, message), None))
+    return [difference for difference in found if difference is not None]
+
+
+def _inputs(inputs: list[int], message: TracedMessage) -> Iterator[Difference]:
+    for step, (recorded, replayed) in enumerate(zip(message.symbols.x, inputs, strict=False)):
+        if recorded != replayed:
+            words = f"x is {recorded}, but the transmitter sends {replayed}"
+            yield Difference(message.number, step, "x", recorded, replayed, words)
+
+
+def _ending(stepper: Stepper, message: TracedMessage) -> Iterator[Difference]:
+    number, taken, size = message.number, stepper.step, stepper.code.size
+    outputs, last = message.symbols.y, max(taken - 1, 0)
+    if stepper.status == Status.OPEN:
+        if taken < len(outputs):
+            words = (
+                f"y is {outputs[taken]}, but outputs are 0 to {stepper.code.channel.outputs - 1}"
+            )
+            yield Difference(number, taken, "y", outputs[taken], None, words)
+        words = "the outputs end here, but the receiver has not stopped"
+        yield Difference(number, taken, "length", message.length, None, words)
+    if taken != message.length:
+        words = f"the length is {message.length}, but the receiver stops after {taken}"
+        yield Difference(number, last, "length", message.length, taken, words)
+    for field, old, new in (
+        ("status", message.status.name.lower(), stepper.status.name.lower()),
+        ("decoded", to_hex(message.decoded, size), to_hex(stepper.decision(), size)),
+    ):
+        if old != new:
+            words = f"{field} is {old}, but the receiver finds {new}"
+            yield Difference(number, last, field, old, new, words)
+    if not math.isclose(message.residual, stepper.residual, rel_tol=RESIDUAL_TOLERANCE):
+        words = (
+            f"residual is {message.residual:.10g}, but the receiver finds {stepper.residual:.10g}"
+        )
+        yield Difference(number, last, "residual", message.residual, stepper.residual, words)
+    for field, values in vars(message.symbols).items():
+        if values is not None and len(values) != taken:
+            words = f"{field} has {len(values)} entries, but the receiver stops after {taken}"
+            yield Difference(number, min(len(values), taken), field, len(values), taken, words)

@@ -1,0 +1,249 @@
+"""A channel's constants, the schemes that suit it, and the bounds on the mean length."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field
+from typing import Any, NamedTuple
+
+from ejscode import defaults
+from ejscode.channels.channel import Channel
+from ejscode.channels.specs import as_channel
+from ejscode.coding.catalogue import SCHEMES, Scheme
+from ejscode.coding.code import check_epsilon, check_size, confirmation_threshold
+from ejscode.coding.report_fields import bits_in, counted, describe_code
+from ejscode.theory import bounds
+from ejslink.terminal.output import columns, labelled, strict
+
+LOWER, UPPER, ESTIMATE = "lower bound", "upper bound", "estimate"
+SHARES_OF_CAPACITY = (0.0, 0.25, 0.5, 0.75, 0.9)
+NO_CAPACITY = "the capacity is zero, so no message gets through"
+INFINITE_C1 = "the paper assumes that C1 is finite"
+
+
+class _Row(NamedTuple):
+    formula: bounds.Bound
+    kind: str
+    about: str
+    needs_finite_c1: bool = False
+
+
+_BOUNDS = {
+    "converse": _Row(bounds.converse, LOWER, "any scheme (Polyanskiy, Poor and Verdú)"),
+    "burnashev": _Row(bounds.burnashev, ESTIMATE, "the best scheme (Burnashev's first-order term)"),
+    "stop_feedback": _Row(bounds.stop_feedback, UPPER, "a random code, told only when to stop"),
+    "no_feedback": _Row(
+        bounds.no_feedback, ESTIMATE, "a fixed length, no feedback (normal approximation)"
+    ),
+    "theorem_1": _Row(bounds.theorem_1, UPPER, "a scheme that passes both tests (Theorem 1)", True),
+    "theorem_1_rate_only": _Row(
+        bounds.theorem_1_rate_only, UPPER, "a scheme that passes the rate test (Theorem 1)", True
+    ),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Info:
+    """The outcome of `info`. Its attributes are the keys of `ejslink info --json`."""
+
+    channel: str
+    matrix: list[list[float]] = field(repr=False)
+    capacity: float
+    capacity_gap: float
+    input_distribution: list[float]
+    c1: float
+    c2: float
+    confirming_inputs: list[int]
+    dispersion: float
+    symmetry: str | None
+    bits: float
+    size: int = field(repr=False)
+    epsilon: float
+    threshold: float
+    bounds: dict[str, dict[str, Any]]
+    reliability_function: list[dict[str, float | None]]
+    schemes: dict[str, dict[str, str | None]]
+    notes: list[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints, with None for what is infinite."""
+        fields: dict[str, Any] = strict(asdict(self))
+        return fields
+
+
+def info(
+    channel: object = defaults.CHANNEL,
+    *,
+    bits: int | None = None,
+    size: int | None = None,
+    epsilon: float = defaults.EPSILON,
+) -> Info:
+    """Describe a channel, with the bounds on E[τ] for this size and ε.
+
+    >>> found = info("bsc:0.11", bits=16, epsilon=1e-3)
+    >>> round(found.capacity, 6), round(found.bounds["converse"]["value"], 2)
+    (0.500084, 31.94)
+    >>> found.schemes["sed"]["guarantee"]
+    'rate and reliability'
+    """
+    model = as_channel(channel)
+    size, epsilon = check_size(bits, size), check_epsilon(epsilon)
+    return Info(
+        channel=model.name,
+        matrix=model.matrix.tolist(),
+        capacity=model.capacity,
+        capacity_gap=model.capacity_gap,
+        input_distribution=model.input_distribution.tolist(),
+        c1=model.c1,
+        c2=model.c2,
+        confirming_inputs=list(model.confirming_inputs),
+        dispersion=bounds.dispersion(model),
+        symmetry=_symmetry(model),
+        bits=bits_in(size),
+        size=size,
+        epsilon=epsilon,
+        threshold=confirmation_threshold(size, epsilon),
+        bounds={
+            name: _bound(row, model, math.log2(size), epsilon) for name, row in _BOUNDS.items()
+        },
+        reliability_function=_reliability_function(model),
+        schemes={name: _standing(scheme, model, size, epsilon) for name, scheme in SCHEMES.items()},
+        notes=list(model.notes),
+    )
+
+
+def _symmetry(channel: Channel) -> str | None:
+    if channel.is_bsc:
+        return "binary symmetric"
+    if channel.is_kary_symmetric:
+        return f"{channel.inputs}-ary symmetric"
+    return "symmetric binary-input" if channel.is_symmetric_binary else None
+
+
+def _bound(row: _Row, channel: Channel, bits: float, epsilon: float) -> dict[str, Any]:
+    value, reason = None, None
+    if channel.capacity <= 0:
+        reason = NO_CAPACITY
+    elif row.needs_finite_c1 and math.isinf(channel.c1):
+        reason = INFINITE_C1
+    elif math.isinf(value := row.formula(channel, bits, epsilon)):
+        value, reason = None, "it is too large for a double"
+    return {"value": value, "kind": row.kind, "about": row.about, "reason": reason}
+
+
+def _reliability_function(channel: Channel) -> list[dict[str, float | None]]:
+    if channel.capacity <= 0 or math.isinf(channel.c1):
+        return []
+    return [
+        {
+            "rate": rate,
+            "optimal": bounds.reliability(channel, rate),
+            "rate_only": bounds.reliability_rate_only(channel, rate),
+        }
+        for rate in (share * channel.capacity for share in SHARES_OF_CAPACITY)
+    ]
+
+
+def _standing(scheme: Scheme, channel: Channel, size: int, epsilon: float) -> dict[str, str | None]:
+    """What is proven of a scheme here, and what stops it from running."""
+    if channel.capacity <= 0:
+        return {"guarantee": None, "obstacle": f"{NO_CAPACITY.capitalize()}."}
+    # A scheme that is only too large here is still proven; one that never fits the channel is not.
+    fits = scheme.obstacle(channel, 2, epsilon) is None
+    return {
+        "guarantee": scheme.guarantee_on(channel) if fits else None,
+        "obstacle": scheme.obstacle(channel, size, epsilon),
+    }
+
+
+SHOWN_INPUTS, SHOWN_OUTPUTS = 8, 8
+Rows = Iterator[tuple[str, str]]
+
+
+def summarise_info(found: Info) -> str:
+    code = describe_code("Mean length in channel uses", found.channel, found.size, found.epsilon)
+    sections = (
+        labelled([*_constants(found), *(("Note", note) for note in found.notes)]),
+        _section(code.replace(f" on {found.channel},", " at", 1), _bounds(found)),
+        _section("Error exponent in bits a use, as messages grow long", _exponents(found)),
+        _section("Schemes, and the tests that they are proven to pass here", _schemes(found)),
+    )
+    return "\n\n".join(sections)
+
+
+def _section(heading: str, body: str) -> str:
+    return "\n  ".join([heading, *body.splitlines()])
+
+
+def _constants(found: Info) -> Rows:
+    shape = f"{counted(len(found.matrix), 'input')}, {counted(len(found.matrix[0]), 'output')}"
+    yield "Channel", f"{found.channel}: {shape}"
+    yield "Matrix", _matrix(found.matrix)
+    yield "Symmetry", found.symmetry or "none that a scheme's proof uses"
+    gap = f"a lower bound, within {found.capacity_gap:.0e}" if found.capacity_gap else "gap 0"
+    yield "Capacity C", f"{found.capacity:.6g} bits a use ({gap})"
+    law = [f"{share:.6g}" for share in found.input_distribution]
+    yield "Input law π*", " ".join(law[:SHOWN_INPUTS]) + (" …" if len(law) > SHOWN_INPUTS else "")
+    if math.isinf(found.c1):
+        yield "C1, C2", "infinite: some output rules out an input"
+    else:
+        yes, no = found.confirming_inputs
+        yield "C1", f"{found.c1:.6g} bits, the divergence of input {yes} from input {no}"
+        yield "C2", f"{found.c2:.6g}, the largest ratio within a column"
+    yield "Dispersion V", f"{found.dispersion:.6g} bits² a use"
+
+
+def _matrix(matrix: list[list[float]]) -> str:
+    corner = [row[:SHOWN_OUTPUTS] for row in matrix[:SHOWN_INPUTS]]
+    heading = ["", *(f"y={output}" for output in range(len(corner[0])))]
+    rows = ([f"x={x}", *(f"{entry:.6g}" for entry in row)] for x, row in enumerate(corner))
+    table = columns([heading, *rows])
+    return table if corner == matrix else f"{table}\nThis is one corner; --json lists every entry."
+
+
+def _bounds(found: Info) -> str:
+    if found.capacity <= 0:
+        return f"No bound applies: {NO_CAPACITY}."
+    values = [_length(bound["value"]) for bound in found.bounds.values()]
+    width = max(map(len, values))
+    lines = []
+    for value, bound in zip(values, found.bounds.values(), strict=True):
+        lines.append(f"{value:>{width}}  {bound['kind']:<11}  {bound['about']}")
+        if bound["reason"] is not None:
+            lines.append(f"{'':{width + 15}}does not apply: {bound['reason']}")
+    return "\n".join(lines)
+
+
+def _length(value: float | None) -> str:
+    if value is None:
+        return "none"
+    return f"{value:,.2f}" if value < 1e9 else f"{value:.3g}"
+
+
+def _exponents(found: Info) -> str:
+    if not found.reliability_function:
+        return f"Does not apply: {NO_CAPACITY if found.capacity <= 0 else INFINITE_C1}."
+    labels = {
+        "rate": "at rate R",
+        "optimal": "C1(1 − R/C): upper bound, met if both tests pass",
+        "rate_only": "C − R: lower bound, if the rate test passes",
+    }
+    return columns(
+        [label, *(f"{point[key]:#.3g}" for point in found.reliability_function)]
+        for key, label in labels.items()
+    )
+
+
+def _schemes(found: Info) -> str:
+    if found.capacity <= 0:
+        return f"None can run: {NO_CAPACITY}."
+    groups, obstacles = defaultdict(list), []
+    for name, standing in found.schemes.items():
+        if (obstacle := standing["obstacle"]) is not None:
+            obstacles.append(obstacle.partition(". Use ")[0])
+        else:
+            groups[standing["guarantee"]].append(name)
+    unproven = "no proof, since C1 is infinite" if math.isinf(found.c1) else "no proof"
+    rows = [(guarantee or unproven, ", ".join(names)) for guarantee, names in groups.items()]
+    rows.sort(key=lambda row: row[0] == unproven)
+    return labelled([*rows, ("cannot run", "\n".join(obstacles))] if obstacles else rows)

@@ -1,0 +1,99 @@
+"""`ejslink.sweep`."""
+
+import logging
+import os
+import sys
+from collections.abc import Iterable
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+from ejscode.coding.custom import SchemeFunction
+from ejscode.support.errors import InputError, blaming
+from ejscode.support.files import check_output
+from ejscode.support.textfile import printable
+from ejslink.reports.results import Interrupted
+from ejslink.sweeps import DEFAULT_TIMEOUT
+from ejslink.sweeps.report import flat_row
+from ejslink.sweeps.summary import skip_lines
+from ejslink.sweeps.sweep import Execution, PathName, Sweep
+from ejslink.terminal import output as terminal
+
+log = logging.getLogger("ejslink")
+
+
+def sweep(
+    channel: object = None,
+    scheme: str | SchemeFunction | Iterable[str | SchemeFunction] | None = None,
+    *,
+    bits: int | str | Iterable[int | str] | None = None,
+    size: int | str | Iterable[int | str] | None = None,
+    epsilon: float | str | Iterable[float | str] | None = None,
+    true_channel: object = None,
+    max_length: int | None = None,
+    count: int | None = None,
+    max_errors: int | None = None,
+    precision: float | str | None = None,
+    max_time: float | str | None = None,
+    seed: int | None = None,
+    grid: PathName | None = None,
+    output: PathName | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    timeout: float | str = DEFAULT_TIMEOUT,
+    progress: bool | None = None,
+) -> list[dict[str, Any]]:
+    """Simulate every combination of the values given, and return a flat row for each.
+
+    Each axis takes a value, a list, or a range as text, and defaults as in `simulate`. `grid` names
+    a TOML file, whose values the arguments replace. A combination that cannot run is logged and
+    left out. `progress` is by default on in a terminal. Ctrl-C raises `Interrupted`, whose `result`
+    is the rows so far.
+
+    >>> rows = sweep("bsc:0", "sed", bits="4..16:x2", count=100, seed=1)
+    >>> [(row["bits"], row["mean_length"], row["stopped_by"]) for row in rows]
+    [(4, 4.0, 'count'), (8, 8.0, 'count'), (16, 16.0, 'count')]
+    """
+    axes = {"channel": channel, "true_channel": true_channel, "scheme": scheme}
+    numbers = {"bits": bits, "size": size, "epsilon": epsilon, "max_length": max_length}
+    rules = {"count": count, "max_errors": max_errors, "precision": precision, "max_time": max_time}
+    execution = Execution(output, workers, scheduler, timeout)
+    session = Sweep(axes | numbers | rules, grid, seed, execution)
+    check_figures(session)
+    shown = sys.stderr.isatty() if progress is None else progress
+    try:
+        with terminal.progress("channel uses") if shown else nullcontext() as advance:
+            session.run(advance)
+    except KeyboardInterrupt:
+        raise Interrupted([*map(flat_row, session.sampled)]) from None  # type: ignore[arg-type]
+    for line in skip_lines(session.skipped):
+        log.warning("Skipped %s", terminal.plain(line))
+    save_figures(session)
+    return [flat_row(ledger) for ledger in session.sampled]
+
+
+def check_figures(sweep: Sweep) -> None:
+    """Refuse before the sweep what would fail after it."""
+    for name, drawing in sweep.drawings.items():
+        from ejslink.plots.figure import METADATA
+        from ejslink.plots.sweep import check_kind
+
+        with blaming(f"figure {printable(name)}"):
+            check_kind(drawing.kind)
+            if Path(name).suffix.lower()[1:] not in METADATA:
+                raise InputError("its name must end in .png, .svg or .pdf.")
+        check_output("figure", Path(os.path.expanduser(name)))  # noqa: PTH111
+
+
+def save_figures(sweep: Sweep) -> list[str]:
+    """Draw each figure from the points of the grids that name it, and return the files' names."""
+    saved = []
+    for name, drawing in sweep.drawings.items():
+        from ejslink.plots.figure import save
+        from ejslink.plots.sweep import draw_points
+
+        if points := [each for each in sweep.measured if each.settings.problem in drawing.problems]:
+            with blaming(f"figure {printable(name)}"):
+                save(draw_points(points, drawing.kind), name)
+            saved.append(name)
+    return saved

@@ -1,0 +1,1 @@
+"""One experiment: its plan, and gathering its messages into a result."""

@@ -1,0 +1,1 @@
+"""Results as objects, as JSON and as text."""

@@ -1,0 +1,90 @@
+"""What a run reports. A result's attributes are the keys of its JSON."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from ejslink.terminal.output import strict
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """The outcome of `simulate`, `run` or `send`. A figure that is undefined is None."""
+
+    channel: str
+    true_channel: str
+    scheme: str
+    bits: float
+    size: int = field(repr=False)
+    epsilon: float
+    max_length: int
+    seed: int
+    first_message: int
+    count: int
+    errors: int
+    unfinished: int
+    unfinished_reasons: dict[str, int]
+    error_rate: float | None
+    predicted_error: float | None
+    mean_length: float | None
+    mean_length_stderr: float | None
+    rate: float | None
+    capacity: float
+    failed_messages: list[int]
+    warnings: list[str]
+    notes: list[str]
+    elapsed_s: float
+    interrupted: bool
+    transitions: list[list[int]] = field(repr=False)
+    # The rest are None, and left out of the JSON, where they do not apply.
+    records: list[dict[str, Any]] | None = field(default=None, repr=False)
+    text: str | None = None
+    file: dict[str, Any] | None = None
+    pids: dict[str, int] | None = None
+    round_trip_us: dict[str, float | None] | None = None
+    link: dict[str, Any] | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
+        return {
+            item.name: strict(getattr(self, item.name))
+            for item in fields(self)
+            if item.default is not None or getattr(self, item.name) is not None
+        }
+
+
+Timing = dict[str, float | None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class LatencyResult(Result):
+    """The outcome of `latency`. Each `*_us` holds p50, p90, p99, p99.9, max and count."""
+
+    format: str
+    version: int
+    transport: str
+    encryption: str
+    cores: int
+    feedback: str
+    lanes: int
+    encoding_us: Timing
+    relay_us: Timing
+    decoding_us: Timing
+    transport_us: Timing
+    bare_ring_us: Timing
+    message_us: Timing
+    warm_up_us: Timing
+    resent_us: Timing
+    ratio_to_bare_ring: float | None
+    goodput_bits_per_s: float | None
+    messages_per_s: float | None
+    startup_s: float
+    handshake_s: float | None
+    distributions: dict[str, dict[str, list[float]]] = field(repr=False)
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C, with the `result` of the messages that had ended."""
+
+    def __init__(self, result: Result) -> None:
+        super().__init__()
+        self.result = result

@@ -1,0 +1,1 @@
+"""What the three roles' processes share, whether a person or the launcher starts them."""

@@ -1,0 +1,1 @@
+"""Moving frames between processes: sockets, addresses, keys and emulated paths."""

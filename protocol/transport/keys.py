@@ -1,0 +1,105 @@
+"""CURVE keys, in ZeroMQ's certificate files. A file's name ties its key to a role."""
+
+import os
+import re
+import struct
+from dataclasses import dataclass
+from pathlib import Path
+
+import zmq
+from zmq.utils import z85
+
+from ejscode.support.errors import InputError
+from ejscode.support.textfile import read_text
+from protocol.ring import Role
+
+OBSERVER = "observer"
+NAME = re.compile(rf"{'|'.join(Role)}|{OBSERVER}(-[\w-]{{1,40}})?")
+FORMAT, FORMAT_VERSION = "ejslink-key", "1"
+HEADING = f'metadata\n    format = "{FORMAT}"\n    version = "{FORMAT_VERSION}"\ncurve\n'
+FIELD = re.compile(r'^\s*([\w-]+)\s*=\s*"?([^"\s]*)', re.MULTILINE)
+MAX_KEY_BYTES = 2**16
+
+
+@dataclass(frozen=True)
+class Keys:
+    """What one process needs: its own pair, the key that it listens to, and who may listen."""
+
+    public: bytes
+    secret: bytes
+    upstream: bytes
+    listeners: frozenset[bytes]
+
+    def callback(self, domain: str, key: bytes) -> bool:
+        """The question that pyzmq's authenticator asks of each client."""
+        return key in self.listeners
+
+
+def generate(folder: Path, names: list[str]) -> list[Path]:
+    """Write a public and a secret file for each name. No key is ever replaced."""
+    files = [folder / f"{name}{suffix}" for name in names for suffix in (".key", ".key_secret")]
+    for name in names:
+        if not NAME.fullmatch(name):
+            raise InputError(f"--role must be {', '.join(Role)}, observer or observer-NAME.")
+    if taken := next((file for file in files if os.path.lexists(file)), None):
+        raise InputError(f"{taken} exists, and keys are never replaced. Choose another folder.")
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        for name in dict.fromkeys(names):
+            public, secret = (key.decode() for key in zmq.curve_keypair())
+            text = f'{HEADING}    public-key = "{public}"\n'
+            _write(folder / f"{name}.key_secret", f'{text}    secret-key = "{secret}"\n', 0o600)
+            _write(folder / f"{name}.key", text, 0o644)
+    except OSError as error:
+        raise InputError(f"keys cannot be written in {folder}: {error.strerror}.") from None
+    return list(dict.fromkeys(files))
+
+
+def role_keys(folder: Path, role: Role) -> Keys:
+    listeners = [folder / f"{role.downstream}.key"]
+    if role == Role.RECEIVER:
+        listeners += folder.glob(f"{OBSERVER}*.key")
+    return Keys(
+        *_pair(folder / f"{role}.key_secret"),
+        upstream=_read(folder / f"{role.upstream}.key")[0],
+        listeners=frozenset(_read(path)[0] for path in listeners),
+    )
+
+
+def observer_keys(folder: Path) -> Keys:
+    own = min(folder.glob(f"{OBSERVER}*.key_secret"), default=folder / f"{OBSERVER}.key_secret")
+    return Keys(*_pair(own), _read(folder / f"{Role.RECEIVER}.key")[0], frozenset())
+
+
+def _pair(path: Path) -> tuple[bytes, bytes]:
+    public, secret = _read(path)
+    if secret is None or zmq.curve_public(secret) != public:
+        raise InputError(f"--keys: {path} does not hold the secret for its public key.")
+    if os.name == "posix" and path.stat().st_mode & 0o077:
+        raise InputError(f"--keys: others can read {path}. Run: chmod 600 {path}")
+    return public, secret
+
+
+def _read(path: Path) -> tuple[bytes, bytes | None]:
+    if not path.is_file():
+        raise InputError(f"--keys: there is no {path}. Make it with `ejslink keygen`, or copy it.")
+    fields = dict(FIELD.findall(read_text(path, MAX_KEY_BYTES)))
+    if fields.get("format") == FORMAT and fields.get("version") != FORMAT_VERSION:
+        raise InputError(f"--keys: {path} comes from a later release. Upgrade ejslink.")
+    public, secret = fields.get("public-key", ""), fields.get("secret-key")
+    if not all(_is_key(key) for key in (public, secret) if key is not None):
+        raise InputError(f"--keys: {path} is not a CURVE key file as keygen wrote it.")
+    return public.encode(), None if secret is None else secret.encode()
+
+
+def _is_key(text: str) -> bool:
+    try:
+        return len(z85.decode(text)) == 32
+    except (ValueError, KeyError, struct.error):
+        return False
+
+
+def _write(path: Path, text: str, mode: int) -> None:
+    """pyzmq's own writer leaves a secret open to all, and a public file without its version."""
+    with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "w") as file:
+        file.write(text)

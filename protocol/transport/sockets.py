@@ -1,0 +1,195 @@
+"""A role's two sockets. It binds the one it speaks on and connects the one it listens on.
+
+So nobody can send a role a frame except the peer whose address and key it was given.
+"""
+
+import errno
+import time
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+import zmq
+from zmq.utils.monitor import parse_monitor_message
+
+from ejscode.support.errors import InputError, LinkError
+from protocol.frames import RING, VIEW, prefix
+from protocol.transport.addresses import in_use, is_private, refuse_used_path
+from protocol.transport.keys import Keys
+
+if TYPE_CHECKING:
+    from zmq.auth.thread import ThreadAuthenticator
+
+# A stalled listener costs this many frames of memory, and then loses frames.
+QUEUED_FRAMES = 64
+RECONNECT_MS = 20
+REBIND_SECONDS = 0.3
+# A connection this quiet may be half open, after a cut link or a host's restart.
+QUIET_SECONDS, MOST_QUIET_SECONDS = 2.0, 8.0
+RETRY_SECONDS = 0.2
+FAILED_HANDSHAKES = (
+    zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
+    | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
+    | zmq.EVENT_HANDSHAKE_FAILED_AUTH
+)
+WATCHED = (
+    FAILED_HANDSHAKES
+    | zmq.EVENT_HANDSHAKE_SUCCEEDED
+    | zmq.EVENT_DISCONNECTED
+    | zmq.EVENT_CONNECT_RETRIED
+)
+
+
+class Outbox:
+    """The bound side. With keys it admits only `keys.listeners`."""
+
+    def __init__(self, address: str, keys: Keys | None = None, insecure: bool = False) -> None:
+        if keys is None and not insecure and not is_private(address):
+            raise InputError(
+                f"--bind {address} is open to other machines. "
+                "Give --keys (see `ejslink keygen`), or --insecure on a network that you trust."
+            )
+        refuse_used_path(address)
+        self.context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+        self._socket = _socket(self.context, zmq.XPUB, address, max_bytes=4096)
+        self._socket.sndhwm = QUEUED_FRAMES
+        self._guard = None if keys is None else self._admit_only(keys)
+        self._topics: set[bytes] = set()
+        self.send = self._socket.send
+        try:
+            self._bind(address)
+        except BaseException:
+            self.close(linger_ms=0)
+            raise
+        self.address = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
+
+    def listeners(self) -> set[str]:
+        """The topics to which someone subscribes."""
+        for _ in range(QUEUED_FRAMES):
+            if not self._socket.poll(0):
+                break
+            notice = self._socket.recv()
+            if notice[:1] == b"\0":
+                self._topics.discard(notice[1:])
+            elif notice[:1] == b"\1" and any(
+                prefix(t).startswith(notice[1:]) for t in (RING, VIEW)
+            ):
+                self._topics.add(notice[1:])
+        return {t for t in (RING, VIEW) if prefix(t).startswith(tuple(self._topics))}
+
+    def close(self, linger_ms: int = 200) -> None:
+        self._socket.close(linger_ms)
+        if self._guard is not None:
+            self._guard.stop()
+        self.context.destroy(linger_ms)
+
+    def _admit_only(self, keys: Keys) -> "ThreadAuthenticator":
+        from zmq.auth.thread import ThreadAuthenticator
+
+        # Without an authenticator and an enforced domain, CURVE admits any key.
+        guard = ThreadAuthenticator(self.context)
+        guard.start()
+        guard.configure_curve_callback("ejslink", keys)
+        self._socket.zap_domain = b"ejslink"
+        self._socket.set(zmq.ZAP_ENFORCE_DOMAIN, 1)
+        self._socket.curve_secretkey, self._socket.curve_publickey = keys.secret, keys.public
+        self._socket.curve_server = True
+        return guard
+
+    def _bind(self, address: str) -> None:
+        deadline = time.monotonic() + REBIND_SECONDS
+        while True:
+            try:
+                self._socket.bind(address)
+                return
+            except zmq.ZMQError as error:
+                if error.errno in (errno.EADDRNOTAVAIL, errno.ENODEV):
+                    raise InputError(
+                        f"--bind {address} is not a local address. "
+                        "Give an IP address of this machine; a peer's goes in --connect."
+                    ) from None
+                if error.errno != errno.EADDRINUSE:
+                    raise LinkError(f"cannot bind {address}: {error.strerror}.") from None
+                if time.monotonic() > deadline:
+                    raise in_use(address) from None
+                time.sleep(0.02)
+
+
+class Inbox:
+    """The connected side, which `tend` keeps alive."""
+
+    def __init__(
+        self,
+        context: "zmq.Context[zmq.Socket[bytes]]",
+        address: str,
+        topic: str,
+        max_bytes: int,
+        keys: Keys | None = None,
+    ) -> None:
+        self.address = address
+        self.refused = False  # whether the last handshake failed
+        self._socket = _socket(context, zmq.SUB, address, max_bytes)
+        self._socket.rcvhwm, self._socket.reconnect_ivl = QUEUED_FRAMES, RECONNECT_MS
+        self._socket.subscribe(prefix(topic))
+        if keys is not None:
+            self._socket.curve_secretkey, self._socket.curve_publickey = keys.secret, keys.public
+            self._socket.curve_serverkey = keys.upstream
+        self._monitor = self._socket.get_monitor_socket(WATCHED)
+        self._wait_ms = -1
+        self._heard, self._heard_at, self._patience = True, 0.0, QUIET_SECONDS
+        self._abandoned_at: float | None = None
+        try:
+            self._socket.connect(address)
+        except zmq.ZMQError as error:
+            self.close()
+            raise InputError(f"--connect {address} cannot be used: {error.strerror}.") from None
+
+    def receive(self, wait_ms: int) -> bytes | None:
+        if wait_ms != self._wait_ms:
+            self._socket.rcvtimeo = self._wait_ms = wait_ms
+        try:
+            data = self._socket.recv()
+        except zmq.Again:
+            return None
+        self._heard = True
+        return data
+
+    def tend(self, now: float) -> bool:
+        """Reconnect where ZeroMQ will not. True if it had hung up on an oversize frame."""
+        if self._heard:
+            self._heard, self._heard_at, self._patience = False, now, QUIET_SECONDS
+            return False
+        self._read_events(now)
+        if self._abandoned_at is not None and now - self._abandoned_at >= RETRY_SECONDS:
+            self._reconnect(now)
+            return not self.refused
+        if now - self._heard_at >= self._patience:
+            self._patience = min(2 * self._patience, MOST_QUIET_SECONDS)
+            self._reconnect(now)
+        return False
+
+    def close(self) -> None:
+        self._socket.disable_monitor()
+        self._monitor.close(0)
+        self._socket.close(0)
+
+    def _read_events(self, now: float) -> None:
+        while self._monitor.poll(0):
+            event = parse_monitor_message(self._monitor.recv_multipart())["event"]
+            if event & (FAILED_HANDSHAKES | zmq.EVENT_HANDSHAKE_SUCCEEDED):
+                self.refused = event != zmq.EVENT_HANDSHAKE_SUCCEEDED
+            # A peer that dies is retried at once. After a protocol error no retry follows.
+            self._abandoned_at = now if event == zmq.EVENT_DISCONNECTED else None
+
+    def _reconnect(self, now: float) -> None:
+        self._abandoned_at, self._heard_at = None, now
+        with suppress(zmq.ZMQError):
+            self._socket.disconnect(self.address)
+        self._socket.connect(self.address)
+
+
+def _socket(
+    context: "zmq.Context[zmq.Socket[bytes]]", kind: int, address: str, max_bytes: int
+) -> "zmq.Socket[bytes]":
+    socket = context.socket(kind)
+    socket.linger, socket.maxmsgsize, socket.ipv6 = 0, max_bytes, "[" in address
+    return socket

@@ -1,0 +1,97 @@
+import numpy as np
+import pytest
+
+from ejscode.channels.patterns import read_pattern
+from ejscode.support.errors import InputError
+from tests.saving import saved
+
+BITS = [0, 0, 1, 0, 1, 1, 0, 0, 0, 1]
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content):
+        path = tmp_path / "errors.dat"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_pattern(path).tolist()
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "0010110001",
+        "0010 1100 01\n",
+        "00101\r\n10001\r\n",
+        "0 0 1 0\n1 1 0 0\n0 1\n",
+        "0 0 1 0 1\n1 0 0 0 1\n",
+        "0,0,1,0,1,1,0,0,0,1,,,\n,,,\n",
+        "sep=;\n0;0;1;0;1;1;0;0;0;1",
+        "# 101 symbols\n0010110001 % 11\n// 1\n",
+        "Run 1, 20 dB\n\nerror\n" + "\n".join(map(str, BITS)),
+        '"error"\n' + "\n".join(f'"{bit}"' for bit in BITS),
+        "error\n" + "\n".join(str(bool(bit)) for bit in BITS),
+        "\n".join(str(bool(bit)).upper() for bit in BITS),
+        "[0; 0; 1; 0; 1; 1; 0; 0; 0; 1]",
+        str(BITS),
+        ",".join(f"{bit:.0E}" for bit in BITS),
+        str(np.array(BITS, float)),
+        str(BITS).encode("utf-16"),
+        str(BITS).encode("utf-8-sig"),
+        saved(np.savetxt, BITS, header="errors"),
+        saved(np.save, np.array(BITS, bool)),
+        saved(np.save, np.array([BITS], ">f4")),
+    ],
+)
+def test_every_form_gives_the_same_bits(read, content):
+    assert read(content) == BITS
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("3, 17, 42", "line 1 has '3'"),
+        ("1\n10\n11\n100\n", "10 could be a position"),
+        ("[100, 110]", "100 could be a position"),
+        (",error\n0,0\n1,1\n2,0\n", "line 4 has '2'.*index column"),
+        ("0,1\n1,0\n", "table"),
+        ("0 0\n1 1\n" * 20_000, "table"),
+        ("sent received\n0 0\n1 0\n1 1\n", "table"),
+        ("a,b,c,d\n0,0,0,1\n1,0,0,0\n", "table"),
+        ("[0 1; 1 0]", "table"),
+        ("[[0, 1, 0, 0], [1, 0, 0, 0]]", "table"),
+        ("0,0\t1,0\t0,0", "table"),
+        ("0,,1,0", "empty cell"),
+        ("errors 0 1 0 1\n0 0 1\n", "line 1 has 'e'"),
+        ("NaN\n0\n1\n", "line 1 has 'N'"),
+        ("error\nn/a\n0\n1\n", "line 2 has 'n'"),
+        ("Inf\n0\n1\n", "line 1 has 'I'"),
+        ("0,1,#DIV/0!,0,1\n", "line 1 has '#'"),
+        ("0\n#N/A\n1\n", "line 2 has '#'"),
+        ("1 -1 1", "'-'"),
+        ("0.1 0.0", r"'\.'"),
+        ("1.0e+01", "'e'"),
+        ("10%\n", "'%'"),
+        (str(np.zeros(2000, int)), r"'\.'"),
+        ("# nothing\n", "no error pattern"),
+        (b"\x00\x01\x01\x02\x01\x03", "binary"),
+        (saved(np.save, np.array([3, 17])), "holds 3"),
+        (saved(np.save, np.array([0, np.nan])), "holds nan"),
+        (saved(np.save, np.eye(2)), "one vector"),
+        (saved(np.save, np.array(["0", "1"])), "one vector of numbers"),
+        (saved(np.save, np.array([0, None])), "not a whole .npy"),
+        (saved(np.save, np.zeros(0)), "no error pattern"),
+    ],
+    ids=lambda value: repr(value[:24]),
+)
+def test_what_could_be_misread_is_refused(read, content, words):
+    with pytest.raises(InputError, match=f"errors.dat: .*{words}"):
+        read(content)
+
+
+def test_a_npy_file_cut_at_any_byte_is_refused(read):
+    whole = saved(np.save, np.array(BITS, np.uint8))
+    for end in range(len(whole)):
+        with pytest.raises(InputError):
+            read(whole[:end])
