@@ -27,7 +27,9 @@ ENTRY = np.dtype(
 HEAD = np.dtype(
     [
         ("number", "i8"),
-        ("step", "i8"),
+        ("step", "i8"),  # channel uses so far
+        ("rounds", "i8"),
+        ("block", "i8"),  # the symbols of this round; 0 until the round is planned
         ("status", "i8"),
         ("runs", "i8"),
         ("entries", "i8"),
@@ -58,6 +60,7 @@ SYMBOL = np.dtype([("number", "<i8"), ("step", "<i4"), ("symbol", "<i4")])
 # Says how many of a frame's runs are one lane's posterior, their mass, and the pool's.
 EXTENT = np.dtype([("runs", "<i8"), ("total", "<f8"), ("pool_mass", "<f8")])
 
+MAX_BLOCK = 2**14
 IDLE = -1
 NO_RUN = -1
 # A posterior that equals 1 − ε on paper must stop, whichever way it was rounded.
@@ -90,6 +93,17 @@ class Need(IntEnum):
     # These two cannot be met.
     VALID_FRAME = -6
     AGREEMENT = -7
+
+
+class Task(IntEnum):
+    """What a lane asks of a scheme that keeps a posterior of its own, as `blocks` does."""
+
+    BEGIN = 0
+    PLACE = 1
+    PLAN = 2
+    ENCODE = 3
+    OBSERVE = 4
+    DECIDE = 5
 
 
 class Posterior(NamedTuple):

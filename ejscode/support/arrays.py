@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.int64]
+# Channel inputs or outputs.
+Symbols: TypeAlias = NDArray[np.uint16]
 # Kernels reach a structured array's fields as attributes, which NumPy's types cannot express.
 Table: TypeAlias = Any
 Row: TypeAlias = Any

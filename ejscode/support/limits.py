@@ -18,7 +18,7 @@ def whole_number(option: str, value: object, least: int, most: int) -> int:
 
     >>> whole_number("--bits", 0, 1, 8192)
     Traceback (most recent call last):
-    ejscode.support.errors.InputError: --bits must be a whole number from 1 to 8192, not 0.
+    ejscode.support.errors.InputError: bits must be a whole number from 1 to 8192, not 0.
     """
     if isinstance(value, float) and value.is_integer():
         value = int(value)

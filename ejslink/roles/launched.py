@@ -96,6 +96,7 @@ class Launcher(logging.Handler):
 def run_launched(role: Callable[[Launcher], dict[str, Any]]) -> NoReturn:
     """Run a role that returns its last report."""
     launcher = Launcher()
+    EjslinkError.names_flags = True  # The launcher words an error for its own caller.
     log = logging.getLogger("ejslink")
     log.addHandler(launcher)
     log.setLevel(logging.INFO)

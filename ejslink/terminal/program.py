@@ -57,6 +57,7 @@ def run_app(app: typer.Typer, name: str, arguments: list[str]) -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    EjslinkError.names_flags = True
     log = logging.getLogger("ejslink")
     log.addHandler(StderrHandler())
     log.setLevel(logging.INFO)

@@ -139,7 +139,7 @@ def test_a_frame_cannot_make_the_transmitter_load_code(tmp_path):
     settings["code"]["scheme"] = f"{scheme}:encode"
     transmitter = Transmitter(Payload(), None, 1.0, lambda: 0.0)
     transmitter.receive(frames.pack(frames.Announce(1, settings)), 0.0)
-    assert "--scheme" in str(transmitter.failure)
+    assert "Give the transmitter scheme" in str(transmitter.failure)
     assert not (tmp_path / "loaded").exists()
 
 

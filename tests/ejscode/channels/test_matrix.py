@@ -84,7 +84,7 @@ def test_counts_that_look_transposed_are_warned_of():
 
 
 def test_a_needless_transpose_is_named():
-    with pytest.raises(InputError, match="Leave out --transpose"):
+    with pytest.raises(InputError, match="Leave out transpose"):
         transition_matrix(SQUARE, transpose=True)
 
 

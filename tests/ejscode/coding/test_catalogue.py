@@ -10,24 +10,24 @@ from tests import commands
 
 REFUSALS = [
     ({"scheme": "maxjes"}, "'maxjes' is unknown. Did you mean maxejs?"),
-    ({"epsilon": 0.5}, "--epsilon must be at least 1e-100 and below 0.5"),
-    ({"epsilon": 1e-101}, "--epsilon must be"),
-    ({"epsilon": float("nan")}, "--epsilon must be"),
+    ({"epsilon": 0.5}, "epsilon must be at least 1e-100 and below 0.5"),
+    ({"epsilon": 1e-101}, "epsilon must be"),
+    ({"epsilon": float("nan")}, "epsilon must be"),
     ({"channel": "bsc:0.5"}, "capacity zero"),
     ({"channel": "bsc:1.2"}, "1.2"),
-    ({"bits": 0}, "--bits must be a whole number from 1 to 8192, not 0"),
-    ({"bits": 8193}, "--bits must be"),
-    ({"size": 1}, "--size must be"),
+    ({"bits": 0}, "bits must be a whole number from 1 to 8192, not 0"),
+    ({"bits": 8193}, "bits must be"),
+    ({"size": 1}, "size must be"),
     ({"size": 4, "bits": 2}, "not both"),
-    ({"scheme": "ghbz", "channel": "qsc:3,0.1"}, "has 3. Use --scheme maxejs"),
-    ({"scheme": "bz", "channel": "z:0.1"}, "binary symmetric channel. Use --scheme pm"),
+    ({"scheme": "ghbz", "channel": "qsc:3,0.1"}, "has 3. Use scheme maxejs"),
+    ({"scheme": "bz", "channel": "z:0.1"}, "binary symmetric channel. Use scheme pm"),
     ({"scheme": "lambda"}, "a number from 0 to 1"),
     ({"scheme": "two-phase:0.2"}, "a number from 0.5 to 1"),
     ({"scheme": "sed:3"}, "takes no number"),
-    ({"scheme": "maxejs-exact", "bits": 64}, "not 2^64. Use --scheme maxejs"),
+    ({"scheme": "maxejs-exact", "bits": 64}, "not 2^64. Use scheme maxejs"),
     ({"scheme": "sed-exhaustive", "size": 33}, "at most 32 messages on this channel, not 33"),
     ({"scheme": "maxejs-exact", "channel": "qsc:4,0.1", "size": 10}, "at most 9 messages"),
-    ({"scheme": "optimal", "size": 9}, "at most 8 messages, not 9. Use --scheme sed"),
+    ({"scheme": "optimal", "size": 9}, "at most 8 messages, not 9. Use scheme sed"),
     ({"scheme": "optimal", "size": 8, "channel": "bsc:0.45"}, "fewer states"),
 ]
 
@@ -55,7 +55,7 @@ def test_an_exact_search_runs_at_its_stated_size(scheme):
 
 def test_an_exact_search_refuses_a_posterior_without_ties():
     rho = [weight / 528 for weight in range(1, 33)]
-    with pytest.raises(ejslink.SchemeError, match="Use --scheme maxejs or sed"):
+    with pytest.raises(ejslink.SchemeError, match="Use scheme maxejs or sed"):
         ejslink.encoding_function("bsc:0.11", "maxejs-exact", rho)
 
 

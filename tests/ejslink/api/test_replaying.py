@@ -106,7 +106,7 @@ def test_a_scheme_that_a_trace_names_runs_only_when_the_user_gives_it(path, tmp_
     record(path, scheme=scheme, bits=4, count=3)
     (tmp_path / "loaded").unlink()
     for function in (ejslink.replay, ejslink.plot):
-        with pytest.raises(InputError, match=r"Give that function as --scheme FILE\.py"):
+        with pytest.raises(InputError, match=r"Give that function as scheme FILE\.py"):
             function(path)
     assert not (tmp_path / "loaded").exists()
     assert ejslink.replay(path, scheme=scheme).agrees

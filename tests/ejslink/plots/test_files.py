@@ -37,7 +37,7 @@ def test_the_same_data_give_the_same_file_whatever_the_users_settings(tmp_path, 
         ({"output": "folder.png"}, "is a folder"),
         ({"output": "old.png", "message": 99}, "no message 99"),
         ({"message": -1}, "--message"),
-        ({"kind": "rate"}, "--kind is only for a sweep's results"),
+        ({"kind": "rate"}, "kind is only for a sweep's results"),
         ({"scheme": "sed"}, "recorded with pm"),
     ],
 )

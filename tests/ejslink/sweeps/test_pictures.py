@@ -102,7 +102,7 @@ def test_two_seeds_are_two_series(tmp_path):
 
 
 def test_an_unknown_kind_lists_the_known_ones():
-    with pytest.raises(InputError, match=r"--kind must be rate.*lengths"):
+    with pytest.raises(InputError, match=r"kind must be rate.*lengths"):
         plot(FIXTURE, kind="pie")
 
 
