@@ -1,6 +1,7 @@
 """A discrete memoryless channel and its constants."""
 
 import math
+from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from ejscode.channels.capacity import Capacity, row_divergences, solve_capacity
 from ejscode.channels.matrix import transition_matrix
 from ejscode.support.arrays import Floats
+from ejscode.support.errors import InputError
 
 # Entries this close, relatively, count as equal when looking for symmetry.
 SYMMETRY_TOLERANCE = 1e-9
@@ -18,18 +20,34 @@ CONCLUSIVE_BITS = 32
 class Channel:
     """A channel given by its transition matrix: `matrix[x][y]` is P(Y = y | X = x).
 
+    `input_labels` and `output_labels` are the names that a file gave the symbols, or None.
+
     >>> channel = Channel([[0.89, 0.11], [0.11, 0.89]])
     >>> round(channel.capacity, 6), round(channel.c1, 6), round(channel.c2, 6)
     (0.500084, 2.352715, 8.090909)
     """
 
-    def __init__(self, matrix: object, *, name: str = "", notes: tuple[str, ...] = ()) -> None:
+    # Channels that were pickled before they had labels fall back on these.
+    input_labels: tuple[str, ...] | None = None
+    output_labels: tuple[str, ...] | None = None
+
+    def __init__(
+        self,
+        matrix: object,
+        *,
+        name: str = "",
+        notes: tuple[str, ...] = (),
+        input_labels: Iterable[object] | None = None,
+        output_labels: Iterable[object] | None = None,
+    ) -> None:
         self.transition_matrix, adjustments = transition_matrix(matrix)
         self.transition_matrix.flags.writeable = False
         self.inputs: int = self.transition_matrix.shape[0]
         self.outputs: int = self.transition_matrix.shape[1]
         self.name = name or f"a {self.inputs}×{self.outputs} matrix"
         self.notes = (*notes, *adjustments)
+        self.input_labels = _labels(input_labels, self.inputs, "input")
+        self.output_labels = _labels(output_labels, self.outputs, "output")
 
     def __repr__(self) -> str:
         return f"Channel({self.transition_matrix.tolist()})"
@@ -127,6 +145,15 @@ class Channel:
 def has_conclusive_outputs(matrix: Floats) -> bool:
     """Whether some output rules an input out, which makes C1 infinite."""
     return bool((matrix.any(axis=0) != matrix.all(axis=0)).any())
+
+
+def _labels(given: Iterable[object] | None, count: int, side: str) -> tuple[str, ...] | None:
+    if given is None:
+        return None
+    labels = tuple(map(str, given))
+    if len(labels) != count:
+        raise InputError(f"the channel has {count} {side}s, but {len(labels)} {side} labels.")
+    return labels
 
 
 def _close(first: Floats, second: Floats) -> bool:

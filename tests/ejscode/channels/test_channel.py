@@ -70,3 +70,12 @@ def test_a_channel_cannot_be_changed_under_its_constants():
     assert channel.input_distribution[0] == pytest.approx(0.6)
     with pytest.raises(ValueError, match="read-only"):
         channel.matrix[0, 0] = 0
+
+
+def test_labels_are_kept_as_text_and_must_fit():
+    matrix = [[0.7, 0.0, 0.3], [0.0, 0.7, 0.3]]
+    channel = Channel(matrix, input_labels=[0, 1], output_labels=["0", "1", "?"])
+    assert (channel.input_labels, channel.output_labels) == (("0", "1"), ("0", "1", "?"))
+    assert Channel(matrix).input_labels is Channel(matrix).output_labels is None
+    with pytest.raises(ValueError, match="3 outputs, but 2 output labels"):
+        Channel(matrix, output_labels=["0", "1"])
