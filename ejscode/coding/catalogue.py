@@ -152,6 +152,7 @@ SCHEMES = {
         ),
     )
 }
+OTHER_NAMES = {"horstein": "pm"}
 
 
 def look_up(name: str) -> tuple[Scheme, float | None]:
@@ -162,14 +163,14 @@ def look_up(name: str) -> tuple[Scheme, float | None]:
     ('lambda', 0.8)
     """
     family, colon, text = name.partition(":")
-    if family not in SCHEMES:
-        close = difflib.get_close_matches(family.lower(), SCHEMES, n=1)
+    scheme = SCHEMES.get(OTHER_NAMES.get(family, family))
+    if scheme is None:
+        close = difflib.get_close_matches(family.lower(), [*SCHEMES, *OTHER_NAMES], n=1)
         hint = f" Did you mean {close[0]}?" if close else ""
         raise InputError(
             f"--scheme {name[:60]!r} is unknown.{hint}\n"
             f"Choose from {', '.join(SCHEMES)}, or give your own as file.py:function."
         )
-    scheme = SCHEMES[family]
     if not colon and family != "lambda":
         return scheme, None
     if scheme.parameter is None:

@@ -6,6 +6,7 @@ import pytest
 
 import ejslink
 from ejscode.coding.code import make_code
+from ejslink.sweeps.problem import Problem
 from tests import commands
 
 REFUSALS = [
@@ -63,3 +64,10 @@ def test_a_scheme_outside_its_proof_says_so():
     assert make_code("bsc:0.11", "ghbz").notes == []
     assert "no proof" in make_code("bac:0.01,0.4", "ghbz").notes[0]
     assert "mutual information" in make_code("z:0.3", "maxejs").notes[-1]
+
+
+def test_horstein_is_another_name_for_pm():
+    ours, theirs = (ejslink.simulate(scheme=name, count=20, seed=1) for name in ("horstein", "pm"))
+    assert ours.records == theirs.records
+    problems = [Problem(make_code(scheme=name), "", "", "", 1) for name in ("horstein", "pm")]
+    assert problems[0].key == problems[1].key

@@ -3,10 +3,12 @@ import math
 
 import numpy as np
 import pytest
-from scipy.stats import norm
+from scipy.optimize import brentq
+from scipy.stats import binom, entropy, norm
 
 from ejscode.channels.specs import as_channel
 from ejscode.theory import bounds
+from tests.cases import random_channel
 
 BSC = as_channel("bsc:0.11")
 LENGTHS = (
@@ -49,13 +51,67 @@ def test_dispersions_in_closed_form():
     assert bounds.dispersion(as_channel("bec:0.3")) == pytest.approx(0.3 * 0.7)
 
 
-@pytest.mark.parametrize("spec", ["bsc:0", "bsc:0.11", "bsc:0.45", "bsc:0.48", "z:0.9", "bec:0.3"])
-def test_no_feedback_is_the_least_length_that_suffices(spec):
+def test_dispersion_is_the_least_among_the_laws_that_reach_capacity():
+    """Two noiseless pairs of outputs, or four noisy inputs, give the same bit a use."""
+    wrong = brentq(lambda p: entropy([1 - p, p / 3, p / 3, p / 3], base=2) - 1, 0.01, 0.5)
+    noisy = as_channel(f"qsc:4,{wrong!r}")
+    both = as_channel(np.vstack([noisy.matrix, [[0.5, 0.5, 0, 0], [0, 0, 0.5, 0.5]]]))
+    assert both.capacity == pytest.approx(noisy.capacity)
+    assert bounds.dispersion(noisy) > 1
+    assert bounds.dispersion(both) == pytest.approx(0, abs=1e-9)
+    assert bounds.no_feedback(both, 16, 1e-3) == 16
+
+
+SINGULAR = [
+    "bsc:0",
+    "bec:0.001",
+    "bec:0.3",
+    "bec:0.99",
+    "[0.6 0 0 0.4; 0 0.6 0 0.4; 0 0 0.6 0.4]",
+    "[0.5 0.5 0; 0 0.5 0.5; 0.5 0 0.5]",
+    "[0.7 0.3 0; 0 0.3 0.7; 0.3 0.4 0.3]",  # π* does not use the third input
+    "[0.7 0.3 1e-12; 1e-12 0.3 0.7]",
+]
+REGULAR = ["bsc:1e-5", "bsc:0.11", "bsc:0.45", "bsc:0.48", "z:0.9", "[0.5 0.5 1e-5; 1e-5 0.5 0.5]"]
+
+
+@pytest.mark.parametrize("spec", SINGULAR + REGULAR)
+def test_no_feedback_is_the_least_length_that_suffices_and_no_converse_forbids(spec):
     channel, uses = as_channel(spec), np.arange(1, 200_000)
-    for bits, epsilon in itertools.product([1, 1.2, 2, 16], [0.4, 0.3, 0.1, 1e-3, 1e-9]):
+    third_order = 0.5 * np.log2(uses) if spec in REGULAR else 0
+    for bits, epsilon in itertools.product([1, 1.2, 2, 16], [0.499, 0.3, 0.1, 1e-3, 1e-9]):
+        problem = (channel, bits, epsilon)
         backoff = np.sqrt(uses * bounds.dispersion(channel)) * norm.isf(epsilon)
-        suffices = uses * channel.capacity - backoff + 0.5 * np.log2(uses) >= bits
-        assert bounds.no_feedback(channel, bits, epsilon) == uses[suffices][0]
+        suffices = uses * channel.capacity - backoff + third_order >= bits - 1e-12
+        allowed = uses >= max(bounds.converse(*problem), bounds.erasure_converse(*problem))
+        assert bounds.no_feedback(*problem) == uses[suffices & allowed][0]
+
+
+def test_no_feedback_on_erasure_channels_and_those_next_to_them():
+    assert bounds.no_feedback(as_channel("bec:0.5"), 16, 1e-3) == 55
+    assert bounds.no_feedback(as_channel("[0.5 0.5 1e-5; 1e-5 0.5 0.5]"), 16, 1e-3) == 52
+    assert bounds.no_feedback(as_channel("bsc:0"), 16, 1e-3) == 16
+    assert bounds.no_feedback(as_channel("bsc:1e-6"), 16, 1e-3) == 16
+
+
+@pytest.mark.parametrize("erasure", [0.001, 0.5, 0.9])
+def test_the_erasure_converse_is_its_binomial_sum(erasure):
+    def error(uses, bits):
+        arrived = np.arange(bits)
+        return binom.pmf(arrived, uses, 1 - erasure) @ (1 - 2.0 ** (arrived - bits))
+
+    for bits, epsilon in itertools.product([1, 16, 1000], [0.49, 1e-3, 1e-100]):
+        uses = bounds.erasure_converse(as_channel(f"bec:{erasure}"), bits, epsilon)
+        assert error(uses, bits) <= epsilon < error(uses - 1, bits)
+
+
+def test_nothing_falls_below_the_converse_on_random_channels():
+    random = np.random.default_rng(3)
+    for zeros in [False, True] * 10:
+        channel = random_channel(random, zeros=zeros)
+        for bits, epsilon in itertools.product([1, math.log2(3), 100], [0.499, 0.1, 1e-30]):
+            converse, *others = (bound(channel, bits, epsilon) for bound in LENGTHS)
+            assert 0 <= converse <= min(others), (channel, bits, epsilon)
 
 
 def test_every_length_is_finite_and_above_the_converse_at_the_limits():
