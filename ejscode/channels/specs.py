@@ -14,6 +14,7 @@ from ejscode.support.textfile import printable
 
 # A longer literal is named by its shape.
 MAX_NAME_LENGTH = 60
+_ONLY_TRUE = re.compile(r"(burst|ge|gilbert-elliott|pattern) *:.*|.+\.py:\w+", re.IGNORECASE)
 MAX_SMOOTH = 1e12
 
 
@@ -85,10 +86,15 @@ def _looks_pasted(text: str) -> bool:
 
 def _refuse_unknown(text: str) -> None:
     """Refuse what was hardly meant as a path. For the rest, the file reader has the words."""
+    shown = printable(text, MAX_NAME_LENGTH)
+    if _ONLY_TRUE.fullmatch(text.strip()):
+        raise InputError(
+            f"'{shown}' has no transition matrix, so it cannot be the model that the two ends "
+            "assume. Give it as --true-channel, with a model such as bsc:0.11 as --channel."
+        )
     guess = suggestion(text) if text.strip() else None
     if guess or not re.search(r"[/\\]|\.[a-zA-Z]\w*$", text):
         advice = f"Did you mean {guess}?" if guess else f"Give {FORMS}, a matrix or a file."
-        shown = printable(text, MAX_NAME_LENGTH)
         raise InputError(f"'{shown}' is neither a known channel nor a file. {advice}")
 
 

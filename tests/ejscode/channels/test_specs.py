@@ -4,6 +4,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from ejscode.channels.families import parameters_of
 from ejscode.channels.specs import ReadOptions, as_channel
 from ejscode.support.errors import InputError
 
@@ -48,6 +49,19 @@ def test_a_spec_gives_its_matrix_and_name(spec, matrix):
         ("bsc 0.2", "Did you mean bsc:0.2"),
         ("qcs:4,0.2", "Did you mean qsc:4,0.2"),
         ("awgn:3,4", "Did you mean biawgn:3,4"),
+        ("awgn:3", "Did you mean biawgn:3,8"),
+        ("awgn:-3dB", "Did you mean biawgn:-3,8"),
+        ("biawgn:3", "as in biawgn:3,8"),
+        ("qsc:0.2", "as in qsc:4,0.2"),
+        ("qpsk:3", "Did you mean psk:4,3"),
+        ("16-QAM", "Did you mean qam:16,12"),
+        ("pam8:17", "Did you mean pam:8,17"),
+        ("pam:4,9,8,1", r"pam:M,SNR_DB\[,LEVELS\]"),
+        ("psk:1,3", "M must be a whole number from 2 to 256"),
+        ("qam:32,20", "M must be a square"),
+        ("burst:0.01,0.1,0,0.5", "as true_channel"),
+        ("Pattern:errors.txt", "as true_channel"),
+        ("models/fading.py:apply", "as true_channel"),
         ("rayleigh:3", "bsc:P, bec:P"),
         ("", "bsc:P, bec:P"),
         ("absent.csv", "^there is no file absent.csv"),
@@ -60,6 +74,12 @@ def test_a_spec_gives_its_matrix_and_name(spec, matrix):
 def test_a_bad_spec_is_refused_with_a_remedy(spec, message):
     with pytest.raises(InputError, match=message):
         as_channel(spec)
+
+
+def test_parameters_are_labelled_for_plots():
+    assert parameters_of("BSC:25%") == [("crossover probability", 0.25)]
+    assert parameters_of("pam:4,9,8")[1:] == [("Es/N0 (dB)", 9), ("output levels", 8)]
+    assert parameters_of("bsc:2") is parameters_of("[1 0; 0 1]") is None
 
 
 def test_files_are_named_as_given(tmp_path, monkeypatch):
@@ -118,5 +138,5 @@ def test_options_that_do_nothing_are_noted():
 
 @pytest.mark.parametrize("smooth", [-1, float("nan"), float("inf"), "1"])
 def test_smoothing_must_be_a_sensible_number(smooth):
-    with pytest.raises(InputError, match="--smooth"):
+    with pytest.raises(InputError, match="smooth must"):
         ReadOptions(smooth=smooth)
