@@ -1,50 +1,158 @@
-"""Where compiled kernels are kept."""
+"""The files in which compiled kernels are kept. This module does not import numba."""
 
 import atexit
 import hashlib
+import logging
 import os
+import re
 import shutil
-import sys
 import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
 import platformdirs
 
+# The number is the version of the files' format: a SHA-256 of the contents, then the contents.
+FOLDER = "kernels-1"
+CHECKSUM_BYTES = 32
+LOCK_SECONDS = 120
+# Tells child processes which temporary folder their parent had to use.
+TEMPORARY_ROOT = "EJSLINK_TEMPORARY_CACHE"
+PACKAGE = Path(__file__).parent.parent
+IMPORT = re.compile(rb"^ *(?:from|import) ejscode([\w.]*)(?: import (\([^)]*\)|.*))?", re.MULTILINE)
+
+log = logging.getLogger("ejslink")
+
 
 @cache
-def cache_folder() -> Path:
-    """A writable folder for this exact source. numba itself misses edits to a callee's file."""
-    for root in _roots():
-        try:
-            folder = root / _source_hash()
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return folder
-    private = tempfile.mkdtemp(prefix="ejslink-kernels-")
+def cache_folders() -> tuple[Path, ...]:
+    """Where kernels are looked for. New ones go in the last; the others cannot be written."""
+    chosen = [os.environ.get(name) for name in ("EJSLINK_CACHE_DIR", "NUMBA_CACHE_DIR")]
+    roots = [*chosen, platformdirs.user_cache_dir("ejslink"), os.environ.get(TEMPORARY_ROOT)]
+    folders = []
+    for root in filter(None, roots):
+        folders.append(Path(root, FOLDER).absolute())
+        with suppress(OSError):
+            folders[-1].mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folders[-1]).close()
+            return tuple(folders)
+    private = os.environ[TEMPORARY_ROOT] = tempfile.mkdtemp(prefix="ejslink-kernels-")
     atexit.register(shutil.rmtree, private, ignore_errors=True)
-    # Child processes then find what this one compiles.
-    os.environ["EJSLINK_CACHE_DIR"] = private
-    return Path(tempfile.mkdtemp(dir=private)).rename(Path(private, _source_hash()))
+    Path(private, FOLDER).mkdir()
+    return (*folders, Path(private, FOLDER))
+
+
+def cache_folder() -> Path:
+    """The folder in which new kernels are kept."""
+    return cache_folders()[-1]
 
 
 def cached_files(function: str) -> list[Path]:
-    """What is kept for one compiled function, named as in `sed.sed`."""
-    return list(cache_folder().rglob(f"{function}-*"))
+    """What is kept for today's source of a function, named as in `sed.sed`, with any flags."""
+    module, _, name = function.rpartition(".")
+    sources = PACKAGE.rglob(f"{module.replace('.', '/')}.py")
+    patterns = [f"{source.stem}.{name}-{source_hash(source)}-*.bin" for source in sources]
+    found: list[Path] = []
+    for folder in cache_folders():
+        with suppress(OSError):
+            found += [path for pattern in patterns for path in folder.glob(pattern)]
+    return found
 
 
-def _roots() -> list[Path]:
-    chosen = [os.environ.get(name) for name in ("EJSLINK_CACHE_DIR", "NUMBA_CACHE_DIR")]
-    return [*(Path(root) for root in chosen if root), platformdirs.user_cache_path("ejslink")]
+def file_name(source: Path, function: str, settings: str) -> str:
+    """`settings` describes everything but the source that shapes the machine code."""
+    return f"{source.stem}.{function}-{source_hash(source)}-{_short_hash(settings.encode())}.bin"
 
 
 @cache
-def _source_hash() -> str:
-    package = Path(__file__).parent.parent
-    sources = [*package.glob("kernels/*.py"), *package.glob("schemes/*.py")]
-    digest = hashlib.sha256(f"{sys.version} {package}".encode())
-    for source in sorted(sources):
-        digest.update(source.read_bytes())
-    return digest.hexdigest()[:16]
+def source_hash(source: Path) -> str:
+    """A hash of a file and of all that it imports from this package, directly or not.
+
+    A kernel holds the code and constants of other files, and numba's own cache misses their edits.
+    """
+    return _short_hash(b"".join(sorted(_contents(path) for path in sources_of(source))))
+
+
+def sources_of(source: Path) -> set[Path]:
+    found, waiting = set(), [source]
+    while waiting:
+        if (path := waiting.pop()) not in found:
+            found.add(path)
+            waiting += _imported_by(path)
+    return found
+
+
+def read_kernel(name: str) -> bytes | None:
+    """None if the file is missing or damaged. Running damaged machine code would crash."""
+    for folder in cache_folders():
+        with suppress(OSError):
+            stored = (folder / name).read_bytes()
+            checksum, contents = stored[:CHECKSUM_BYTES], stored[CHECKSUM_BYTES:]
+            if hashlib.sha256(contents).digest() == checksum:
+                return contents
+    return None
+
+
+def write_kernel(name: str, contents: bytes) -> None:
+    """Readers take no lock, so the file appears whole or not at all."""
+    path = cache_folder() / name
+    partial = path.with_suffix(f".{os.urandom(8).hex()}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial.write_bytes(hashlib.sha256(contents).digest() + contents)
+        partial.replace(path)
+    except OSError as error:
+        reason = error.strerror or error
+        log.warning("A kernel could not be kept in %s (%s).", path.parent, reason)
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+@contextmanager
+def turn_to_compile(name: str, seconds: float = LOCK_SECONDS) -> Iterator[bool]:
+    """Wait while another process compiles this kernel. Yields False if it still does.
+
+    The lock only saves work. Where there are no locks, or the holder is frozen, both compile.
+    """
+    # Late, since it is slow to import, and a start from a full cache takes no lock.
+    import filelock
+
+    lock, is_free = filelock.FileLock((cache_folder() / name).with_suffix(".lock")), True
+    with ExitStack() as held:
+        try:
+            held.enter_context(lock.acquire(timeout=seconds, poll_interval=0.02))
+        except (OSError, NotImplementedError) as error:
+            is_free = not isinstance(error, filelock.Timeout)
+        yield is_free
+
+
+def is_wanted(name: str) -> bool:
+    """Whether a kernel is neither in the cache nor being compiled."""
+    with turn_to_compile(name, seconds=0) as is_free:
+        return is_free and read_kernel(name) is None
+
+
+@cache
+def _contents(path: Path) -> bytes:
+    return path.read_bytes()
+
+
+@cache
+def _imported_by(path: Path) -> list[Path]:
+    files = []
+    for module, names in IMPORT.findall(_contents(path)):
+        place = PACKAGE.joinpath(*module.decode().split("."))
+        if place.is_dir():
+            members = [place / name.decode() for name in re.findall(rb"\w+", names)]
+            files += [member.with_suffix(".py") for member in members]
+            files += [folder / "__init__.py" for folder in (place, *members)]
+        else:
+            files.append(place.with_suffix(".py"))
+    return [file for file in files if file.is_file()]
+
+
+def _short_hash(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:16]

@@ -1,35 +1,97 @@
-"""How kernels are compiled, cached and called."""
+"""How kernels are compiled, cached and called. No other file imports numba.
 
+For speed this uses some private parts of numba, through subclasses and objects of our own.
+numba's classes and settings are shared with the user's code, so they are never changed.
+If any of `PRIVATE_PARTS` is missing, everything is done in numba's public, slower way.
+"""
+
+import ctypes
+import importlib
+import inspect
 import logging
+import pickle
+import pkgutil
+import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
+from contextvars import ContextVar
 from functools import cache
-from typing import Any, Generic, ParamSpec, TypeVar, cast
+from pathlib import Path
+from types import FunctionType
+from typing import Any, Generic, NamedTuple, ParamSpec, TypeVar, cast
 
-import filelock
+import llvmlite
 import numba
-from numba.core import cgutils, event, types
-from numba.core.caching import Cache
+import numpy as np
+from llvmlite import binding, ir
+from numba import types
 from numba.extending import intrinsic
 
-from ejscode.kernels.cache import cache_folder, cached_files
+from ejscode.kernels.cache import (
+    file_name,
+    is_wanted,
+    read_kernel,
+    source_hash,
+    turn_to_compile,
+    write_kernel,
+)
+from ejscode.kernels.children import Child, usable_cores
+from ejscode.support.arrays import Table
+from ejscode.support.errors import InputError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
 
-LOCK_SECONDS = 120
-# Kernels never allocate, so reference counting would only cost time.
-OPTIONS = {"_nrt": False, "error_model": "numpy"}
+PRIVATE_PARTS = {
+    "base:BaseContext": "insert_user_function make_array populate_array",
+    "callconv:CPUCallConv": "call_function get_function_type return_status_propagate",
+    "codegen:JITCodeLibrary": "_finalize_final_module _get_module_for_linking add_llvm_module",
+    "codegen:JITCPUCodegen": "_function_pass_manager _module_pass_manager magic_tuple",
+    "compiler:CompileResult": "_rebuild _reduce",
+    "codegen:CPUCodegen": "_check_llvm_bugs",
+    "compiler:Compiler": "compile_extra",
+    "compiler:Flags": "no_compile",
+    "compiler_lock": "global_compiler_lock",
+    "cpu:CPUTargetOptions": "_nrt no_cfunc_wrapper no_cpython_wrapper",
+    "registry:CPUDispatcher": "add_overload get_call_template",
+    "registry:cpu_target": "target_context",
+    "serialize": "dumps",
+}
+# The entries of `numba.config` that change the machine code.
+CODE_SETTINGS = (
+    *("BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DISABLE_INTEL_SVML"),
+    *("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "DEBUGINFO_DEFAULT", "EXTEND_VARIABLE_LIFETIMES"),
+    *("DEBUG_JIT", "DEBUG_NRT", "LLVM_REFPRUNE_PASS", "LLVM_REFPRUNE_FLAGS"),
+)
+TOO_EARLY = "an address was called before its side_by_side block had ended"
+CANNOT_COMPILE = "the kernels must be compiled, and that failed. Unset NUMBA_DISABLE_JIT."
 
 log = logging.getLogger("ejslink")
 _one_thread = threading.RLock()
 
 
+def _private(name: str) -> Any:
+    """A part of `numba.core`. If it is missing, `object`, which our subclasses can still extend."""
+    try:
+        return pkgutil.resolve_name(f"numba.core.{name}")
+    except (ImportError, AttributeError):
+        return object
+
+
+MISSING = [
+    f"{owner}.{name}"
+    for owner, names in PRIVATE_PARTS.items()
+    for name in names.split()
+    if not hasattr(_private(owner), name)
+]
+
+
 def kernel(function: Function) -> Function:
     """Compile `function` for use by other kernels. Python must not call it."""
-    return _inner(function)
+    # Unless told, numba would copy it into its callers if the first of them is `inlined`.
+    return _inner(function, forceinline=False)
 
 
 def inlined(function: Function) -> Function:
@@ -42,17 +104,6 @@ def macro(function: Function) -> Function:
     return _inner(function, inline="always")
 
 
-def _inner(function: Function, **more: object) -> Function:
-    options = {**OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, **more}
-    dispatcher = numba.njit(**options)(function)
-    # numba would compile the function again for each constant that a caller passes.
-    template = dispatcher.get_call_template
-    dispatcher.get_call_template = lambda given, named: template(
-        tuple(map(types.unliteral, given)), named
-    )
-    return cast(Function, dispatcher)
-
-
 class Entry(Generic[Arguments, Returned]):
     """A kernel that Python calls, always with the argument types of its first call.
 
@@ -60,8 +111,9 @@ class Entry(Generic[Arguments, Returned]):
     """
 
     def __init__(self, function: Callable[Arguments, Returned]) -> None:
-        self._function = function
-        self._owner: Any = None
+        _note_source(function)
+        self.function = function
+        self._loaded = False
         # Calling this saves the step through `__call__`.
         self.compiled: Callable[..., Returned] = lambda *given: self.load(*given)(*given)
 
@@ -70,105 +122,348 @@ class Entry(Generic[Arguments, Returned]):
 
     def load(self, *arguments: object) -> Callable[..., Returned]:
         """Compile, or read from the cache, without running."""
-        if self._owner is None:
-            signature = tuple(numba.typeof(argument) for argument in arguments)
-            self._owner = _cached(self._function, lambda: self._build(signature))
-            self.compiled = self._owner.get_overload(signature)
+        if not self._loaded:
+            built = _build(_Order(self.function, _types_of(arguments), for_python=True))
+            self.compiled, self._loaded = built if MISSING else built.entry_point, True
         return self.compiled
-
-    def _build(self, signature: tuple[Any, ...]) -> Any:
-        dispatcher = numba.njit(cache=True, no_cfunc_wrapper=True, **OPTIONS)(self._function)
-        dispatcher.compile(signature)
-        return dispatcher
-
-
-_callbacks: dict[Callable[..., int], Any] = {}
 
 
 def address_of(function: Callable[..., int], *arguments: object) -> int:
-    """Compile `function` for arguments like these, and return its address for `call_address`.
+    """Compile `function` for arguments like these, and return an address for `call_address`.
 
     The engine reaches a scheme through its address, so each is compiled once and alone.
+    It is the address of a pointer to the code, which lets `side_by_side` fill that in later.
     """
-    if function not in _callbacks:
-        signature = types.int64(*(numba.typeof(argument) for argument in arguments))
-        build = numba.cfunc(signature, cache=True, **OPTIONS)
-        _callbacks[function] = _cached(function, lambda: build(function))
-    # The C wrapper would copy some 90 words of arguments at every step, so it is left out.
-    built = _callbacks[function]
-    return int(built._library.get_pointer_to_function(built.native_name.removeprefix("cfunc.")))
+    pointer = _pointers.setdefault(function, ctypes.c_uint64())
+    if not pointer:
+        order = _Order(function, _types_of(arguments), for_python=False)
+        if (postponed := _postponed.get()) is None:
+            _point_at(order)
+        else:
+            postponed.setdefault(order, None)
+    return ctypes.addressof(pointer)
+
+
+@contextmanager
+def side_by_side() -> Iterator[None]:
+    """If the block has to compile an `Entry`, another core compiles for its `address_of` calls.
+
+    Their addresses cannot be called until the block ends. This also serves as a decorator.
+    """
+    postponed: dict[_Order, Child | None] = {}
+    token = _postponed.set(postponed)
+    try:
+        yield
+        _postponed.set(None)
+        for order, child in postponed.items():
+            if child is not None:
+                child.wait()
+            _point_at(order)
+    finally:
+        _postponed.reset(token)
+        for child in filter(None, postponed.values()):
+            child.close()
+
+
+# Finding a kernel: in this process, in the cache, or by compiling it.
+
+
+class _Order(NamedTuple):
+    """A function to turn into machine code, to be called from Python or through its address."""
+
+    function: Any
+    types: tuple[Any, ...]
+    for_python: bool
+
+    def file_name(self) -> str:
+        versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__
+        flags = [repr(getattr(numba.config, name, None)) for name in CODE_SETTINGS]
+        # numba's own cache, which serves if a part is missing, tells CPUs apart by itself.
+        cpu = None if MISSING else _context().codegen().magic_tuple()
+        settings = repr((versions, flags, cpu, self.types, self.for_python, _options()))
+        return file_name(Path(inspect.getfile(self.function)), self.function.__name__, settings)
+
+
+_pointers: dict[Callable[..., int], ctypes.c_uint64] = {}
+_postponed: ContextVar[dict[_Order, Child | None] | None] = ContextVar("postponed", default=None)
+# Machine code lives only as long as the object that owns it.
+_built: dict[_Order, Any] = {}
+
+
+def _note_source(function: Callable[..., Any]) -> None:
+    """Hash its file as it is imported. An edit after that must not name code of the old text."""
+    with suppress(OSError):
+        source_hash(Path(inspect.getfile(function)))
+
+
+def _types_of(arguments: tuple[object, ...]) -> tuple[Any, ...]:
+    return tuple(numba.typeof(argument) for argument in arguments)
+
+
+def _point_at(order: _Order) -> None:
+    built = _build(order)
+    if MISSING:
+        address = built.address
+    else:
+        address = built.library.get_pointer_to_function(built.fndesc.mangled_name)
+    _pointers[order.function].value = address
+
+
+def _build(order: _Order) -> Any:
+    with _one_thread:
+        if order not in _built:
+            _built[order] = _build_publicly(order) if MISSING else _load_or_compile(order)
+        return _built[order]
+
+
+def _load_or_compile(order: _Order) -> Any:
+    name = order.file_name()
+    if (stored := read_kernel(name)) is not None:
+        return _load(stored)
+    _announce_once()
+    _start_postponed()
+    if numba.config.DISABLE_JIT:
+        # numba cannot compile in this process, but it can still load what another has compiled.
+        with closing(_start_child(order)) as child:
+            child.wait()
+        if (stored := read_kernel(name)) is None:
+            raise InputError(CANNOT_COMPILE)
+        return _load(stored)
+    with turn_to_compile(name):
+        if (stored := read_kernel(name)) is not None:
+            return _load(stored)
+        options = _options(no_cpython_wrapper=not order.for_python, pipeline_class=_WholeCompiler)
+        dispatcher = numba.njit(**options)(order.function)
+        dispatcher.compile(order.types if order.for_python else types.int64(*order.types))
+        built = dispatcher.overloads[order.types]
+        with _private("compiler_lock:global_compiler_lock"):
+            # Such code holds addresses that are right only in this process.
+            if not built.library.has_dynamic_globals:
+                write_kernel(name, _private("serialize").dumps(built._reduce()))
+        return built
+
+
+def _load(stored: bytes) -> Any:
+    """numba's cache would first import all that it can compile, which doubles our start-up."""
+    with _private("compiler_lock:global_compiler_lock"):
+        return _private("compiler:CompileResult")._rebuild(_context(), *pickle.loads(stored))
+
+
+def _build_publicly(order: _Order) -> Any:
+    if numba.config.DISABLE_JIT:
+        raise InputError(CANNOT_COMPILE)
+    _warn_of_missing_parts()
+    # numba names its cache files after the function, so our key goes into the name of a copy.
+    function = FunctionType(order.function.__code__, order.function.__globals__)
+    function.__qualname__ = Path(order.file_name()).stem.replace("-", "_").replace(".", "_")
+    signature = order.types if order.for_python else types.int64(*order.types)
+    decorator = numba.njit if order.for_python else numba.cfunc
+    # Its cache raises if a file is damaged or no folder can be written. A real error will recur.
+    with suppress(Exception):
+        return decorator(signature, cache=True, **_options())(function)
+    return decorator(signature, **_options())(function)
+
+
+@cache
+def _announce_once() -> None:
+    log.info("Compiling kernels. This happens once; later runs start at once.")
+    if numba.config.DISABLE_JIT:
+        log.info("NUMBA_DISABLE_JIT does not apply to ejslink's own kernels.")
+
+
+@cache
+def _warn_of_missing_parts() -> None:
+    log.warning("numba %s lacks %s, so ejslink is slower.", numba.__version__, MISSING[0])
+
+
+def _start_postponed() -> None:
+    postponed = _postponed.get() or {}
+    for order, child in postponed.items():
+        if child is None and usable_cores() > 1 and is_wanted(order.file_name()):
+            postponed[order] = _start_child(order)
+
+
+def _start_child(order: _Order) -> Child:
+    return Child(_build_named, order.function.__module__, order.function.__name__, order.types)
+
+
+def _build_named(module: str, name: str, kinds: tuple[Any, ...]) -> None:
+    found = getattr(importlib.import_module(module), name)
+    for_python = isinstance(found, Entry)
+    _build(_Order(found.function if for_python else found, kinds, for_python))
+
+
+# Compiling. Left to itself, numba optimises every inner function and turns it into machine code,
+# and then does both again in each caller. Here that is done once, for the whole kernel.
+
+
+def _context() -> Any:
+    return _private("registry:cpu_target").target_context
+
+
+def _options(**private: object) -> dict[str, object]:
+    # Kernels never allocate, so reference counting would only cost time.
+    lean = {} if MISSING else {"_nrt": False, "no_cfunc_wrapper": True, **private}
+    return {"error_model": "numpy", **lean}
+
+
+def _inner(function: Function, **more: object) -> Function:
+    _note_source(function)
+    options = _options(no_cpython_wrapper=True) | more
+    if MISSING:
+        return cast(Function, numba.njit(**options)(function))
+    options |= {"nopython": True, "boundscheck": None}
+    return cast(Function, _Inner(function, targetoptions=options, pipeline_class=_PartCompiler))
+
+
+class _Inner(_private("registry:CPUDispatcher")):  # type: ignore[misc]
+    """A function that only kernels call."""
+
+    def get_call_template(self, given: tuple[Any, ...], named: dict[str, Any]) -> Any:
+        """numba would compile it again for each constant, and for each width of integer."""
+        kinds = map(types.unliteral, given)
+        widened = (types.int64 if kind in types.signed_domain else kind for kind in kinds)
+        return super().get_call_template(tuple(widened), named)
+
+    def add_overload(self, built: Any) -> None:
+        self.overloads[tuple(built.signature.args)] = built
+
+
+class _Part(_private("codegen:JITCodeLibrary")):  # type: ignore[misc]
+    """One function's LLVM code, simplified, but not yet linked or turned into machine code."""
+
+    def add_llvm_module(self, module: Any) -> None:
+        for function in module.functions:
+            if not function.is_declaration:
+                passes, builder = self.codegen._function_pass_manager()
+                passes.run(function, builder)
+        self._final_module.link_in(module)
+
+    def finalize(self) -> None:
+        self._finalized = True
+
+    def link_callees(self, module: Any) -> None:
+        """Add all that this function calls to `module`, and hide it from other modules."""
+        own = {value.name for value in _definitions(module)}
+        libraries = [self]
+        for library in libraries:
+            if isinstance(library, _Part):
+                libraries += dict.fromkeys(
+                    callee for callee in library._linking_libraries if callee not in libraries
+                )
+        for library in libraries[1:]:
+            if isinstance(library, _Part):
+                module.link_in(library._final_module, preserve=True)
+        # numba's own helpers come last, since they are linked only if something calls them.
+        for library in libraries:
+            if not isinstance(library, _Part):
+                module.link_in(library._get_module_for_linking(), preserve=True)
+        for value in _definitions(module):
+            if value.name not in own:
+                # numba finds a function's Python environment by name, if the code uses it.
+                value.linkage = "linkonce_odr" if "NumbaEnv" in value.name else "internal"
+
+    def _get_module_for_linking(self) -> Any:
+        """For a caller that numba compiles in its usual way."""
+        module = self._final_module.clone()
+        self.link_callees(module)
+        for function in module.functions:
+            if not function.is_declaration and function.linkage == binding.Linkage.external:
+                function.linkage = "linkonce_odr"
+        return module
+
+
+class _Whole(_Part):
+    """A function and all that it calls, as machine code."""
+
+    def finalize(self) -> None:
+        self.codegen._check_llvm_bugs()
+        self.link_callees(self._final_module)
+        self._linking_libraries.clear()
+        # numba would run a second set of passes first, for the sake of reference counting.
+        passes, builder = self.codegen._module_pass_manager()
+        passes.run(self._final_module, builder)
+        self._final_module.verify()
+        self._finalize_final_module()
+
+
+def _definitions(module: Any) -> list[Any]:
+    values = (*module.functions, *module.global_variables)
+    return [value for value in values if not value.is_declaration]
+
+
+class _PartCompiler(_private("compiler:Compiler")):  # type: ignore[misc]
+    def compile_extra(self, function: Any) -> Any:
+        def entry_point(*_: object) -> None:
+            raise TypeError(f"only another kernel can call {function.__name__}")
+
+        state = self.state
+        state.library = _Part(state.targetctx.codegen(), function.__qualname__)
+        state.flags.no_compile = True
+        built = super().compile_extra(function)
+        state.targetctx.insert_user_function(entry_point, built.fndesc, [built.library])
+        return built._replace(entry_point=entry_point)
+
+
+class _WholeCompiler(_private("compiler:Compiler")):  # type: ignore[misc]
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _Whole(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)
+
+
+# What kernels need that cannot be written in Python.
 
 
 def _call_address(_context: Any, address: Any, arguments: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        convention, kinds = context.call_conv, tuple(arguments)
-        pointer = convention.get_function_type(types.int64, kinds).as_pointer()
-        scheme, given = (
-            builder.inttoptr(values[0], pointer),
-            cgutils.unpack_tuple(builder, values[1]),
-        )
-        status, result = convention.call_function(builder, scheme, types.int64, kinds, given)
-        with cgutils.if_unlikely(builder, status.is_error):
+        kinds = tuple(arguments)
+        given = [builder.extract_value(values[1], place) for place in range(len(kinds))]
+        code = builder.load(builder.inttoptr(values[0], values[0].type.as_pointer()))
+        with builder.if_then(builder.icmp_signed("==", code, code.type(0)), likely=False):
+            context.call_conv.return_user_exc(builder, RuntimeError, (TOO_EARLY,))
+        if MISSING:
+            in_c = ir.FunctionType(code.type, [value.type for value in given])
+            return builder.call(builder.inttoptr(code, in_c.as_pointer()), given)
+        # A wrapper for C would copy some 90 words of arguments at every step.
+        convention = context.call_conv
+        shape = convention.get_function_type(types.int64, kinds)
+        function = builder.inttoptr(code, shape.as_pointer())
+        status, result = convention.call_function(builder, function, types.int64, kinds, given)
+        with builder.if_then(status.is_error, likely=False):
             convention.return_status_propagate(builder, status)
         return result
 
     return types.int64(address, arguments), generate
 
 
+def _rows_in(_context: Any, data: Any, dtype: Any) -> Any:
+    table = types.Array(dtype.dtype, 1, "C", readonly=True)
+
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        source = context.make_array(data)(context, builder, values[0])
+        rows = context.make_array(table)(context, builder)
+        size = context.get_constant(types.intp, dtype.dtype.size)
+        start, count = (
+            builder.bitcast(source.data, rows.data.type),
+            builder.udiv(source.nitems, size),
+        )
+        context.populate_array(
+            rows, data=start, shape=[count], strides=[size], itemsize=size, meminfo=None
+        )
+        return rows._getvalue()
+
+    return table(data, dtype), generate
+
+
+def _rows_in_publicly(data: bytes, dtype: np.dtype[Any]) -> Table:
+    size = np.empty(0, dtype).itemsize
+    return np.frombuffer(np.frombuffer(data, np.uint8)[: len(data) // size * size], dtype)
+
+
 call_address: Callable[[int, tuple[Any, ...]], int] = intrinsic(_call_address)
-
-
-def _cached(function: Callable[..., Any], build: Callable[[], Any]) -> Any:
-    announcing = event.install_listener("numba:compile", _Announcer())
-    with _own_cache(function.__name__), announcing, _loading_only():
-        try:
-            return build()
-        except Exception:
-            # numba does not recover from a damaged file. A real error will simply recur.
-            module = function.__module__.rpartition(".")[2]
-            for path in cached_files(f"{module}.{function.__name__}"):
-                path.unlink(missing_ok=True)
-            return build()
-
-
-@contextmanager
-def _own_cache(name: str) -> Iterator[None]:
-    """Point numba at our folder, under a lock, and leave the user's own setting as it was."""
-    lock = filelock.FileLock(cache_folder() / f"{name}.lock")
-    with _one_thread:
-        # Behind a frozen holder, compiling twice is better than waiting for ever.
-        with suppress(filelock.Timeout):
-            lock.acquire(timeout=LOCK_SECONDS, poll_interval=0.005)
-        theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
-        try:
-            yield
-        finally:
-            numba.config.CACHE_DIR = theirs
-            lock.release()
-
-
-@contextmanager
-def _loading_only() -> Iterator[None]:
-    """Spare numba from importing all that it could compile before it reads its cache.
-
-    That is half of our start-up, and no kernel needs it to run. A real compilation still does it.
-    """
-    usual = Cache.load_overload
-    Cache.load_overload = getattr(Cache, "_load_overload", usual)
-    try:
-        yield
-    finally:
-        Cache.load_overload = usual
-
-
-class _Announcer(event.Listener):  # type: ignore[misc]
-    def on_start(self, _: object) -> None:
-        _announce_once()
-
-    def on_end(self, _: object) -> None:
-        pass
-
-
-@cache
-def _announce_once() -> None:
-    log.info("Compiling kernels. This happens once; later runs start at once.")
+# The whole rows in a frame's bytes, read in place: an array made in Python would cost more.
+# If their `nbytes` is not the length of the bytes, the last row was torn.
+rows_in: Callable[[bytes, np.dtype[Any]], Table] = (
+    inlined(_rows_in_publicly) if MISSING else intrinsic(_rows_in)
+)

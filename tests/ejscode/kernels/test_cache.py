@@ -1,49 +1,124 @@
-"""A damaged or unwritable cache costs a compilation, and nothing more."""
+"""The cache never gives stale code. A damaged or unwritable one costs a compilation at most."""
 
-import os
-import subprocess
-import sys
+import ast
+import errno
+import fcntl
+import importlib.util
+import shutil
+import tempfile
+from pathlib import Path
 
-# One tiny kernel, so that compiling is quick.
-KERNEL = """
-from ejscode.kernels.cache import cache_folder
-from ejscode.kernels.jit import Entry
+import numba
+import pytest
 
-@Entry
-def double(value):
-    return 2 * value
+from ejscode.kernels import cache
+from tests.ejscode.kernels.tiny import forget_files
 
-import logging
-logging.basicConfig(level=logging.INFO)
-print(double(21), cache_folder())
-"""
+EVERYTHING = {"pick", "triple", "total"}
 
 
-def run(folder, cache, **more):
-    """The folder that the kernel was cached in, and whether it had to be compiled."""
-    if not (script := folder / "tiny.py").exists():
-        script.write_text(KERNEL)
-    environment = os.environ | {"EJSLINK_CACHE_DIR": str(cache), "NUMBA_CACHE_DIR": "", **more}
-    options = {"cwd": folder, "capture_output": True, "text": True, "timeout": 120}
-    finished = subprocess.run([sys.executable, "-c", "import tiny"], env=environment, **options)
-    assert finished.returncode == 0, finished.stderr
-    value, used = finished.stdout.strip().split(" ", 1)
-    assert value == "42"
-    return used, "Compiling kernels" in finished.stderr
+def refusing(number):
+    def refuse(*_, **__):
+        raise OSError(number, "refused by the test")
+
+    return refuse
 
 
-def test_an_emptied_index_is_rebuilt(tmp_path):
-    cache = tmp_path / "cache"
-    run(tmp_path, cache)
-    (index,) = cache.rglob("*.nbi")
-    index.write_bytes(b"")
-    assert [run(tmp_path, cache)[1] for _ in range(2)] == [True, False]
+def test_a_damaged_file_is_rebuilt(tiny):
+    assert [tiny.compiled(), tiny.compiled()] == [EVERYTHING, set()]
+    (stored,) = tiny.cache.rglob("*.total-*.bin")
+    whole = stored.read_bytes()
+    for damaged in (b"", whole[:2000] + bytes([whole[2000] ^ 1]) + whole[2001:]):
+        stored.write_bytes(damaged)
+        assert [tiny.compiled(), tiny.compiled()] == [{"total"}, set()]
 
 
-def test_without_a_writable_folder_a_private_one_is_used_and_removed(tmp_path):
+def test_an_edit_is_seen(tiny):
+    imported = tiny.fresh()
+    tiny.source.write_text(tiny.source.read_text().replace("values[place]", "values[place] + 1"))
+    assert [imported.answer(), tiny.fresh().answer()] == [42, 45]
+
+
+def test_bounds_checks_are_neither_lost_nor_left_behind(tiny, monkeypatch):
+    assert tiny.fresh().answer(2) == 27
+    with monkeypatch.context() as patch:
+        patch.setattr(numba.config, "BOUNDSCHECK", 1)
+        with pytest.raises(IndexError):
+            tiny.fresh().answer(2)
+    assert tiny.fresh().answer(2) == 27
+
+
+@pytest.mark.parametrize("number", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
+@pytest.mark.filterwarnings("ignore:.*flock")
+def test_a_file_system_without_locks(tiny, monkeypatch, number):
+    monkeypatch.setattr(fcntl, "flock", refusing(number))
+    assert [tiny.compiled(), tiny.compiled()] == [EVERYTHING, set()]
+
+
+def test_a_full_disk_is_reported_and_survived(tiny, monkeypatch, caplog):
+    monkeypatch.setattr(Path, "write_bytes", refusing(errno.ENOSPC))
+    assert tiny.compiled() == EVERYTHING
+    assert f"could not be kept in {tiny.cache}" in caplog.text
+
+
+def test_a_cache_that_became_read_only_is_still_used(tiny, monkeypatch):
+    tiny.compiled()
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tiny.folder / "other"))
+    # Permissions would not stop root.
+    usual, refuse = tempfile.TemporaryFile, refusing(errno.EROFS)
+    monkeypatch.setattr(
+        tempfile, "TemporaryFile", lambda dir: refuse() if dir.parent == tiny.cache else usual()
+    )
+    assert tiny.compiled() == set()
+    assert cache.cache_folder().parent == tiny.folder / "other"
+
+
+def test_without_a_writable_folder_a_private_one_is_used_and_removed(tiny):
     # Nothing can be made inside a file, even by root.
-    (blocked := tmp_path / "file").touch()
-    homes = dict.fromkeys(("HOME", "XDG_CACHE_HOME"), str(blocked))
-    used, _ = run(tmp_path, blocked, TMPDIR=str(tmp_path), **homes)
-    assert used.startswith(str(tmp_path / "ejslink-kernels-"))
-    assert not list(tmp_path.glob("ejslink-kernels-*"))
+    (blocked := tiny.folder / "file").touch()
+    homes = dict.fromkeys(("EJSLINK_CACHE_DIR", "HOME", "XDG_CACHE_HOME"), str(blocked))
+    listing = "from ejscode.kernels import cache; print(*cache.cache_folder().glob('*.bin'))"
+    kept, _ = tiny.run(after=listing, TMPDIR=str(tiny.folder), **homes)
+    assert kept.count(str(tiny.folder / "ejslink-kernels-")) == 2
+    assert not list(tiny.folder.glob("ejslink-kernels-*"))
+
+
+def imported_by(source):
+    """By Python's own parser and finder, which the cache spares itself."""
+    for node in ast.walk(ast.parse(source.read_text(encoding="utf-8"))):
+        names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+        if isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"the cache does not follow the relative import in {source}"
+            names = [node.module]
+            if importlib.util.find_spec(node.module).submodule_search_locations:
+                names += [f"{node.module}.{alias.name}" for alias in node.names]
+        for name in names:
+            if name.startswith("ejscode.") and (spec := importlib.util.find_spec(name)):
+                yield Path(spec.origin)
+
+
+def test_the_key_covers_every_import_of_every_kernel():
+    sources = [path for path in cache.PACKAGE.rglob("*.py") if b"kernels.jit" in path.read_bytes()]
+    assert len(sources) > 20
+    for source in sources:
+        covered = cache.sources_of(source)
+        assert set(imported_by(source)) <= covered
+        assert all(cache.sources_of(path) <= covered for path in covered)
+
+
+def test_an_edit_recompiles_only_what_imports_it(tmp_path, monkeypatch, request):
+    request.addfinalizer(forget_files)
+    package = tmp_path / "ejscode"
+    shutil.copytree(cache.PACKAGE, package, ignore=shutil.ignore_patterns("__pycache__"))
+    monkeypatch.setattr(cache, "PACKAGE", package)
+    loop, scheme = package / "kernels/simulation.py", next(package.glob("schemes/**/sed.py"))
+
+    def changed_by(edited):
+        before = {path: cache.source_hash(path) for path in (loop, scheme)}
+        edited.write_bytes(edited.read_bytes() + b"\n")
+        forget_files()
+        return {path for path in before if cache.source_hash(path) != before[path]}
+
+    assert changed_by(scheme) == {scheme}
+    assert changed_by(loop) == {loop}
+    assert changed_by(package / "kernels/arithmetic.py") == {loop, scheme}
