@@ -23,9 +23,9 @@ if TYPE_CHECKING:
         l_divergence,
     )
     from ejslink.api.checking import check
-    from ejslink.api.in_process import encoding_function, read_channel, simulate
+    from ejslink.api.conveying import latency, run, run_async, send, simulate
     from ejslink.api.information import info
-    from ejslink.api.over_link import latency, run, run_async, send
+    from ejslink.api.parts import encoding_function, read_channel
     from ejslink.api.replaying import replay
     from ejslink.api.sweeping import sweep
     from ejslink.plots.files import plot
@@ -63,25 +63,24 @@ __all__ = [
 ]
 
 # Names load on first use, so that the command line starts without NumPy or numba.
-_HOMES = (
-    "ejscode.channels.channel",
-    "ejscode.theory.divergences",
-    "ejslink.reports.results",
-    "ejslink.api.in_process",
-    "ejslink.api.over_link",
-    "ejslink.api.information",
-    "ejslink.api.checking",
-    "ejslink.api.replaying",
-    "ejslink.plots.files",
-    "ejslink.api.sweeping",
-)
+_HOMES = {
+    "ejscode.channels.channel": "Channel",
+    "ejscode.theory.divergences": "average_log_likelihood ejs j_divergence js kl l_divergence",
+    "ejslink.api.checking": "check",
+    "ejslink.api.conveying": "latency run run_async send simulate",
+    "ejslink.api.information": "info",
+    "ejslink.api.parts": "encoding_function read_channel",
+    "ejslink.api.replaying": "replay",
+    "ejslink.api.sweeping": "sweep",
+    "ejslink.plots.files": "plot",
+    "ejslink.reports.results": "Interrupted LatencyResult Result",
+}
 
 
 def __getattr__(name: str) -> object:
-    if name in __all__:
-        for home in _HOMES:
-            if (found := getattr(importlib.import_module(home), name, None)) is not None:
-                return found
+    for home, names in _HOMES.items():
+        if name in names.split():
+            return getattr(importlib.import_module(home), name)
     raise AttributeError(f"module 'ejslink' has no attribute {name!r}")
 
 

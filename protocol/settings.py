@@ -12,10 +12,6 @@ PAYLOADS = ("random", "text", "file")
 FEEDBACK_MODES = ("posterior", "symbol")
 
 
-def check_lanes(lanes: object) -> int:
-    return whole_number("--lanes", lanes, 1, MAX_LANES)
-
-
 @dataclass(frozen=True)
 class Settings:
     code: Code
@@ -27,8 +23,8 @@ class Settings:
 
     def __post_init__(self) -> None:
         one_of("payload", self.payload, PAYLOADS)
-        one_of("--feedback", self.feedback, FEEDBACK_MODES)
-        object.__setattr__(self, "lanes", check_lanes(self.lanes))
+        one_of("feedback", self.feedback, FEEDBACK_MODES)
+        object.__setattr__(self, "lanes", whole_number("lanes", self.lanes, 1, MAX_LANES))
         whole_number("shared_key", self.shared_key, 0, 2**64 - 1)
 
     @property

@@ -16,7 +16,8 @@ from typer.main import get_command
 
 from channel.command import channel
 from ejslink.cli import app
-from ejslink.terminal.program import grouped, new_app
+from ejslink.terminal.options import grouped
+from ejslink.terminal.program import new_app
 from receiver.command import receiver
 from transmitter.command import transmitter
 

@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from ejscode.settings.record import Given, only, varied
 from ejscode.support.errors import InputError
 from ejscode.support.files import open_input
 from ejscode.support.seeds import Stream, choose_seed, stream_key
-from ejslink.roles.command import RoleOptions, stopping_on_signals
-from ejslink.terminal.options import PerMessage, Seed
+from ejslink.roles.command import RoleSettings, stopping_on_signals
+from ejslink.settings import EXPERIMENT, ExperimentSettings
+from ejslink.terminal.options import Json
 from protocol.ring import Role
 
 if TYPE_CHECKING:
@@ -23,36 +25,38 @@ if TYPE_CHECKING:
 log = logging.getLogger("ejslink")
 
 
+SETTINGS = varied(
+    only(EXPERIMENT, "text", "seed", "per_message"),
+    text={"help": "Send this text. The receiver needs --text."},
+)
+
+
 def transmitter(
     *,
-    text: Annotated[
-        str | None, Option(metavar="STRING", help="Send this text. The receiver needs --text.")
-    ] = None,
     file: Annotated[
         Path | None,
         Option("--file", metavar="FILE", help="Send this file, or -. The receiver needs --output."),
     ] = None,
-    seed: Seed = None,
     scheme: Annotated[
         str | None,
         Option(metavar="FILE.py:FUNCTION", help="Only if the receiver uses a scheme of your own."),
     ] = None,
-    per_message: PerMessage = False,
-    role: RoleOptions,
+    given: Annotated[Given, SETTINGS | RoleSettings.table()],
+    json: Json = False,
 ) -> None:
     """Run the transmitter alone. It sends random messages, unless given a text or a file.
 
     The receiver chooses the channel model, the scheme, the size and ε, and announces them.
     """
     from ejscode.coding.custom import load_custom, names_custom
-    from ejscode.support.messages import encode_text
 
+    role, asked = RoleSettings.of(given), ExperimentSettings.of(given)
+    text, seed = asked.text, asked.seed
     if text is not None and file is not None:
         raise InputError("give --text or --file, not both.")
     if scheme is not None and not names_custom(scheme):
         raise InputError(f"give --scheme {scheme} to the receiver, which announces it.")
-    encode_text(text or "")
-    chosen, timeout = choose_seed(seed), role.timeout_s
+    chosen = choose_seed(seed)
     custom = None if scheme is None else load_custom(scheme)
     with ExitStack() as stack:
         opened = None if file is None else stack.enter_context(open_input(file))
@@ -65,8 +69,8 @@ def transmitter(
         payload = Payload(stream_key(chosen, Stream.MESSAGES), text, outgoing)
         if seed is None and payload.kind == "random":
             log.info("transmitter: give --seed %d to send the same messages again.", chosen)
-        fields = _serve(payload, custom, wiring, timeout, per_message)
-    show_report({**fields, "seed": chosen if payload.kind == "random" else None}, role.json)
+        fields = _serve(payload, custom, wiring, role.timeout, bool(asked.per_message))
+    show_report({**fields, "seed": chosen if payload.kind == "random" else None}, json)
 
 
 def _serve(

@@ -1,39 +1,19 @@
 """Turn whatever a user gives as a channel into a `Channel`."""
 
-import numbers
 import os
 import re
-from dataclasses import dataclass
 
 from ejscode.channels.channel import Channel
 from ejscode.channels.families import FORMS, named_matrix, suggestion
 from ejscode.channels.matrix import transition_matrix
 from ejscode.channels.matrix_files import Found, Hints, read_file, read_object, read_pasted
+from ejscode.settings.code import ReadOptions
 from ejscode.support.errors import InputError
 from ejscode.support.textfile import printable
 
 # A longer literal is named by its shape.
 MAX_NAME_LENGTH = 60
 _ONLY_TRUE = re.compile(r"(burst|ge|gilbert-elliott|pattern) *:.*|.+\.py:\w+", re.IGNORECASE)
-MAX_SMOOTH = 1e12
-
-
-@dataclass(frozen=True)
-class ReadOptions:
-    """How to read a matrix: `--transpose`, `--header` or `--no-header`, and `--smooth`."""
-
-    transpose: bool = False
-    header: bool | None = None
-    smooth: float = 0.0
-
-    def __post_init__(self) -> None:
-        if not (isinstance(self.smooth, numbers.Real) and 0 <= self.smooth <= MAX_SMOOTH):
-            raise InputError(
-                f"--smooth must be a number from 0 to {MAX_SMOOTH:g}, "
-                f"not {printable(repr(self.smooth), 30)}."
-            )
-        if self.header not in (True, False, None) or self.transpose not in (True, False):
-            raise InputError("transpose must be True or False, and header True, False or None.")
 
 
 def as_channel(source: object, options: ReadOptions | None = None) -> Channel:

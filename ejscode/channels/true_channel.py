@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 
 from ejscode.channels.matrix_files.cells import number, plain
 from ejscode.channels.patterns import read_pattern
-from ejscode.channels.specs import ReadOptions, as_channel
+from ejscode.channels.specs import as_channel
 from ejscode.kernels.state import IDLE, Noise
+from ejscode.settings.code import ReadOptions
 from ejscode.support.arrays import Floats
 from ejscode.support.errors import InputError
 from ejscode.support.textfile import printable

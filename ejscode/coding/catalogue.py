@@ -5,10 +5,11 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ejscode import defaults
 from ejscode.channels.channel import Channel
+from ejscode.settings.code import SCHEME
 from ejscode.support.errors import InputError
 from ejscode.support.limits import describe_number
+from ejscode.support.units import exact
 from ejscode.theory import control
 
 # An exact search scores up to inputs^M functions, each at a cost of one term an output.
@@ -72,7 +73,7 @@ class Scheme:
     function: str  # module and name within `ejscode.schemes`
     by_probability: bool = False
     requirements: tuple[Requirement, ...] = ()
-    instead: str = defaults.SCHEME
+    instead: str = SCHEME
     guarantee: str | None = None  # which parts of the rate–reliability test it is proven to pass
     proven_for: str = "any channel"
     is_proven: Callable[[Channel], bool] = lambda channel: True
@@ -176,10 +177,7 @@ def look_up(name: str) -> tuple[Scheme, float | None]:
     if scheme.parameter is None:
         raise InputError(f"--scheme {family} takes no number; leave out the colon.")
     least, most = scheme.parameter
-    try:
-        value = float(text)
-    except ValueError:
-        value = math.nan
+    value = math.nan if (number := exact(text)) is None else float(number)
     if not least <= value <= most:
         raise InputError(
             f"--scheme {family} takes a number from {least:g} to {most:g}, as in {family}:0.9."

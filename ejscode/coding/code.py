@@ -1,25 +1,23 @@
 """A code: everything that both ends must agree on to derive the same γ."""
 
 import math
-import numbers
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, MISSING, dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
 
-from ejscode import defaults
 from ejscode.channels.channel import Channel
 from ejscode.channels.specs import as_channel
 from ejscode.coding.catalogue import SCHEMES, Scheme, look_up
 from ejscode.coding.custom import (
     MAX_CUSTOM_SIZE,
     CustomScheme,
-    SchemeFunction,
     load_custom,
     names_custom,
 )
+from ejscode.settings.code import CHANNEL, SCHEME, CodeSettings
 from ejscode.support import limits
-from ejscode.support.errors import InputError
+from ejscode.support.errors import InputError, blaming
 from ejscode.support.limits import whole_number
 from ejscode.support.messages import limbs_for
 
@@ -44,10 +42,11 @@ class Code:
     channel: Channel
     scheme: str
     size: int
-    epsilon: float
-    max_length: int
     derived: Derived
     custom: CustomScheme | None = field(default=None, repr=False)
+    _: KW_ONLY
+    epsilon: float
+    max_length: int
 
     @property
     def bits(self) -> float:
@@ -76,6 +75,14 @@ class Code:
                 )
         return notes
 
+    def numbers(self, with_defaults: bool = True) -> dict[str, Any]:
+        """The plain settings. Frames and keys leave out a default, which older releases assume."""
+        return {
+            item.name: getattr(self, item.name)
+            for item in PLAIN_FIELDS
+            if with_defaults or getattr(self, item.name) != item.default
+        }
+
     def to_fields(self) -> dict[str, Any]:
         """The code as plain values, for frames and files."""
         return {
@@ -83,8 +90,7 @@ class Code:
             "matrix": self.channel.matrix.tolist(),
             "scheme": self.scheme,
             "size": hex(self.size),
-            "epsilon": self.epsilon,
-            "max_length": self.max_length,
+            **self.numbers(with_defaults=False),
             "input_distribution": list(self.derived.law),
             "capacity": self.derived.capacity,
             "confirming_inputs": list(self.derived.confirming),
@@ -92,36 +98,48 @@ class Code:
         }
 
     @classmethod
-    def from_fields(cls, fields: Any, custom: CustomScheme | None = None) -> "Code":
+    def from_fields(cls, stored: Any, custom: CustomScheme | None = None) -> "Code":
         """The inverse of `to_fields`, for values that may come from anywhere. Loads no code."""
         try:
-            channel = Channel(fields["matrix"], name=str(fields["channel"])[:200])
-            size = check_size(None, int(fields["size"], 16))
-            epsilon, scheme = check_epsilon(fields["epsilon"]), fields["scheme"]
-            _check_fit(scheme, channel, size, epsilon)
-            max_length = whole_number("max_length", fields["max_length"], 1, limits.MAX_LENGTH)
-            derived = _read_derived(fields, channel)
+            channel = Channel(stored["matrix"], name=str(stored["channel"])[:200])
+            plain = {item.name: stored.get(item.name, item.default) for item in PLAIN_FIELDS}
+            if any(value is None or value is MISSING for value in plain.values()):
+                raise InputError("one is missing.")
+            chosen, scheme = CodeSettings(size=int(stored["size"], 16), **plain), stored["scheme"]
+            _check_fit(scheme, channel, chosen.messages, chosen.epsilon)
+            derived = _read_derived(stored, channel)
         except (KeyError, TypeError, AttributeError, ValueError, OverflowError) as error:
             raise InputError(f"the code's settings are not valid: {error}") from None
         own = custom if names_custom(scheme) else None
-        return cls(channel, scheme, size, epsilon, max_length, derived, own)
+        return cls(channel, scheme, chosen.messages, derived, own, **_plain(chosen))
 
 
-def make_code(
-    channel: object = defaults.CHANNEL,
-    scheme: str | SchemeFunction = defaults.SCHEME,
-    *,
-    bits: int | None = None,
-    size: int | None = None,
-    epsilon: float = defaults.EPSILON,
-    max_length: int | None = None,
-) -> Code:
-    """Check a user's choices and complete them.
+# The settings that a code holds as they were given: its fields that go by keyword only.
+PLAIN_FIELDS = [item for item in fields(Code) if item.kw_only]
+
+
+def _plain(settings: CodeSettings) -> dict[str, Any]:
+    return {item.name: getattr(settings, item.name) for item in PLAIN_FIELDS}
+
+
+def make_code(channel: object = CHANNEL, scheme: object = SCHEME, **more: object) -> Code:
+    """A short way to `build_code`.
 
     >>> make_code("bsc:0.11", "ghbz", bits=4).size
     16
     """
-    model, size, epsilon = as_channel(channel), check_size(bits, size), check_epsilon(epsilon)
+    return build_code(CodeSettings(channel, scheme, **more))  # type: ignore[arg-type]
+
+
+def read_model(settings: CodeSettings) -> Channel:
+    with blaming("--channel"):
+        return as_channel(settings.channel, settings.reading)
+
+
+def build_code(settings: CodeSettings) -> Code:
+    """Read the channel and the scheme, check that they fit together, and complete the rest."""
+    model, scheme = read_model(settings), settings.scheme
+    size, epsilon = settings.messages, settings.epsilon
     needed = math.log2(size) / model.capacity if model.capacity > 0 else math.inf
     if needed > limits.MAX_LENGTH:
         amount = f"only {model.capacity:.2g} bits" if model.capacity > 1e-15 else "zero"
@@ -134,10 +152,9 @@ def make_code(
     custom = load_custom(scheme) if callable(scheme) or names_custom(scheme) else None
     name = str(scheme) if custom is None else custom.name
     _check_fit(name, model, size, epsilon)
-    if max_length is None:
+    if settings.max_length is None:
         generous = 20 * (needed - math.log2(epsilon) / model.capacity) + 1000
-        max_length = min(int(generous), limits.MAX_LENGTH)
-    max_length = whole_number("--max-length", max_length, 1, limits.MAX_LENGTH)
+        settings = replace(settings, max_length=min(int(generous), limits.MAX_LENGTH))
     parameter = None if custom else look_up(name)[1]
     derived = Derived(
         law=tuple((np.round(model.input_distribution / LAW_GRID) * LAW_GRID).tolist()),
@@ -145,7 +162,7 @@ def make_code(
         confirming=model.confirming_inputs,
         parameter=confirmation_threshold(size, epsilon) if parameter is None else parameter,
     )
-    return Code(model, name, size, epsilon, max_length, derived, custom)
+    return Code(model, name, size, derived, custom, **_plain(settings))
 
 
 def confirmation_threshold(size: int, epsilon: float) -> float:
@@ -155,24 +172,6 @@ def confirmation_threshold(size: int, epsilon: float) -> float:
     0.9375
     """
     return 1 - 1 / (1 + max(math.log2(size), -math.log2(epsilon)))
-
-
-def check_size(bits: int | None, size: int | None) -> int:
-    if size is None:
-        return 1 << whole_number(
-            "--bits", defaults.BITS if bits is None else bits, 1, limits.MAX_BITS
-        )
-    if bits is not None:
-        raise InputError("give --bits or --size, not both.")
-    return whole_number("--size", size, 2, 2**limits.MAX_BITS)
-
-
-def check_epsilon(epsilon: object) -> float:
-    if isinstance(epsilon, numbers.Real) and limits.MIN_EPSILON <= float(epsilon) < 0.5:
-        return float(epsilon)
-    raise InputError(
-        f"--epsilon must be at least {limits.MIN_EPSILON:g} and below 0.5, not {epsilon!r}."
-    )
 
 
 def _check_fit(name: str, channel: Channel, size: int, epsilon: float) -> None:

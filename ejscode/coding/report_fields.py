@@ -38,8 +38,7 @@ def code_fields(code: Code) -> dict[str, Any]:
         "scheme": code.scheme,
         "bits": bits_in(code.size),
         "size": code.size,
-        "epsilon": code.epsilon,
-        "max_length": code.max_length,
+        **code.numbers(),
     }
 
 

@@ -10,7 +10,6 @@ from typing import IO
 from ejscode.payloads.sources import PADDING, Blocks, Mask
 from ejscode.support.arrays import Limbs
 from ejscode.support.errors import VerificationError
-from ejscode.support.messages import encode_text
 
 # UTF-8 never holds this byte. Unlike a length, a lost end mark is made good by the padding.
 END_MARK = 2 * PADDING
@@ -21,7 +20,7 @@ LOST_END = "the end of the data never got through. Is --channel close to the tru
 
 
 def text_blocks(text: str, mask: Mask) -> Blocks:
-    data = encode_text(text) + END_MARK
+    data = text.encode() + END_MARK
     return Blocks(mask, lambda offset, count: data[offset : offset + count], len(data))
 
 

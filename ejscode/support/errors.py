@@ -1,6 +1,6 @@
 """The exceptions that reach users. Each message names the cause and the remedy.
 
-Messages are written with a setting's flag, as in --max-length. A Python caller reads its keyword.
+Messages are written with a setting's flag, as in --symbol-rate. A Python caller reads its keyword.
 """
 
 import re
@@ -21,8 +21,8 @@ _SWITCHES = {
 def as_keywords(message: str) -> str:
     """A message as a Python caller needs it.
 
-    >>> as_keywords("--max-length must not be '--bits'. Add --transpose.")
-    "max_length must not be '--bits'. Add transpose=True."
+    >>> as_keywords("--symbol-rate must not be '--bits'. Add --transpose.")
+    "symbol_rate must not be '--bits'. Add transpose=True."
     """
     return _FLAG.sub(
         lambda found: _SWITCHES.get(found[2], found[2].replace("-", "_")) if found[2] else found[0],

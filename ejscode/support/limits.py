@@ -27,7 +27,7 @@ def whole_number(option: str, value: object, least: int, most: int) -> int:
             return int(value)
         shown = describe_number(int(value))
     else:
-        shown = repr(value)
+        shown = f"{value!r:.60}"
     raise InputError(
         f"{option} must be a whole number from {least} to {describe_number(most)}, not {shown}."
     )

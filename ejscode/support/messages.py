@@ -5,7 +5,6 @@ from collections.abc import Iterable
 import numpy as np
 
 from ejscode.support.arrays import Limbs
-from ejscode.support.errors import InputError
 
 
 def limbs_for(size: int) -> int:
@@ -41,13 +40,3 @@ def shortened(digits: str, width: int) -> str:
     """A message's digits, without their middle if they are more than `width`."""
     half = (width - 1) // 2
     return digits if len(digits) <= width else f"{digits[: width - 1 - half]}…{digits[-half:]}"
-
-
-def encode_text(text: str) -> bytes:
-    try:
-        return text.encode()
-    except UnicodeEncodeError as error:
-        raise InputError(
-            f"--text is not valid Unicode at character {error.start + 1}. "
-            "Use `ejslink send` for raw bytes."
-        ) from None

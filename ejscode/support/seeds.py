@@ -4,7 +4,7 @@ import hashlib
 import secrets
 from enum import StrEnum
 
-from ejscode.support.limits import whole_number
+from ejscode.support.units import integer
 
 MAX_SEED = 2**64 - 1
 
@@ -17,7 +17,7 @@ class Stream(StrEnum):
 
 def choose_seed(seed: object) -> int:
     """Check the user's seed, or draw one small enough for JSON readers and spreadsheets."""
-    return secrets.randbits(48) if seed is None else whole_number("--seed", seed, 0, MAX_SEED)
+    return secrets.randbits(48) if seed is None else integer("--seed", seed, 0, MAX_SEED)
 
 
 def stream_key(seed: int, stream: str) -> int:

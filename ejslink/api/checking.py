@@ -3,15 +3,18 @@
 import math
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
-from ejscode import defaults
-from ejscode.coding.code import Code, make_code
+from ejscode.coding.code import build_code
 from ejscode.coding.custom import SchemeFunction
 from ejscode.coding.report_fields import code_fields, counted, describe_code
-from ejscode.support.limits import MAX_COUNT, describe_number, whole_number
+from ejscode.settings.code import CHANNEL, EPSILON, SCHEME
+from ejscode.support.limits import describe_number
 from ejscode.support.seeds import choose_seed
 from ejscode.theory import bounds
+from ejslink.api.keywords import CodeKeywords, Real, Whole, arguments, public
+from ejslink.reports.results import CodeReport
+from ejslink.settings import CHECK, ExperimentSettings
 from ejslink.terminal.output import Progress, columns, labelled, strict
 
 if TYPE_CHECKING:
@@ -25,19 +28,12 @@ EVIDENCE = "A pass is evidence, not proof: it covers only the posteriors that we
 
 
 @dataclass(frozen=True, kw_only=True)
-class Check:
+class Check(CodeReport):
     """The outcome of `check`. Its attributes are the keys of `ejslink check --json`.
 
     A margin is the least of EJS minus what the test requires. A witness is None on a pass.
     """
 
-    channel: str
-    scheme: str
-    bits: float
-    size: int = field(repr=False)
-    epsilon: float
-    max_length: int
-    seed: int
     count: int
     capacity: float
     c1: float
@@ -63,16 +59,17 @@ class Check:
         return fields
 
 
+@public(CHECK)
 def check(
-    channel: object = defaults.CHANNEL,
-    scheme: str | SchemeFunction = defaults.SCHEME,
+    channel: object = CHANNEL,
+    scheme: str | SchemeFunction = SCHEME,
     *,
-    bits: int | None = None,
-    size: int | None = None,
-    epsilon: float = defaults.EPSILON,
-    count: int | None = None,
-    seed: int | None = None,
-    max_length: int | None = None,
+    bits: Whole | None = None,
+    size: Whole | None = None,
+    epsilon: Real = EPSILON,
+    count: Whole | None = None,
+    seed: Whole | None = None,
+    **options: Unpack[CodeKeywords],
 ) -> Check:
     """Test EJS ≥ C, and EJS ≥ ρ̃·C1 where max ρ ≥ ρ̃, along `count` messages and on hard posteriors.
 
@@ -80,26 +77,23 @@ def check(
     >>> found.rate_test, found.reliability_test
     (True, False)
     """
-    code = make_code(channel, scheme, bits=bits, size=size, epsilon=epsilon, max_length=max_length)
-    found = check_code(code, count, seed)
+    found = check_code(ExperimentSettings.of(arguments(locals())))
     if found.interrupted:
         raise KeyboardInterrupt
     return found
 
 
-def check_code(
-    code: Code, count: int | None, seed: int | None, progress: Progress | None = None
-) -> Check:
+def check_code(settings: ExperimentSettings, progress: Progress | None = None) -> Check:
     """After Ctrl-C among the messages, this returns the results so far."""
+    code, count = build_code(settings.code), settings.count
     if count is None:
         length = bounds.burnashev(code.channel, code.bits, code.epsilon)
         uses = min(USES, CUSTOM_ENTRIES / code.size) if code.custom else USES
         count = min(math.ceil(uses / length), MOST_MESSAGES)
-    count, seed = whole_number("--count", count, 1, MAX_COUNT), choose_seed(seed)
     # Late, so that bad input is refused before numba loads.
     from ejscode.checks.examination import Examination
 
-    examination = Examination(code, seed)
+    examination = Examination(code, choose_seed(settings.seed))
     examination.try_hard_posteriors()
     try:
         for done in examination.follow_messages(count):

@@ -4,15 +4,16 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
-from ejscode import defaults
 from ejscode.channels.channel import Channel
-from ejscode.channels.specs import as_channel
 from ejscode.coding.catalogue import SCHEMES, Scheme
-from ejscode.coding.code import check_epsilon, check_size, confirmation_threshold
+from ejscode.coding.code import confirmation_threshold, read_model
 from ejscode.coding.report_fields import bits_in, counted, describe_code
+from ejscode.settings.code import CHANNEL, EPSILON, CodeSettings
 from ejscode.theory import bounds
+from ejslink.api.keywords import ReadingKeywords, Real, Whole, arguments, public
+from ejslink.settings import INFO
 from ejslink.terminal.output import columns, labelled, strict
 
 LOWER, UPPER, ESTIMATE = "lower bound", "upper bound", "estimate"
@@ -71,12 +72,14 @@ class Info:
         return fields
 
 
+@public(INFO)
 def info(
-    channel: object = defaults.CHANNEL,
+    channel: object = CHANNEL,
     *,
-    bits: int | None = None,
-    size: int | None = None,
-    epsilon: float = defaults.EPSILON,
+    bits: Whole | None = None,
+    size: Whole | None = None,
+    epsilon: Real = EPSILON,
+    **options: Unpack[ReadingKeywords],
 ) -> Info:
     """Describe a channel, with the bounds on E[τ] for this size and ε.
 
@@ -86,8 +89,11 @@ def info(
     >>> found.schemes["sed"]["guarantee"]
     'rate and reliability'
     """
-    model = as_channel(channel)
-    size, epsilon = check_size(bits, size), check_epsilon(epsilon)
+    return describe(CodeSettings.of(arguments(locals())))
+
+
+def describe(settings: CodeSettings) -> Info:
+    model, size, epsilon = read_model(settings), settings.messages, settings.epsilon
     return Info(
         channel=model.name,
         matrix=model.matrix.tolist(),

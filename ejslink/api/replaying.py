@@ -2,12 +2,14 @@
 
 import os
 import re
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from ejscode.coding.custom import SchemeFunction
 from ejscode.coding.report_fields import code_fields, describe_code
 from ejscode.traces.reader import read_trace
+from ejslink.api.keywords import public
+from ejslink.reports.results import CodeReport
 from ejslink.terminal.output import Progress, labelled
 
 KEPT_DIFFERENCES, SHOWN_DIFFERENCES = 1000, 10
@@ -15,17 +17,10 @@ LONG_MESSAGE = re.compile(r"\b([0-9a-f]{8})[0-9a-f]{6,}([0-9a-f]{7})\b")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Replay:
+class Replay(CodeReport):
     """The outcome of `replay`. Its attributes are the keys of `ejslink replay --json`."""
 
-    channel: str
     true_channel: str
-    scheme: str
-    bits: float
-    size: int = field(repr=False)
-    epsilon: float
-    max_length: int
-    seed: int
     count: int
     symbols: int
     errors: int
@@ -40,6 +35,7 @@ class Replay:
         return asdict(self)
 
 
+@public()
 def replay(path: str | os.PathLike[str], *, scheme: str | SchemeFunction | None = None) -> Replay:
     """Recompute a trace's decisions from y, and its x from the sent messages, and compare.
 

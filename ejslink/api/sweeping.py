@@ -6,22 +6,24 @@ import sys
 from collections.abc import Iterable
 from contextlib import nullcontext
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from ejscode.coding.custom import SchemeFunction
 from ejscode.support.errors import InputError, blaming
 from ejscode.support.files import check_output
 from ejscode.support.textfile import printable
+from ejslink.api.keywords import CodeKeywords, FilePath, Whole, arguments, public
 from ejslink.reports.results import Interrupted
-from ejslink.sweeps import DEFAULT_TIMEOUT
+from ejslink.settings import CLUSTER_TIMEOUT, SWEEP
 from ejslink.sweeps.report import flat_row
 from ejslink.sweeps.summary import skip_lines
-from ejslink.sweeps.sweep import Execution, PathName, Sweep
+from ejslink.sweeps.sweep import Sweep
 from ejslink.terminal import output as terminal
 
 log = logging.getLogger("ejslink")
 
 
+@public(SWEEP)
 def sweep(
     channel: object = None,
     scheme: str | SchemeFunction | Iterable[str | SchemeFunction] | None = None,
@@ -30,18 +32,18 @@ def sweep(
     size: int | str | Iterable[int | str] | None = None,
     epsilon: float | str | Iterable[float | str] | None = None,
     true_channel: object = None,
-    max_length: int | None = None,
-    count: int | None = None,
-    max_errors: int | None = None,
+    count: Whole | None = None,
+    max_errors: Whole | None = None,
     precision: float | str | None = None,
     max_time: float | str | None = None,
-    seed: int | None = None,
-    grid: PathName | None = None,
-    output: PathName | None = None,
-    workers: int | None = None,
+    seed: Whole | None = None,
+    grid: FilePath | None = None,
+    output: FilePath | None = None,
+    workers: Whole | None = None,
     scheduler: str | None = None,
-    timeout: float | str = DEFAULT_TIMEOUT,
+    timeout: float | str = CLUSTER_TIMEOUT,
     progress: bool | None = None,
+    **options: Unpack[CodeKeywords],
 ) -> list[dict[str, Any]]:
     """Simulate every combination of the values given, and return a flat row for each.
 
@@ -54,11 +56,7 @@ def sweep(
     >>> [(row["bits"], row["mean_length"], row["stopped_by"]) for row in rows]
     [(4, 4.0, 'count'), (8, 8.0, 'count'), (16, 16.0, 'count')]
     """
-    axes = {"channel": channel, "true_channel": true_channel, "scheme": scheme}
-    numbers = {"bits": bits, "size": size, "epsilon": epsilon, "max_length": max_length}
-    rules = {"count": count, "max_errors": max_errors, "precision": precision, "max_time": max_time}
-    execution = Execution(output, workers, scheduler, timeout)
-    session = Sweep(axes | numbers | rules, grid, seed, execution)
+    session = Sweep(arguments(locals()), grid)
     check_figures(session)
     shown = sys.stderr.isatty() if progress is None else progress
     try:

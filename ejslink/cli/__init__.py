@@ -6,19 +6,20 @@ from typing import Annotated, NoReturn
 import typer
 
 from ejscode.version import __version__
-from ejslink.cli import check, info, link, plot, replay, roles, simulate, sweep, watch
-from ejslink.terminal.program import grouped, new_app, run_app
+from ejslink.cli import analysis, conveying, plot, replay, roles, sweep, watch
+from ejslink.terminal.options import grouped
+from ejslink.terminal.program import new_app, run_app
 from ejslink.terminal.startup import start_lean
 
 app = new_app()
 COMMANDS = (
-    link.run,
-    link.send,
-    simulate.simulate,
-    link.latency,
+    conveying.run,
+    conveying.send,
+    conveying.simulate,
+    conveying.latency,
     watch.watch,
-    info.info,
-    check.check,
+    analysis.info,
+    analysis.check,
     replay.replay,
     sweep.sweep,
     plot.plot,

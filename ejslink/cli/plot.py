@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ejslink.cli.replay import TracedScheme
-from ejslink.terminal.options import whole
+from ejslink.terminal.options import output_option
 
 
 def plot(
@@ -14,10 +14,10 @@ def plot(
     file: Annotated[
         Path, Argument(metavar="FILE", help="A trace, a latency report or a sweep's results.")
     ],
-    output: Annotated[Path, Option(metavar="IMAGE", help="The .png, .svg or .pdf file to write.")],
+    output: Annotated[Path, output_option("IMAGE", "The .png, .svg or .pdf file to write.")],
     message: Annotated[
-        int | None,
-        whole("--message", "N", "A trace's message.  [default: the first error, or the first]"),
+        str | None,
+        Option(metavar="N", help="A trace's message.  [default: the first error, or the first]"),
     ] = None,
     scheme: TracedScheme = None,
     kind: Annotated[

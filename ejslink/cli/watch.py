@@ -6,9 +6,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ejscode import defaults
 from ejscode.support import units
 from ejscode.support.errors import InputError
+from ejslink.settings import ROLE_TIMEOUT
 from protocol.ring import Role
 from protocol.transport.addresses import normalise
 
@@ -32,7 +32,7 @@ def watch(
     ] = None,
     timeout: Annotated[
         str, Option(metavar="TIME", help="Give up after this long without a view.")
-    ] = f"{defaults.ROLE_TIMEOUT:g}s",
+    ] = f"{ROLE_TIMEOUT:g}s",
     json: Annotated[bool, Option("--json", help="Print a line of JSON for each view.")] = False,
 ) -> None:
     """Draw a live session: its leading messages, entropy, progress and rate."""
@@ -44,6 +44,9 @@ def watch(
         raise InputError("give ADDRESS or --connect, not both.")
     option, given = ("ADDRESS", address) if connect is None else ("--connect", connect)
     source = None if given is None else normalise(option, given)
-    seconds, own_keys = units.timeout(timeout), None if keys is None else observer_keys(keys)
+    seconds, own_keys = (
+        units.time_limit("--timeout", timeout),
+        None if keys is None else observer_keys(keys),
+    )
     with JsonLines() if json else following.open_display(sys.stdout) as display:
         following.watch(source, own_keys, seconds, display)

@@ -1,37 +1,20 @@
 """How a launched session is wired, and what each role is told."""
 
+import math
 import os
 from dataclasses import astuple, dataclass, replace
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any
 
-from ejscode import defaults
-from ejscode.support import units
 from ejscode.support.errors import InputError
-from ejscode.support.limits import one_of
 from ejscode.support.seeds import Stream, stream_key
 from ejslink.experiments.experiment import Experiment
+from ejslink.settings import LinkSettings
 from protocol.ring import Role
-from protocol.settings import FEEDBACK_MODES, Settings, check_lanes
+from protocol.settings import Settings
 from protocol.transport import emulation
 from protocol.transport.addresses import MAX_IPC_BYTES
-from protocol.transport.emulation import Quantity, read_path, resend_time
-
-TRANSPORTS = ("ipc", "tcp")
-
-
-class LinkOptions(TypedDict, total=False):
-    """Keywords like the command-line options. A number is in seconds, or in symbols a second."""
-
-    feedback: str
-    lanes: int
-    transport: str | None
-    delay: Quantity
-    feedback_delay: Quantity
-    jitter: Quantity
-    loss: Quantity
-    symbol_rate: Quantity | None
-    timeout: Quantity
+from protocol.transport.emulation import resend_time
 
 
 @dataclass(frozen=True)
@@ -66,28 +49,18 @@ class Link:
         )
 
 
-def make_link(
-    feedback: str = defaults.FEEDBACK,
-    lanes: int = 1,
-    transport: str | None = None,
-    delay: Quantity = 0,
-    feedback_delay: Quantity = 0,
-    jitter: Quantity = 0,
-    loss: Quantity = 0,
-    symbol_rate: Quantity | None = None,
-    timeout: Quantity = defaults.LAUNCHED_TIMEOUT,
-) -> Link:
+def make_link(settings: LinkSettings) -> Link:
     """Jitter goes to the paths that have a delay, or else to the forward one."""
-    feedback, lanes = one_of("--feedback", feedback, FEEDBACK_MODES), check_lanes(lanes)
-    if transport is not None:
-        one_of("--transport", transport, TRANSPORTS)
-    forward = read_path("--delay", delay, jitter, loss, symbol_rate)
-    backward = read_path("--feedback-delay", feedback_delay, jitter, loss)
+    rate = settings.symbol_rate or math.inf
+    forward = emulation.Path(settings.delay, settings.jitter, settings.loss, rate)
+    backward = emulation.Path(settings.feedback_delay, settings.jitter, settings.loss)
     if backward.delay == 0:
         backward = replace(backward, jitter=0.0)
     elif forward.delay == 0:
         forward = replace(forward, jitter=0.0)
-    return Link(feedback, lanes, transport, forward, backward, units.timeout(timeout))
+    return Link(
+        settings.feedback, settings.lanes, settings.transport, forward, backward, settings.timeout
+    )
 
 
 def session_settings(experiment: Experiment, link: Link, timed: bool) -> Settings:

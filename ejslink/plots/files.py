@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 from ejscode.coding.custom import SchemeFunction
 from ejscode.support.errors import InputError
 from ejscode.support.json_files import open_text
-from ejscode.support.limits import MAX_COUNT, whole_number
+from ejscode.support.limits import MAX_COUNT
 from ejscode.support.textfile import printable
+from ejscode.support.units import integer
 from ejscode.traces.reader import MARK
 
 if TYPE_CHECKING:
@@ -22,7 +23,7 @@ def plot(
     path: str | os.PathLike[str],
     output: str | os.PathLike[str] | None = None,
     *,
-    message: int | None = None,
+    message: int | str | None = None,
     scheme: str | SchemeFunction | None = None,
     kind: str | None = None,
 ) -> "Figure":
@@ -51,16 +52,15 @@ def plot(
 def _draw(
     content: str,
     path: str | os.PathLike[str],
-    number: int | None,
+    number: int | str | None,
     scheme: str | SchemeFunction | None,
     kind: str | None,
 ) -> "Figure":
     if content == TRACE:
         from ejslink.plots import message
 
-        if number is not None:
-            number = whole_number("--message", number, 0, MAX_COUNT)
-        return message.draw(path, number, scheme)
+        chosen = None if number is None else integer("--message", number, 0, MAX_COUNT)
+        return message.draw(path, chosen, scheme)
     if content == LATENCY:
         from ejslink.plots import latency
 

@@ -7,17 +7,23 @@ from ejslink.terminal.output import strict
 
 
 @dataclass(frozen=True, kw_only=True)
-class Result:
-    """The outcome of `simulate`, `run` or `send`. A figure that is undefined is None."""
+class CodeReport:
+    """The keys with which every report on a code begins."""
 
     channel: str
-    true_channel: str
     scheme: str
     bits: float
     size: int = field(repr=False)
     epsilon: float
     max_length: int
     seed: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result(CodeReport):
+    """The outcome of `simulate`, `run` or `send`. A figure that is undefined is None."""
+
+    true_channel: str
     first_message: int
     count: int
     errors: int

@@ -7,14 +7,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
-from typer import Option
-
-from ejscode import defaults
+from ejscode.settings.record import Record, path, setting, switch
 from ejscode.support import units
-from ejslink.terminal.options import Json, Timeout
-from ejslink.terminal.program import Command, grouped, new_app, run_app
+from ejslink.settings import LINK, ROLE_TIMEOUT
+from ejslink.terminal.options import Command, grouped
+from ejslink.terminal.program import new_app, run_app
 from protocol.ring import Role
 from protocol.transport import emulation
 from protocol.transport.addresses import normalise
@@ -27,52 +26,43 @@ log = logging.getLogger("ejslink")
 
 
 @dataclass(frozen=True)
-class RoleOptions:
-    bind: Annotated[
-        str | None,
-        Option(
-            metavar="ADDRESS",
-            help=f"Where this role speaks: tcp://IP:PORT or ipc://PATH.  "
-            f"[default: loopback, ports {ADDRESSES}]",
-        ),
-    ] = None
-    connect: Annotated[
-        str | None,
-        Option(
-            metavar="ADDRESS",
-            help="The --bind of the role before this one, in the ring transmitter → channel → "
-            "receiver → transmitter.  [default: that role's default]",
-        ),
-    ] = None
-    keys: Annotated[
-        Path | None, Option(metavar="FOLDER", help="Encrypt with the keys from `ejslink keygen`.")
-    ] = None
-    insecure: Annotated[
-        bool, Option("--insecure", help="Allow a --bind beyond loopback without --keys.")
-    ] = False
-    timeout: Timeout = f"{defaults.ROLE_TIMEOUT:g}s"
-    json: Json = False
+class RoleSettings(Record):
+    """Where a role on its own listens and speaks."""
 
-    @property
-    def timeout_s(self) -> float:
-        return units.timeout(self.timeout)
+    bind: str | None = setting(
+        None,
+        normalise,
+        "ADDRESS",
+        "Where this role speaks: tcp://IP:PORT or ipc://PATH.",
+        shown=f"loopback, ports {ADDRESSES}",
+    )
+    connect: str | None = setting(
+        None,
+        normalise,
+        "ADDRESS",
+        "The --bind of the role before this one, in the ring transmitter → channel → receiver.",
+        shown="that role's default",
+    )
+    keys: Path | None = setting(None, path, "FOLDER", "Encrypt with keys from `ejslink keygen`.")
+    insecure: bool = setting(False, switch, "", "Allow a --bind beyond loopback without --keys.")
+    timeout: float = setting(ROLE_TIMEOUT, units.time_limit, "TIME", LINK["timeout"].help)
 
     @contextmanager
-    def wired(self, role: Role, path: emulation.Path | None = None) -> Iterator["Wiring"]:
+    def wired(self, role: Role, emulated: emulation.Path | None = None) -> Iterator["Wiring"]:
         """Bind the role's address. Do this early: a second copy must touch no file."""
         from protocol.transport.keys import role_keys
         from protocol.transport.service import Wiring
         from protocol.transport.sockets import Outbox
 
-        bind = normalise("--bind", self.bind or role.default_address)
-        connect = normalise("--connect", self.connect or role.upstream.default_address)
+        bind = self.bind or role.default_address
+        connect = self.connect or role.upstream.default_address
         keys = None if self.keys is None else role_keys(self.keys, role)
         outbox = Outbox(bind, keys, self.insecure)
         try:
             log.info(
                 "%s: at %s, awaiting the %s at %s.", role, outbox.address, role.upstream, connect
             )
-            yield Wiring(outbox, connect, keys, path or emulation.Path())
+            yield Wiring(outbox, connect, keys, emulated or emulation.Path())
         finally:
             outbox.close()
 

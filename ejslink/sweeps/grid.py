@@ -7,25 +7,23 @@ import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from decimal import Decimal
 from typing import Any, NamedTuple
 
-from ejscode import defaults
 from ejscode.channels.channel import Channel
-from ejscode.channels.specs import ReadOptions, as_channel
+from ejscode.channels.specs import as_channel
 from ejscode.channels.true_channel import TrueChannel, as_true_channel
 from ejscode.coding.catalogue import look_up
-from ejscode.coding.code import check_epsilon, check_size, make_code
+from ejscode.coding.code import build_code
 from ejscode.coding.custom import SchemeFunction, load_custom, names_custom
-from ejscode.support import limits
+from ejscode.settings.code import CodeSettings, ReadOptions
+from ejscode.settings.record import as_flags, flag, without
 from ejscode.support.errors import InputError, blaming
+from ejslink.settings import AXES, GRID, StoppingSettings
 from ejslink.sweeps.fingerprint import scheme_fingerprint
 from ejslink.sweeps.problem import Problem
 from ejslink.sweeps.ranges import MAX_VALUES, expand_numbers, expand_spec
-from ejslink.sweeps.stopping import Rules, make_rules, whole
+from ejslink.sweeps.stopping import Rules, make_rules
 
-AXES = ("channel", "true_channel", "scheme", "bits", "size", "epsilon")
-RULES = ("count", "max_errors", "precision", "max_time")
 SAME = "same"  # as a true channel: the model itself
 # A comma inside braces belongs to a scheme's parameter.
 SCHEME_COMMA = re.compile(r",(?![^{]*\})")
@@ -38,7 +36,7 @@ class Point:
     settings: Problem
     true_channel: TrueChannel
     rules: Rules
-    channel_options: tuple[str, ...]  # what gives `ejslink simulate` the same channels
+    flags: tuple[str, ...]  # what `ejslink simulate` needs besides the scheme, the size and ε
 
 
 @dataclass
@@ -58,27 +56,22 @@ class _Choice(NamedTuple):
 def make_grid(options: Mapping[str, Any]) -> Grid:
     """Every combination. A value that is wrong in itself is refused, not skipped."""
     given = {name: value for name, value in options.items() if value is not None}
-    rules = make_rules(*(given.get(name) for name in RULES))
-    reading = ReadOptions(
-        given.get("transpose", False), given.get("header"), given.get("smooth", 0)
-    )
-    longest = given.get("max_length")
-    longest = None if longest is None else whole("--max-length", longest, 1, limits.MAX_LENGTH)
+    rules = make_rules(StoppingSettings.of(given))
+    common = CodeSettings.of({name: given[name] for name in given.keys() - AXES})
     axes: tuple[list[Any], ...] = (
-        _channels(given.get("channel", defaults.CHANNEL), reading),
-        _true_channels(given.get("true_channel", SAME), reading),
-        _schemes(given.get("scheme", defaults.SCHEME)),
-        _sizes(given.get("bits"), given.get("size")),
-        _epsilons(given.get("epsilon", defaults.EPSILON)),
+        _channels(given.get("channel", common.channel), common.reading),
+        _true_channels(given.get("true_channel", SAME), common.reading),
+        _schemes(given.get("scheme", common.scheme)),
+        _sizes(given.get("bits"), given.get("size")) or [common.messages],
+        _numbers("epsilon", given.get("epsilon", common.epsilon)),
     )
     if (points := math.prod(map(len, axes))) > MAX_VALUES:
         raise InputError(f"the grid has {points:,} points, over the limit of {MAX_VALUES:,}.")
     grid = Grid()
     for channel, true, scheme, size, epsilon in itertools.product(*axes):
         try:
-            code = make_code(
-                channel.value, scheme.given, size=size, epsilon=epsilon, max_length=longest
-            )
+            own = {"channel": channel.value, "scheme": scheme.given, "epsilon": epsilon}
+            code = build_code(replace(common, **own, bits=None, size=size, reading=ReadOptions()))
             applied = true.value or as_true_channel(code.channel)
             applied.check_alphabets(code.channel.inputs, code.channel.outputs)
         except InputError as error:
@@ -87,9 +80,9 @@ def make_grid(options: Mapping[str, Any]) -> Grid:
             continue
         # The seed is chosen later, once the results file has been read.
         settings = Problem(code, applied.name, applied.fingerprint, scheme.value, seed=0)
-        grid.points.append(
-            Point(settings, applied, rules, _channel_options(channel, true, reading))
-        )
+        named = {"channel": str(channel.given), "true_channel": true.value and str(true.given)}
+        words = as_flags(without(GRID, *StoppingSettings.table(), *AXES[2:]), given | named)
+        grid.points.append(Point(settings, applied, rules, tuple(words)))
     return grid
 
 
@@ -97,14 +90,6 @@ def skip(names: Sequence[str], size: int, epsilon: float, reason: str) -> dict[s
     """The report of a combination that cannot run, given its two channels' and scheme's names."""
     values = (*names, math.log2(size), size, epsilon)
     return {**dict(zip(AXES, values, strict=True)), "reason": reason}
-
-
-def _channel_options(channel: _Choice, true: _Choice, reading: ReadOptions) -> tuple[str, ...]:
-    words = ["--channel", str(channel.given)]
-    words += [] if true.value is None else ["--true-channel", str(true.given)]
-    words += ["--transpose"] if reading.transpose else []
-    words += [] if reading.header is None else ["--header" if reading.header else "--no-header"]
-    return (*words, *(["--smooth", str(reading.smooth)] if reading.smooth else []))
 
 
 def _listed(option: str, values: Any) -> list[Any]:
@@ -183,30 +168,15 @@ def _scheme(scheme: str | SchemeFunction) -> _Choice:
     return _Choice(custom.name, scheme_fingerprint(custom, isinstance(scheme, str)), scheme)
 
 
-def _numbers(option: str, values: Any) -> list[Any]:
+def _numbers(name: str, values: Any) -> list[Any]:
+    """The values of a numeric axis, each parsed as `simulate` parses it."""
+    option = flag(name)
     found: list[Any] = []
-    for value in _listed(option, values):
-        decades = option == "--epsilon"
-        found += expand_numbers(option, value, decades) if isinstance(value, str) else [value]
-    return [_plain(number) if isinstance(number, Decimal) else number for number in found]
-
-
-def _plain(number: Decimal) -> int | float:
-    is_whole = number == number.to_integral_value() and number.adjusted() < limits.MAX_BITS // 3
-    return int(number) if is_whole else float(number)
+    for value in [] if values is None else _listed(option, values):
+        listed = isinstance(value, str)
+        found += expand_numbers(option, value, name == "epsilon") if listed else [value]
+    return [GRID[name].parse(option, value) for value in found]
 
 
 def _sizes(bits: Any, size: Any) -> list[int]:
-    """The numbers of messages, each checked as `simulate` checks it."""
-    if bits is None and size is None:
-        bits = defaults.BITS
-    by_bits = [] if bits is None else _numbers("--bits", bits)
-    by_size = [] if size is None else _numbers("--size", size)
-    return [
-        *(check_size(value, None) for value in by_bits),
-        *(check_size(None, value) for value in by_size),
-    ]
-
-
-def _epsilons(values: Any) -> list[float]:
-    return [check_epsilon(value) for value in _numbers("--epsilon", values)]
+    return [*(1 << each for each in _numbers("bits", bits)), *_numbers("size", size)]

@@ -1,18 +1,18 @@
 """Grids from a TOML file."""
 
-import difflib
 import os
 import tomllib
 from pathlib import Path
 from typing import Any
 
+from ejscode.settings.record import likeliest_name
 from ejscode.support.errors import InputError, blaming
 from ejscode.support.textfile import printable, read_text
-from ejslink.sweeps.grid import AXES, RULES
+from ejslink.settings import GRID
 
 FORMAT = 1
 MAX_BYTES = 16 * 2**20
-GRID_KEYS = (*AXES, *RULES, "max_length", "transpose", "header", "smooth", "figure", "kind")
+GRID_KEYS = (*GRID, "figure", "kind")
 TOP_KEYS = (*GRID_KEYS, "format", "seed", "grid")
 Options = dict[str, Any]
 
@@ -60,10 +60,10 @@ def _checked(table: Options, known: tuple[str, ...]) -> Options:
         if name in options or (name in TOP_KEYS and name not in known):
             raise InputError(f"{key} must stand once, above the first [[grid]].")
         if name not in known:
-            close = difflib.get_close_matches(name.lower(), known, n=1)
-            advice = f"Did you mean {close[0]}?" if close else f"Use {', '.join(known)}."
+            close = likeliest_name(name, known)
+            advice = f"Did you mean {close}?" if close else f"Use {', '.join(known)}."
             raise InputError(f"'{printable(key, 40)}' is not a key of a grid. {advice}")
-        is_flag = name in ("transpose", "header")
+        is_flag = name in GRID and not GRID[name].metavar
         if name != "grid" and (isinstance(value, dict) or isinstance(value, bool) != is_flag):
             wanted = "true or false" if is_flag else "a number, text in quotes or a list"
             raise InputError(f"{key} must be {wanted}.")

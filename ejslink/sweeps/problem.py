@@ -38,7 +38,9 @@ class Problem:
         """The key without its seed. The letter keeps a spreadsheet from taking it for a number."""
         code = self.code
         content = [self.channel_fingerprint, self.true_fingerprint, self.scheme_identity]
-        return "k" + _digest([*content, hex(code.size), code.epsilon, code.max_length])
+        return "k" + _digest(
+            [*content, hex(code.size), *code.numbers(with_defaults=False).values()]
+        )
 
     @property
     def key(self) -> str:

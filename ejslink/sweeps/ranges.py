@@ -6,15 +6,12 @@ from decimal import Decimal, localcontext
 
 from ejscode.support.errors import InputError
 from ejscode.support.textfile import printable
-from ejscode.support.units import integer
+from ejscode.support.units import EXACT, NUMBER, exact
 
 MAX_VALUES = 10_000
 FORMS = "A..B, A..B:STEP, A..B:xFACTOR or A..B:/DIVISOR"
-NUMBER = r"(?:\d{1,6}\^\d{1,6}|[+-]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][+-]?\d{1,4})?)"
 RANGE = re.compile(rf"({NUMBER}) *\.\. *({NUMBER})(?: *: *([x*/]?) *({NUMBER}))?")
 GROUP = re.compile(rf"\{{(?P<listed>[^{{}}]*)\}}|(?<=[:,]){RANGE.pattern}")
-# Enough digits for any number of messages.
-PRECISION = 3000
 
 
 def expand_numbers(option: str, text: str, decades: bool = False) -> list[Decimal]:
@@ -26,7 +23,7 @@ def expand_numbers(option: str, text: str, decades: bool = False) -> list[Decima
     [0.01, 0.001, 0.0001]
     """
     numbers = []
-    for item in (item.strip().replace("**", "^").replace("_", "") for item in text.split(",")):
+    for item in map(str.strip, text.split(",")):
         if re.fullmatch(NUMBER, item):
             numbers.append(_number(option, item))
         elif found := RANGE.fullmatch(item):
@@ -58,7 +55,9 @@ def expand_spec(option: str, spec: str) -> list[str]:
 
 
 def _number(option: str, text: str) -> Decimal:
-    return Decimal(integer(option, text) if "^" in text else text)
+    if (number := exact(text)) is None or not number.is_finite():
+        raise InputError(f"{option} {printable(text, 40)} is out of range.")
+    return number
 
 
 def _range(option: str, found: re.Match[str], decades: bool) -> list[Decimal]:
@@ -71,7 +70,7 @@ def _range(option: str, found: re.Match[str], decades: bool) -> list[Decimal]:
         raise InputError(f"{option} {printable(found[0], 40)} never reaches its end.")
     numbers, rising = [], stop >= start
     # Decimals keep 0.1 + 0.2 at 0.3, so a range hits its end and names no value 0.30000000004.
-    with localcontext(prec=PRECISION):
+    with localcontext(EXACT):
         while start == stop or (start < stop) == rising:
             numbers.append(start)
             if len(numbers) > MAX_VALUES:

@@ -3,12 +3,8 @@
 import math
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any
 
-from ejscode import defaults
-from ejscode.support.errors import InputError
-from ejscode.support.limits import MAX_COUNT, whole_number
-from ejscode.support.units import duration, fraction, integer
+from ejslink.settings import SIMULATED_COUNT, StoppingSettings
 from ejslink.sweeps.batches import Counts
 from ejslink.sweeps.statistics import length_margin
 
@@ -63,30 +59,13 @@ class Rules:
         return max(tally.count * relative * relative, LEAST_FOR_PRECISION)
 
 
-def make_rules(
-    count: Any = None, max_errors: Any = None, precision: Any = None, max_time: Any = None
-) -> Rules:
-    """Check a user's rules, given as numbers or as text.
+def make_rules(given: StoppingSettings) -> Rules:
+    """Complete a user's rules.
 
-    >>> make_rules(max_errors=100, precision="1%", max_time="2min")
+    >>> make_rules(StoppingSettings(max_errors=100, precision="1%", max_time="2min"))
     Rules(count=100000000, max_errors=100, precision=0.01, max_time=120.0)
     """
-    if count is None:
-        alone = max_errors is None and precision is None and max_time is None
-        count = defaults.SIMULATED_COUNT if alone else FALLBACK_COUNT
-    rules = Rules(
-        whole("--count", count, 1, MAX_COUNT),
-        None if max_errors is None else whole("--max-errors", max_errors, 1, MAX_COUNT),
-        None if precision is None else fraction("--precision", precision),
-        math.inf if max_time is None else duration("--max-time", max_time, bare_is_seconds=True),
+    usual = SIMULATED_COUNT if given == StoppingSettings() else FALLBACK_COUNT
+    return Rules(
+        given.count or usual, given.max_errors, given.precision, given.max_time or math.inf
     )
-    for option, value in (("--precision", rules.precision), ("--max-time", rules.max_time)):
-        if value == 0:
-            raise InputError(f"{option} must be above 0.")
-    return rules
-
-
-def whole(option: str, value: object, least: int, most: int) -> int:
-    """A whole number within limits, which may be written as text such as 1e6."""
-    number = integer(option, value) if isinstance(value, str) else value
-    return whole_number(option, number, least, most)

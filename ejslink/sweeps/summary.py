@@ -4,7 +4,6 @@ import shlex
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from ejscode.coding.code import make_code
 from ejscode.support.limits import describe_number
 from ejslink.sweeps.grid import Point
 from ejslink.sweeps.report import Fields
@@ -39,12 +38,10 @@ def skip_lines(skipped: Sequence[Fields]) -> list[str]:
 def _rerun_command(point: Point, number: int) -> str:
     """The command that conveys message `number` of this point alone, and traces it."""
     code = point.settings.code
-    words = ["ejslink", "simulate", *point.channel_options, "--scheme", code.scheme]
+    words = ["ejslink", "simulate", *point.flags, "--scheme", code.scheme]
     whole_bits = code.size.bit_count() == 1
     words += ["--bits", f"{code.bits:.0f}"] if whole_bits else ["--size", str(code.size)]
     words += ["--epsilon", repr(code.epsilon)]
-    if code.max_length != make_code(code.channel, size=code.size, epsilon=code.epsilon).max_length:
-        words += ["--max-length", str(code.max_length)]
     words += ["--seed", str(point.settings.seed), "--message", str(number)]
     return shlex.join([*words, "--trace", "failed.jsonl"])
 

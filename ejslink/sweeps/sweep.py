@@ -6,63 +6,50 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ejscode.support import units
+from ejscode.settings.record import Given
 from ejscode.support.errors import InputError, blaming
-from ejscode.support.limits import whole_number
-from ejscode.support.seeds import MAX_SEED, choose_seed
+from ejscode.support.seeds import choose_seed
 from ejscode.support.textfile import printable
+from ejslink.settings import GRID, ExecutionSettings
 from ejslink.sweeps.batches import ordinary_batch
 from ejslink.sweeps.cluster import cluster_pool, require_dask
 from ejslink.sweeps.grid import Grid, Point, make_grid, skip
-from ejslink.sweeps.grid_file import Options, overridden, read_grids
+from ejslink.sweeps.grid_file import overridden, read_grids
 from ejslink.sweeps.ledger import Ledger
 from ejslink.sweeps.pools import Pool, local_pool, usable_cores
 from ejslink.sweeps.problem import Problem, split_key
 from ejslink.sweeps.results_file import ResultsFile, open_results
 from ejslink.sweeps.results_reader import Measured
 from ejslink.sweeps.runner import Runner
-from ejslink.sweeps.stopping import whole
 from ejslink.terminal.output import Progress
 
-MAX_WORKERS = 1024
 # Starting a process costs about as much as this many ordinary batches.
 BATCHES_WORTH_A_WORKER = 8
 LOCAL_ONLY = "a scheme of your own runs on this machine only. Use --workers."
 PathName = str | os.PathLike[str]
 
 
-@dataclass(frozen=True)
-class Execution:
-    """Where batches run and where they are kept. None of it changes the counts."""
+def _check_execution(execution: ExecutionSettings) -> None:
+    if execution.scheduler is not None:
+        if execution.workers is not None:
+            raise InputError("give --workers or --scheduler, not both.")
+        if not execution.scheduler.strip():
+            raise InputError("--scheduler must be an address such as tcp://HOST:8786.")
+        require_dask()
 
-    output: PathName | None
-    workers: int | None
-    scheduler: str | None
-    timeout: float | str
 
-    def __post_init__(self) -> None:
-        if self.workers is not None:
-            whole_number("--workers", self.workers, 1, MAX_WORKERS)
-        units.timeout(self.timeout)
-        if self.scheduler is not None:
-            if self.workers is not None:
-                raise InputError("give --workers or --scheduler, not both.")
-            if not (isinstance(self.scheduler, str) and self.scheduler.strip()):
-                raise InputError("--scheduler must be an address such as tcp://HOST:8786.")
-            require_dask()
-
-    def pool(self, ledgers: Sequence[Ledger]) -> AbstractContextManager[Pool]:
-        if self.scheduler is not None:
-            return cluster_pool(self.scheduler, units.timeout(self.timeout))
-        points = [ledger.point for ledger in ledgers]
-        if self.workers is not None:
-            return local_pool(int(self.workers), points)
-        batches = sum(
-            (ledger.point.rules.count - ledger.total.end) / ordinary_batch(point.settings.code)
-            for ledger, point in zip(ledgers, points, strict=True)
-        )
-        worthwhile = int(batches / BATCHES_WORTH_A_WORKER)
-        return local_pool(min(worthwhile, usable_cores()) if worthwhile > 1 else 1, points)
+def _pool(execution: ExecutionSettings, ledgers: Sequence[Ledger]) -> AbstractContextManager[Pool]:
+    if execution.scheduler is not None:
+        return cluster_pool(execution.scheduler, execution.timeout)
+    points = [ledger.point for ledger in ledgers]
+    if execution.workers is not None:
+        return local_pool(execution.workers, points)
+    batches = sum(
+        (ledger.point.rules.count - ledger.total.end) / ordinary_batch(point.settings.code)
+        for ledger, point in zip(ledgers, points, strict=True)
+    )
+    worthwhile = int(batches / BATCHES_WORTH_A_WORKER)
+    return local_pool(min(worthwhile, usable_cores()) if worthwhile > 1 else 1, points)
 
 
 @dataclass
@@ -76,10 +63,10 @@ class Drawing:
 class Sweep:
     """Checks everything when it is made. After `run`, finished or not, it holds the results."""
 
-    def __init__(
-        self, options: Options, grid_file: PathName | None, seed: object, execution: Execution
-    ) -> None:
-        self._execution = execution
+    def __init__(self, given: Given, grid_file: PathName | None) -> None:
+        self._execution = ExecutionSettings.of(given)
+        _check_execution(self._execution)
+        options, seed = {name: given.get(name) for name in GRID}, given.get("seed")
         self._points: dict[str, Point] = {}
         self._skipped: list[dict[str, Any]] = []
         self.drawings: dict[str, Drawing] = {}
@@ -88,7 +75,7 @@ class Sweep:
         self.grids = [overridden(grid, options) for grid in grids]
         with nullcontext() if grid_file is None else blaming(printable(os.fspath(grid_file))):
             seed = own_seed if seed is None else seed
-            self.seed = None if seed is None else whole("--seed", seed, 0, MAX_SEED)
+            self.seed = None if seed is None else choose_seed(seed)
             for grid in self.grids:
                 self._add(make_grid(grid), grid.get("figure"), grid.get("kind"))
         self._require_points(bool(self._points))
@@ -98,7 +85,7 @@ class Sweep:
         with nullcontext() if output is None else open_results(output) as results:
             self._open_ledgers(results)
             if unfinished := [ledger for ledger in self.ledgers if not ledger.done]:
-                with self._execution.pool(unfinished) as pool:
+                with _pool(self._execution, unfinished) as pool:
                     Runner(self.ledgers, results, progress).run(pool)
         self._require_points(bool(self.sampled))
 

@@ -6,9 +6,6 @@ import math
 import random
 from dataclasses import dataclass
 
-from ejscode.support import units
-
-Quantity = str | float
 # Seconds. Where no frame should be lost, a busy machine must not pass for a lossy link.
 RESEND_AFTER, RESEND_AFTER_LOSSY = 0.2, 0.005
 
@@ -25,26 +22,6 @@ class Path:
     def longest(self, symbols: int) -> float:
         """The most time that a frame of this many symbols can take."""
         return self.delay + self.jitter + symbols / self.symbol_rate
-
-
-def read_path(
-    delay_option: str,
-    delay: Quantity,
-    jitter: Quantity,
-    loss: Quantity,
-    symbol_rate: Quantity | None = None,
-) -> Path:
-    """A path from a user's options.
-
-    >>> read_path("--delay", "5ms", 0, "1%", "10kHz")
-    Path(delay=0.005, jitter=0.0, loss=0.01, symbol_rate=10000.0)
-    """
-    return Path(
-        units.duration(delay_option, delay),
-        units.duration("--jitter", jitter),
-        units.fraction("--loss", loss),
-        math.inf if symbol_rate is None else units.frequency("--symbol-rate", symbol_rate),
-    )
 
 
 def resend_time(paths: list[Path], lanes: int) -> float:

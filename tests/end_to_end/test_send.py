@@ -66,5 +66,5 @@ def test_bad_paths_are_refused(tmp_path, file, output, words):
 @pytest.mark.parametrize("taken", ["file", "copy"])
 def test_a_trace_may_not_take_the_files_place(tmp_path, taken):
     (tmp_path / "file").touch()
-    with pytest.raises(ejslink.InputError, match="--trace"):
+    with pytest.raises(ejslink.InputError, match=r"^trace "):
         ejslink.send(tmp_path / "file", tmp_path / "copy", trace=tmp_path / taken)

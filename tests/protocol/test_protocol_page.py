@@ -9,9 +9,9 @@ import msgpack
 import numpy as np
 import pytest
 
-from ejscode import defaults
 from ejscode.coding.tally import Tally
 from ejscode.kernels import state as layout
+from ejslink.settings import ROLE_TIMEOUT
 from ejslink.watching.observer import MAX_VIEW_BYTES
 from protocol import frames, machine
 from protocol.ring import ENDINGS, STALLS, Role
@@ -117,7 +117,7 @@ def test_the_reasons_and_timers_are_as_listed():
         "Suspect a silent role": machine.SILENCE,
         "Repeat close": machine.CLOSE_EVERY,
         "Exit while closing": machine.CLOSE_FOR,
-        "Exit without progress": defaults.ROLE_TIMEOUT,
+        "Exit without progress": ROLE_TIMEOUT,
         "Least time between views": service.VIEW_SECONDS,
         "Repeat a view while idle": service.IDLE_VIEW_SECONDS,
     }

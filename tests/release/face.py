@@ -16,7 +16,8 @@ from typer.main import get_command
 import ejslink
 from ejscode.coding.catalogue import SCHEMES
 from ejslink.cli import app
-from ejslink.terminal.program import grouped, new_app
+from ejslink.terminal.options import grouped
+from ejslink.terminal.program import new_app
 from tests.commands import ejslink_json
 
 STORED = Path(__file__).parents[1] / "fixtures" / "public-face.json"

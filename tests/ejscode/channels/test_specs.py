@@ -136,7 +136,7 @@ def test_options_that_do_nothing_are_noted():
     assert "no effect" in as_channel("z:0.1", ReadOptions(transpose=True)).notes[0]
 
 
-@pytest.mark.parametrize("smooth", [-1, float("nan"), float("inf"), "1"])
+@pytest.mark.parametrize("smooth", [-1, float("nan"), float("inf"), "much"])
 def test_smoothing_must_be_a_sensible_number(smooth):
     with pytest.raises(InputError, match="smooth must"):
         ReadOptions(smooth=smooth)

@@ -160,5 +160,5 @@ def test_a_trace_replaces_a_trace_and_no_other_file(path):
 
 @pytest.mark.parametrize("name", [".", "missing/trace.jsonl"])
 def test_a_place_that_cannot_be_written_is_refused(tmp_path, name):
-    with pytest.raises(InputError, match="--trace"):
+    with pytest.raises(InputError, match=r"^trace "):
         record(tmp_path / name)

@@ -5,8 +5,8 @@ import pytest
 
 import ejslink
 from ejscode.channels.specs import as_channel
-from ejscode.coding.code import make_code
 from ejslink.api.checking import check_code, summarise_check
+from ejslink.settings import ExperimentSettings
 from tests import commands, oracle
 
 TERNARY = "[0.8 0.15 0.05; 0.1 0.7 0.2; 0.25 0.05 0.7]"
@@ -111,5 +111,5 @@ def test_an_interrupt_keeps_the_results_so_far():
         if done >= 2:
             raise KeyboardInterrupt
 
-    found = check_code(make_code(bits=4), 100, 1, interrupt)
+    found = check_code(ExperimentSettings.of({"bits": 4, "count": 100, "seed": 1}), interrupt)
     assert (found.interrupted, found.count) == (True, 3)

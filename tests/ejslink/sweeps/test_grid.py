@@ -42,7 +42,7 @@ def test_ranges_hit_their_ends_exactly(text, expected):
     "text", ["", "4..", "1..9:0", "0..8:x2", "1..8:x1", "1..1e9", "0.1..0.2", "a", "1,,2"]
 )
 def test_a_bad_range_names_its_option(text):
-    with pytest.raises(InputError, match="--bits"):
+    with pytest.raises(InputError, match="bits"):
         expand_numbers("--bits", text)
 
 
@@ -128,14 +128,14 @@ def test_what_cannot_run_is_skipped_and_the_rest_goes_on(caplog):
     [
         ({"channel": "bsc:0.5"}, "no point of the grid can run"),
         ({"scheme": ["pm", "sedd"]}, "Did you mean sed"),
-        ({"bits": [4, 0]}, "--bits"),
-        ({"bits": []}, "--bits"),
-        ({"epsilon": [0.5]}, "--epsilon"),
+        ({"bits": [4, 0]}, "bits"),
+        ({"bits": []}, "bits"),
+        ({"epsilon": [0.5]}, "epsilon"),
         ({"bits": "1..200", "epsilon": "1e-1..1e-99"}, "19,800 points"),
-        ({"count": 0}, "--count"),
-        ({"precision": 0}, "--precision"),
-        ({"max_time": "soon"}, "--max-time"),
-        ({"workers": 0}, "--workers"),
+        ({"count": 0}, "count"),
+        ({"precision": 0}, "precision"),
+        ({"max_time": "soon"}, "max_time"),
+        ({"workers": 0}, "workers"),
         ({"workers": 2, "scheduler": "tcp://127.0.0.1:1"}, "not both"),
     ],
 )
@@ -184,10 +184,10 @@ def test_files_are_found_beside_the_grid(tmp_path):
         ('schemes = ["pm"]', "Did you mean scheme"),
         ("format = 2", "Upgrade"),
         ("bits = true", "bits must be"),
-        ("bits = 2024-01-01", "--bits"),
-        ("epsilon = [[0.1]]", "--epsilon"),
-        ("channel = 3", "--channel"),
-        ("count = [1, 2]", "--count"),
+        ("bits = 2024-01-01", "bits"),
+        ("epsilon = [[0.1]]", "epsilon"),
+        ("channel = 3", "channel"),
+        ("count = [1, 2]", "count"),
         ('smooth = "much"', "smooth"),
         ("[[grid]]\nseed = 1", "above the first"),
         ('figure = "rate.jpg"', "must end in"),

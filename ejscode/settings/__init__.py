@@ -1,0 +1,1 @@
+"""Settings, each declared once. These modules import little, so that `--help` is quick."""

@@ -1,0 +1,91 @@
+"""The settings of a code, and of reading its channel's matrix."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ejscode.settings.record import Record, group, read_later, setting, switch, whole
+from ejscode.support import limits, units
+from ejscode.support.errors import InputError
+
+CHANNEL, SCHEME, EPSILON = "bsc:0.11", "maxejs", 1e-3
+MAX_SMOOTH = 1e12
+SPEC_HELP = (
+    "bsc:P, bec:P, z:P, bac:P01,P10, qsc:K,P, biawgn:SNR_DB,LEVELS, pam:M,SNR_DB, psk:M,SNR_DB, "
+    'qam:M,SNR_DB, a matrix such as "[0.9 0.1; 0.2 0.8]", or a file.'
+)
+SCHEME_HELP = (
+    "maxejs, lookahead, blocks, blocks:R, pm, ghbz, sed, bz, lambda:L, sead, two-phase, "
+    "maxejs-exact, sed-exhaustive, optimal, or your own as FILE.py:FUNCTION."
+)
+
+
+def _epsilon(option: str, value: object) -> float:
+    expected = f"at least {limits.MIN_EPSILON:g} and below 0.5"
+    if (
+        not limits.MIN_EPSILON
+        <= (epsilon := units.real(option, value, units.SHARES, expected))
+        < 0.5
+    ):
+        raise units.refusal(option, expected, value)
+    return epsilon
+
+
+def _smooth(option: str, value: object) -> float:
+    expected = f"a number from 0 to {MAX_SMOOTH:g}"
+    if (amount := units.real(option, value, units.MULTIPLES, expected)) > MAX_SMOOTH:
+        raise units.refusal(option, expected, value)
+    return amount
+
+
+def _names(option: str, value: Any) -> tuple[str, ...]:
+    names = value.split(",") if isinstance(value, str) else value
+    if not hasattr(names, "__len__") or not len(names):
+        raise units.refusal(option, "a list of names, such as sent,received", value)
+    return tuple(str(name).strip() for name in names)
+
+
+@dataclass(frozen=True)
+class ReadOptions(Record):
+    """How to read a matrix from a file or a literal."""
+
+    transpose: bool = setting(
+        False, switch, "", "The matrix has a column, not a row, for each input."
+    )
+    header: bool | None = setting(None, switch, "", "Whether a file's first line holds labels.")
+    smooth: float = setting(0.0, _smooth, "ALPHA", "Add this to each entry of a matrix of counts.")
+    columns: tuple[str, ...] | None = setting(
+        None, _names, "NAMES", "Keep only these columns of a table, such as sent,received."
+    )
+
+
+@dataclass(frozen=True)
+class CodeSettings(Record):
+    """What a user chooses of a code. `ejscode.coding.code.build_code` completes it."""
+
+    channel: Any = setting(CHANNEL, read_later, "SPEC", SPEC_HELP)
+    scheme: Any = setting(SCHEME, read_later, "NAME", SCHEME_HELP)
+    bits: int | None = setting(
+        16, whole(1, limits.MAX_BITS), "K", "Bits in a message, 1 to 8192.", rival="size"
+    )
+    size: int | None = setting(
+        None, whole(2, 2**limits.MAX_BITS), "M", "The number of messages, instead of --bits."
+    )
+    epsilon: float = setting(EPSILON, _epsilon, "E", "Stop when a posterior reaches 1−E.")
+    max_length: int | None = setting(
+        None,
+        whole(1, limits.MAX_LENGTH),
+        "N",
+        "End a message after N channel uses.",
+        shown="far above the mean",
+    )
+    reading: ReadOptions = group(ReadOptions)
+
+    def __post_init__(self) -> None:
+        if self.bits is not None and self.size is not None:
+            raise InputError("give --bits or --size, not both.")
+        super().__post_init__()
+
+    @property
+    def messages(self) -> int:
+        """M."""
+        return self.size or 1 << (self.bits or 0)
