@@ -1,0 +1,137 @@
+"""Builds the tables that both ends of `blocks` share. They have the same bits on every CPU."""
+
+import decimal
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ejscode.blocks.layout import (
+    LABEL_BITS,
+    LANE_WORDS,
+    LEAST_LIKELIHOOD,
+    NUMBERS,
+    PADDING,
+    ROUND_WORDS,
+    SETTINGS,
+    SETTINGS_WORDS,
+    WHOLE,
+    most_limbs,
+)
+from ejscode.support.arrays import Floats, Integers
+
+TUNE = [
+    4,
+    0.5,
+    1.5,
+    0,
+    1,
+    0.3,
+    0.15,
+    1,
+    0.4,
+    0.3,
+    0.05,
+    0.5,
+    0.5,
+    0,
+    7,
+    0.02,
+    0.5,
+    1,
+    1,
+    1,
+    0.3,
+    0.5,
+    1,
+    1,
+    1,
+    0.5,
+    1.5,
+    1,
+    0,
+    0,
+    0,
+    0,
+]
+
+
+def first_room(size: int) -> int:
+    """The words of memory that a lane needs before its first round."""
+    return LANE_WORDS + NUMBERS * most_limbs(size.bit_length()) + ROUND_WORDS
+
+
+def make_tables(
+    matrix: Floats,
+    law: Sequence[float] | Floats,
+    capacity: float,
+    confirming: tuple[int, int],
+    size: int,
+    worth: float,
+) -> Integers:
+    """The settings and tables for M = `size` messages, when a round is worth `worth` uses."""
+    shares = np.array(law, np.float64) / math.fsum(law)
+    likelihoods = _relative(np.ascontiguousarray(matrix.T, np.float64))
+    prior = _cumulative(shares[None])[0]
+    middles = (2 * np.arange(1 << LABEL_BITS, dtype=np.int64) + 1) * (WHOLE >> LABEL_BITS + 1)
+    message_limbs = size.bit_length() // 64 + 1
+    fraction_limbs = most_limbs(size.bit_length()) + message_limbs
+    reciprocal = (1 << 64 * fraction_limbs) // size
+    floored = np.where(likelihoods > 0, np.maximum(likelihoods, LEAST_LIKELIHOOD), 0.0)
+    arrays = {
+        "size_at": _limbs(reciprocal << 64 * message_limbs | size, message_limbs + fraction_limbs),
+        "prior_at": prior,
+        "posteriors_at": _cumulative(_relative(likelihoods * (shares > 0)) * shares),
+        "labels_at": np.searchsorted(prior, middles, side="right").astype(np.int64) - 1,
+        "likelihoods_at": floored,
+        "faintest_at": np.where(floored > 0, floored, 1.0).min(axis=1),
+        "answers_at": np.array(matrix[list(confirming)], np.float64),
+    }
+    settings, start = np.zeros(1, SETTINGS), SETTINGS_WORDS
+    for name, array in arrays.items():
+        settings[name], start = start, start + array.size
+    used = shares[shares > 0]
+    overlap = math.fsum(np.square(_sums(np.sqrt(matrix.T) * shares)))
+    settings["inputs"], settings["outputs"] = matrix.shape
+    settings["yes"], settings["no"] = confirming
+    settings["bits"], settings["message_limbs"] = (size - 1).bit_length(), message_limbs
+    settings["is_power_of_two"] = size.bit_count() == 1
+    settings["has_binary_cells"] = len(set(used)) == 1 and len(used).bit_count() == 1
+    settings["worth"], settings["capacity"] = worth, capacity
+    settings["cutoff_rate"] = min(max(-_log2(overlap), capacity / 16), capacity)
+    settings["entropy"] = max(-math.fsum(share * _log2(share) for share in used), capacity)
+    settings["tune"] = TUNE
+    return np.concatenate([part.ravel().view(np.int64) for part in (settings, *arrays.values())])
+
+
+def _cumulative(weights: Floats) -> Integers:
+    """Each row as a distribution function from 0 to WHOLE. A row of zeros stays zero."""
+    totals = _sums(weights)[:, None]
+    scaled = weights / np.where(totals > 0, totals, 1.0) * WHOLE
+    # Halves and quarters stay exact, so that on an erasure channel messages keep to whole bits.
+    is_exact = (scaled >= WHOLE >> 8) & (np.frexp(scaled)[0] == 0.5)
+    units = scaled.astype(np.int64) + PADDING * ((weights > 0) & ~is_exact)
+    rows = np.flatnonzero(totals)
+    units[rows, units[rows].argmax(axis=1)] += WHOLE - units[rows].sum(axis=1)
+    return np.pad(units.cumsum(axis=1), ((0, 0), (1, 0)))
+
+
+def _relative(rows: Floats) -> Floats:
+    """Each row over its largest entry. What is not zero stays well clear of underflow."""
+    largest = rows.max(axis=1, keepdims=True)
+    return np.where(rows > 0, np.maximum(rows / np.where(largest > 0, largest, 1.0), 1e-280), 0.0)
+
+
+def _sums(rows: Floats) -> Floats:
+    """Summed strictly in order: NumPy's `sum` may group terms to suit the CPU."""
+    return rows.cumsum(axis=1)[:, -1]
+
+
+def _log2(value: float) -> float:
+    """By decimal arithmetic, since the last bit of libm's logarithm differs between CPUs."""
+    context = decimal.Context(prec=20, rounding=decimal.ROUND_HALF_EVEN)
+    return float(context.divide(context.ln(decimal.Decimal(value)), context.ln(2)))
+
+
+def _limbs(value: int, count: int) -> Integers:
+    return np.frombuffer(value.to_bytes(8 * count, "little"), "<i8").astype(np.int64)
