@@ -90,7 +90,7 @@ def save_figures(sweep: Sweep) -> list[str]:
         from ejslink.plots.figure import save
         from ejslink.plots.sweep import draw_points
 
-        if points := [each for each in sweep.measured if each.settings.problem in drawing.problems]:
+        if points := [each for each in sweep.measured if each.problem.digest in drawing.problems]:
             with blaming(f"figure {printable(name)}"):
                 save(draw_points(points, drawing.kind), name)
             saved.append(name)

@@ -2,12 +2,12 @@
 
 import signal
 from pathlib import Path
-from types import FrameType
 from typing import Annotated
 
 from typer import Argument
 
 from ejscode.settings.record import Given
+from ejscode.support.system import on_signals
 from ejslink.settings import SWEEP
 from ejslink.terminal.options import Json
 from ejslink.terminal.output import progress, show, show_json, warn
@@ -35,10 +35,9 @@ def sweep(
     # A switch that was not given must not replace a grid file's.
     session = Sweep({**given, "transpose": given["transpose"] or None}, file)
     check_figures(session)
-    signal.signal(signal.SIGTERM, _interrupt)
     interrupted = False
     try:
-        with progress("channel uses") as advance:
+        with on_signals(_interrupt, ("SIGTERM", "SIGBREAK")), progress("channel uses") as advance:
             session.run(advance)
     except KeyboardInterrupt:
         interrupted = True
@@ -57,7 +56,7 @@ def sweep(
         warn(f"Wrote {name}")
 
 
-def _interrupt(_number: int, frame: FrameType | None) -> None:
+def _interrupt() -> None:
     """Treat SIGTERM, which a job scheduler sends at its time limit, as Ctrl-C."""
     handler = signal.getsignal(signal.SIGINT)
-    (handler if callable(handler) else signal.default_int_handler)(signal.SIGINT, frame)
+    (handler if callable(handler) else signal.default_int_handler)(signal.SIGINT, None)

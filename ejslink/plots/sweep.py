@@ -47,7 +47,7 @@ def draw(path: str | os.PathLike[str], kind: str) -> Figure:
 
 def _rank(point: Measured) -> tuple[Any, ...]:
     """Rows stand in the order in which batches ended, and that must not change the picture."""
-    settings, code = point.settings, point.settings.code
+    settings, code = point.problem, point.problem.code
     scheme = len(SCHEMES) if code.builtin is None else list(SCHEMES).index(code.builtin.name)
     names = code.scheme, code.channel.name, settings.true_channel
     return scheme, *names, code.size, -code.epsilon, settings.key
@@ -166,7 +166,7 @@ def _errors(axes: Axes, series: list[Series]) -> None:
             axes.annotate(
                 "", (epsilon, high), (0, -15), textcoords="offset points", arrowprops=arrow
             )
-    targets = [point.settings.code.epsilon for line in series for point in line.points]
+    targets = [point.problem.code.epsilon for line in series for point in line.points]
     ends = [min(targets) / 2, 2 * max(targets)]
     axes.plot(ends, ends, label="error rate = ε", linestyle="--", **GUIDE)
     axes.plot([], [], label="predicted", color=look.BLACK, linewidth=0.8)
@@ -200,7 +200,7 @@ def _with_bars(axes: Axes, rows: Sequence[Sequence[float]], line: Series) -> Non
 
 
 def _problem(point: Measured) -> Problem:
-    code = point.settings.code
+    code = point.problem.code
     return Problem(code.channel, code.bits, code.epsilon)
 
 
@@ -211,7 +211,7 @@ def _lengths_of(point: Measured) -> tuple[float, float, float]:
 
 
 def _rate_of(point: Measured) -> float:
-    return point.settings.code.bits / _lengths_of(point)[0]
+    return point.problem.code.bits / _lengths_of(point)[0]
 
 
 KINDS: dict[str, Callable[[Sequence[Measured]], Figure]] = {

@@ -90,7 +90,7 @@ def _series(
 
 
 def _label(point: Measured, axes: Sequence[Axis]) -> str:
-    words = filter(None, (axis.label(point.settings) for axis in axes))
+    words = filter(None, (axis.label(point.problem) for axis in axes))
     return ", ".join(look.literal(word, 48) for word in words) or "true channel as modelled"
 
 

@@ -31,9 +31,9 @@ SCHEME_COMMA = re.compile(r",(?![^{]*\})")
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """Settings, with all that it takes to run them."""
+    """A problem, with all that it takes to run it."""
 
-    settings: Problem
+    problem: Problem
     true_channel: TrueChannel
     rules: Rules
     flags: tuple[str, ...]  # what `ejslink simulate` needs besides the scheme, the size and ε
@@ -79,10 +79,10 @@ def make_grid(options: Mapping[str, Any]) -> Grid:
             grid.skipped.append(skip(names, size, epsilon, str(error)))
             continue
         # The seed is chosen later, once the results file has been read.
-        settings = Problem(code, applied.name, applied.fingerprint, scheme.value, seed=0)
+        problem = Problem(code, applied.name, applied.fingerprint, scheme.value, seed=0)
         named = {"channel": str(channel.given), "true_channel": true.value and str(true.given)}
         words = as_flags(without(GRID, *StoppingSettings.table(), *AXES[2:]), given | named)
-        grid.points.append(Point(settings, applied, rules, tuple(words)))
+        grid.points.append(Point(problem, applied, rules, tuple(words)))
     return grid
 
 

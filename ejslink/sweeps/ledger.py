@@ -33,7 +33,7 @@ class Ledger:
         self.total = Counts()
         self.stopped_by: Stop | None = None
         self.failure: str | None = None
-        self._ordinary = ordinary_batch(point.settings.code)
+        self._ordinary = ordinary_batch(point.problem.code)
         self._ahead = deque(without_overlaps(stored))  # stored, and not yet reached
         self._waiting: dict[int, Counts | Record | str] = {}
         self._issued = 0
@@ -47,7 +47,7 @@ class Ledger:
 
     def next_task(self) -> Task | None:
         """The next batch to run, or None if there is none for now."""
-        rules, settings, first = self.point.rules, self.point.settings, self._issued
+        rules, problem, first = self.point.rules, self.point.problem, self._issued
         ahead = sum(isinstance(batch, Counts) for batch in self._waiting.values())
         if self.done or first >= rules.count or ahead >= MAX_WAITING:
             return None
@@ -59,7 +59,7 @@ class Ledger:
         self._issued = end
         self._take_stored()
         seconds = rules.max_time - self.total.elapsed_s
-        return Task(settings, self.point.true_channel, first, end - first, seconds)
+        return Task(problem, self.point.true_channel, first, end - first, seconds)
 
     def finish(self, task: Task, outcome: Counts | str) -> list[Entry]:
         """Take a batch's counts, or why its scheme failed. Returns what is now due to be saved."""
@@ -76,7 +76,7 @@ class Ledger:
     def uses(self) -> tuple[float, float]:
         """The channel uses so far, and those likely in the end."""
         tally = self.total.tally
-        length = tally.mean_length or rough_length(self.point.settings.code)
+        length = tally.mean_length or rough_length(self.point.problem.code)
         count = tally.count if self.done else self.point.rules.forecast(self.total)
         return tally.count * length, math.ceil(count * length)
 

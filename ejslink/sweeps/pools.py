@@ -3,14 +3,15 @@
 import logging
 import math
 import os
-import signal
 import threading
+import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future
 from contextlib import contextmanager, suppress
 from typing import Any, Protocol
 
 from ejscode.kernels.cache import cache_folder, cached_files
+from ejscode.support import system
 from ejscode.support.errors import EjslinkError
 from ejscode.support.interrupts import uninterrupted
 from ejslink.sweeps.batches import Counts
@@ -83,15 +84,20 @@ def local_pool(workers: int, points: Sequence[Point]) -> Iterator[Pool]:
 
     import loky
 
+    # This warning is about the children of a worker, and ours have none.
+    warnings.filterwarnings("ignore", "Failed to kill subprocesses", module="loky")
     from_parent, lifeline = Pipe(duplex=False)
     executor = None
     try:
         with uninterrupted(), _starting_children():
             executor = loky.ProcessPoolExecutor(
-                workers, initializer=_follow_parent, initargs=(from_parent,)
+                workers,
+                context=_killable_processes(),
+                initializer=_follow_parent,
+                initargs=(from_parent,),
             )
             # The workers import their libraries while we compile, and get no batch until then.
-            with _deaf_children():
+            with system.children_without_interrupts():
                 executor.submit(os.getpid)
         _compile(points)
         yield _Processes(executor, workers)
@@ -109,15 +115,15 @@ def local_pool(workers: int, points: Sequence[Point]) -> Iterator[Pool]:
 
 def _examples(points: Sequence[Point]) -> list[Point]:
     """One point for each scheme."""
-    return list({point.settings.scheme_identity: point for point in points}.values())
+    return list({point.problem.scheme_identity: point for point in points}.values())
 
 
 def _can_travel(points: Sequence[Point]) -> bool:
     for point in _examples(points):
         try:
-            pack(Task(point.settings, point.true_channel, 0, 0, math.inf))
+            pack(Task(point.problem, point.true_channel, 0, 0, math.inf))
         except Exception as error:
-            name = point.settings.code.scheme
+            name = point.problem.code.scheme
             log.warning("%s cannot go to other processes (%s), so one does it all.", name, error)
             return False
     return True
@@ -126,12 +132,12 @@ def _can_travel(points: Sequence[Point]) -> bool:
 def _compile(points: Sequence[Point]) -> None:
     """Compile here, where the user is told. If all is cached, this process needs no numba."""
     for point in _examples(points):
-        scheme = point.settings.code.builtin
+        scheme = point.problem.code.builtin
         needed = ["simulation.convey", *([] if scheme is None else [scheme.function])]
         if not all(map(cached_files, needed)):
             from ejscode.coding.simulator import Simulator
 
-            Simulator(point.settings.code, point.true_channel, 0)
+            Simulator(point.problem.code, point.true_channel, 0)
 
 
 @contextmanager
@@ -148,21 +154,18 @@ def _starting_children() -> Iterator[None]:
             del os.environ[name]
 
 
-@contextmanager
-def _deaf_children() -> Iterator[None]:
-    """Children inherit a blocked Ctrl-C, so not even one that is still starting shows a trace."""
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
-        return
-    from multiprocessing import resource_tracker
+def _killable_processes() -> Any:
+    """A context for loky. Without psutil and pgrep it calls `kill`, which its processes lack."""
+    from loky.backend.context import LokyContext  # type: ignore[import-untyped]
 
-    # Starting the tracker unblocks the signal, so that must come first.
-    resource_tracker.ensure_running()
-    previous = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, previous)
+    def new_process(**options: Any) -> Any:
+        process = LokyContext.Process(**options)
+        process.kill = process.terminate
+        return process
+
+    context = LokyContext()
+    context.Process = new_process
+    return context
 
 
 def _follow_parent(from_parent: Any) -> None:
@@ -173,6 +176,6 @@ def _follow_parent(from_parent: Any) -> None:
             from_parent.recv_bytes()
         os._exit(1)
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    system.ignore_interrupts()
     threading.Thread(target=watch, daemon=True).start()
     import ejscode.coding.simulator  # noqa: F401

@@ -34,7 +34,7 @@ class Problem:
         return scheme.name if parameter is None else f"{scheme.name}:{parameter!r}"
 
     @cached_property
-    def problem(self) -> str:
+    def digest(self) -> str:
         """The key without its seed. The letter keeps a spreadsheet from taking it for a number."""
         code = self.code
         content = [self.channel_fingerprint, self.true_fingerprint, self.scheme_identity]
@@ -44,7 +44,7 @@ class Problem:
 
     @property
     def key(self) -> str:
-        return f"{self.problem}-{self.seed}"
+        return f"{self.digest}-{self.seed}"
 
     def to_fields(self) -> dict[str, Any]:
         return {
@@ -64,13 +64,13 @@ class Problem:
 
 
 def split_key(key: str) -> tuple[str, int]:
-    """The problem and the seed.
+    """The digest and the seed.
 
     >>> split_key("k0a1b-7")
     ('k0a1b', 7)
     """
-    problem, _, seed = key.partition("-")
-    return problem, int(seed)
+    digest, _, seed = key.partition("-")
+    return digest, int(seed)
 
 
 def _digest(content: object) -> str:

@@ -60,7 +60,7 @@ class Record:
     def counts(self) -> Counts:
         return _counts(json.loads(self.data))
 
-    def settings(self) -> Problem:
+    def problem(self) -> Problem:
         try:
             return Problem.from_fields(json.loads(self.data)["settings"], split_key(self.key)[1])
         except (KeyError, TypeError):
@@ -80,10 +80,10 @@ def checksum(key: str, data: str) -> str:
     return f"crc-{zlib.crc32(f'{key} {data}'.encode(errors='replace')):08x}"
 
 
-def to_rows(settings: Problem, counts: Counts, stopped_by: str, introduce: bool) -> list[Row]:
+def to_rows(problem: Problem, counts: Counts, stopped_by: str, introduce: bool) -> list[Row]:
     """The rows of one batch. The first batch that a file gets of a point has to `introduce` it."""
-    tally, data = counts.tally, _data(counts, settings.to_fields() if introduce else None)
-    common = {"format": FORMAT, "key": settings.key, "check": checksum(settings.key, data)}
+    tally, data = counts.tally, _data(counts, problem.to_fields() if introduce else None)
+    common = {"format": FORMAT, "key": problem.key, "check": checksum(problem.key, data)}
     cells = [data[start : start + CELL_LENGTH] for start in range(0, len(data), CELL_LENGTH)]
     rows = [{**common, "data": data}]
     if len(cells) > 1:
@@ -91,12 +91,12 @@ def to_rows(settings: Problem, counts: Counts, stopped_by: str, introduce: bool)
             {**common, "part": f"{number} of {len(cells)}", "data": CONTINUED + cell}
             for number, cell in enumerate(cells, 1)
         ]
-    code = {**code_fields(settings.code), "true_channel": settings.true_channel}
+    code = {**code_fields(problem.code), "true_channel": problem.true_channel}
     shown = {
         **{name: as_text(code[name]) for name in ("channel", "true_channel", "scheme")},
         **{name: code[name] for name in ("bits", "epsilon")},
         **{name: getattr(tally, name) for name in ("count", "errors", "unfinished", "uses")},
-        "seed": settings.seed,
+        "seed": problem.seed,
         "first": counts.first,
         "elapsed_s": f"{counts.elapsed_s:.6f}",
         "stopped_by": stopped_by,

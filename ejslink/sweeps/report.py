@@ -34,12 +34,12 @@ def sweep_fields(sweep: Sweep, interrupted: bool) -> Fields:
 
 def point_fields(ledger: Ledger) -> Fields:
     """The keys of `simulate`, and a sweep's own."""
-    settings, total = ledger.point.settings, ledger.total
-    code, tally = settings.code, total.tally
+    problem, total = ledger.point.problem, ledger.total
+    code, tally = problem.code, total.tally
     return {
         **code_fields(code),
-        "true_channel": settings.true_channel,
-        "seed": settings.seed,
+        "true_channel": problem.true_channel,
+        "seed": problem.seed,
         "first_message": total.first,
         **tally_fields(tally, code),
         # Where an earlier run cut a batch changes the order of a sum, and so its last digits.
@@ -50,7 +50,7 @@ def point_fields(ledger: Ledger) -> Fields:
         "notes": list(dict.fromkeys([*code.notes, *ledger.point.true_channel.notes])),
         "elapsed_s": total.elapsed_s,
         "transitions": total.transitions.tolist(),
-        "key": settings.key,
+        "key": problem.key,
     }
 
 
@@ -85,17 +85,17 @@ def _slopes(sweep: Sweep) -> list[Fields]:
     slopes = []
     for line in series_along(sweep.measured, EPSILON):
         if (fit := fit_slope(line)) is not None:
-            settings = line[0].settings
-            code = code_fields(settings.code)
+            problem = line[0].problem
+            code = code_fields(problem.code)
             slopes.append(
                 {
                     **{name: code[name] for name in ("channel", "scheme", "bits", "size")},
-                    "true_channel": settings.true_channel,
+                    "true_channel": problem.true_channel,
                     "points": len(line),
                     "slope": fit.slope,
                     "slope_stderr": fit.stderr,
-                    "inverse_c1": 1 / settings.code.channel.c1,
-                    "inverse_capacity": 1 / settings.code.derived.capacity,
+                    "inverse_c1": 1 / problem.code.channel.c1,
+                    "inverse_capacity": 1 / problem.code.derived.capacity,
                 }
             )
     return slopes

@@ -7,10 +7,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-import filelock
-
 from ejscode.support.errors import InputError
 from ejscode.support.files import check_output
+from ejscode.support.system import file_lock
 from ejscode.support.textfile import printable, read_bytes
 from ejslink.sweeps.ledger import Entry
 from ejslink.sweeps.problem import Problem
@@ -43,13 +42,13 @@ class ResultsFile:
         elif not content.endswith(_line_ends(self._encoding), 0, self._size):
             self._write("\n")
 
-    def append(self, settings: Problem, entries: Iterable[Entry]) -> None:
+    def append(self, problem: Problem, entries: Iterable[Entry]) -> None:
         text = io.StringIO()
         writer = csv.writer(text, delimiter=self._separator, lineterminator="\n")
         for counts, stopped_by in entries:
-            introduce = settings.key not in self._introduced
-            self._introduced.add(settings.key)
-            for row in to_rows(settings, counts, stopped_by or "", introduce):
+            introduce = problem.key not in self._introduced
+            self._introduced.add(problem.key)
+            for row in to_rows(problem, counts, stopped_by or "", introduce):
                 writer.writerow(row.get(column, "") for column in self._columns)
         if text.tell():
             with _writing(self._name):
@@ -67,18 +66,19 @@ class ResultsFile:
 
 @contextmanager
 def open_results(path: str | os.PathLike[str]) -> Iterator[ResultsFile]:
-    """Lock the file, and create it or check that it is ours."""
+    """Lock the file, and create it or check that it is ours.
+
+    Where there are no locks, a second writer is noticed when the file's size changes.
+    """
     name = printable(os.fspath(path))
     with ExitStack() as stack:
         with _writing(name):
             target = check_output("--output", Path(os.path.expanduser(path)))  # noqa: PTH111
-            lock = filelock.FileLock(target.with_name(f".{target.name}.lock"))
-            try:
-                stack.enter_context(lock.acquire(timeout=LOCK_SECONDS))
-            except filelock.Timeout:
+            lock = target.with_name(f".{target.name}.lock")
+            if not stack.enter_context(file_lock(lock, LOCK_SECONDS)):
                 raise InputError(
                     f"another sweep is writing {name}. Wait for it, or choose another --output."
-                ) from None
+                )
             results = ResultsFile(target, name)
         yield results
 

@@ -47,7 +47,7 @@ class Contents:
 class Measured(NamedTuple):
     """A point and its totals."""
 
-    settings: Problem
+    problem: Problem
     counts: Counts
 
 
@@ -62,9 +62,9 @@ def read_results(path: str | os.PathLike[str]) -> list[Measured]:
                 "Run the sweep again to restore it, or delete that key's other rows."
             )
         with blaming(name):
-            settings = introduction.settings()
+            problem = introduction.problem()
         total = sum((record.counts() for record in without_overlaps(records)), Counts())
-        points.append(Measured(settings, total))
+        points.append(Measured(problem, total))
     if not points:
         raise InputError(f"{name} holds no batches yet. Run the sweep again.")
     return points

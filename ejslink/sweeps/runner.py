@@ -71,7 +71,7 @@ class Runner:
 
     def _save(self, ledger: Ledger, entries: list[Entry]) -> None:
         if self._results is not None:
-            self._results.append(ledger.point.settings, entries)
+            self._results.append(ledger.point.problem, entries)
 
     def _show_progress(self) -> None:
         # Each look visits every point, so a large grid looks less often.

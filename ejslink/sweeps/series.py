@@ -22,14 +22,14 @@ class Axis(NamedTuple):
     label: Callable[[Problem], str]
 
 
-def _mismatch(settings: Problem) -> str:
+def _mismatch(problem: Problem) -> str:
     """What the true channel is, or nothing if it is the model."""
-    model = as_true_channel(settings.code.channel).fingerprint
-    return "" if settings.true_fingerprint == model else settings.true_fingerprint
+    model = as_true_channel(problem.code.channel).fingerprint
+    return "" if problem.true_fingerprint == model else problem.true_fingerprint
 
 
-def _size_label(settings: Problem) -> str:
-    size = settings.code.size
+def _size_label(problem: Problem) -> str:
+    size = problem.code.size
     if size.bit_count() > 1:
         return f"M = {describe_number(size)}"
     return "1 bit" if size == 2 else f"{size.bit_length() - 1} bits"
@@ -50,7 +50,7 @@ def grouped_by(points: Iterable[Measured], axes: Sequence[Axis]) -> list[list[Me
     """The points that agree on `axes`, in order of first appearance."""
     groups = defaultdict(list)
     for point in points:
-        groups[tuple(axis.value(point.settings) for axis in axes)].append(point)
+        groups[tuple(axis.value(point.problem) for axis in axes)].append(point)
     return list(groups.values())
 
 
@@ -72,7 +72,7 @@ def series_along(points: Sequence[Measured], along: Axis | None) -> list[list[Me
 
 def reliability_bits(point: Measured) -> float:
     """log₂ 1/ε."""
-    return -math.log2(point.settings.code.epsilon)
+    return -math.log2(point.problem.code.epsilon)
 
 
 class Slope(NamedTuple):

@@ -37,12 +37,12 @@ def skip_lines(skipped: Sequence[Fields]) -> list[str]:
 
 def _rerun_command(point: Point, number: int) -> str:
     """The command that conveys message `number` of this point alone, and traces it."""
-    code = point.settings.code
+    code = point.problem.code
     words = ["ejslink", "simulate", *point.flags, "--scheme", code.scheme]
     whole_bits = code.size.bit_count() == 1
     words += ["--bits", f"{code.bits:.0f}"] if whole_bits else ["--size", str(code.size)]
     words += ["--epsilon", repr(code.epsilon)]
-    words += ["--seed", str(point.settings.seed), "--message", str(number)]
+    words += ["--seed", str(point.problem.seed), "--message", str(number)]
     return shlex.join([*words, "--trace", "failed.jsonl"])
 
 

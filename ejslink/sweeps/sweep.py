@@ -45,7 +45,7 @@ def _pool(execution: ExecutionSettings, ledgers: Sequence[Ledger]) -> AbstractCo
     if execution.workers is not None:
         return local_pool(execution.workers, points)
     batches = sum(
-        (ledger.point.rules.count - ledger.total.end) / ordinary_batch(point.settings.code)
+        (ledger.point.rules.count - ledger.total.end) / ordinary_batch(point.problem.code)
         for ledger, point in zip(ledgers, points, strict=True)
     )
     worthwhile = int(batches / BATCHES_WORTH_A_WORKER)
@@ -96,25 +96,25 @@ class Sweep:
 
     @property
     def measured(self) -> list[Measured]:
-        return [Measured(ledger.point.settings, ledger.total) for ledger in self.sampled]
+        return [Measured(ledger.point.problem, ledger.total) for ledger in self.sampled]
 
     @property
     def skipped(self) -> list[dict[str, Any]]:
         """The combinations that could not start, and those whose scheme failed on the way."""
-        failed = (_skip(each.point.settings, each.failure) for each in self.ledgers if each.failure)
+        failed = (_skip(each.point.problem, each.failure) for each in self.ledgers if each.failure)
         return [*self._skipped, *failed]
 
     def _add(self, grid: Grid, figure: str | None, kind: str | None) -> None:
         self._skipped += grid.skipped
         for point in grid.points:
-            if self._execution.scheduler is not None and point.settings.code.custom is not None:
-                self._skipped.append(_skip(point.settings, LOCAL_ONLY))
+            if self._execution.scheduler is not None and point.problem.code.custom is not None:
+                self._skipped.append(_skip(point.problem, LOCAL_ONLY))
             else:
-                self._points.setdefault(point.settings.problem, point)
+                self._points.setdefault(point.problem.digest, point)
         if figure is not None:
             drawing = self.drawings.setdefault(figure, Drawing())
             drawing.kind = kind or drawing.kind
-            drawing.problems.update(point.settings.problem for point in grid.points)
+            drawing.problems.update(point.problem.digest for point in grid.points)
         elif kind is not None:
             raise InputError('kind says what a figure shows, so also give figure = "NAME.png".')
 
@@ -129,13 +129,13 @@ class Sweep:
             ours = [pair for pair in held if pair[0] in self._points]
             self.seed = (ours or held)[-1][1] if held else choose_seed(None)
         for point in self._points.values():
-            settings = replace(point.settings, seed=self.seed)
-            ledger = Ledger(replace(point, settings=settings), stored.pop(settings.key, ()))
+            problem = replace(point.problem, seed=self.seed)
+            ledger = Ledger(replace(point, problem=problem), stored.pop(problem.key, ()))
             self.ledgers.append(ledger)
         stored.clear()
 
 
-def _skip(settings: Problem, reason: str) -> dict[str, Any]:
-    code = settings.code
-    names = code.channel.name, settings.true_channel, code.scheme
+def _skip(problem: Problem, reason: str) -> dict[str, Any]:
+    code = problem.code
+    names = code.channel.name, problem.true_channel, code.scheme
     return skip(names, code.size, code.epsilon, reason)

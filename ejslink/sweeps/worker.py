@@ -25,7 +25,7 @@ _of_thread = threading.local()
 class Task(NamedTuple):
     """`count` messages from number `first`, or as many of them as take `seconds`."""
 
-    settings: Problem
+    problem: Problem
     true_channel: TrueChannel
     first: int
     count: int  # type: ignore[assignment]
@@ -48,11 +48,11 @@ class Worker:
     def _simulator(self, task: Task) -> "Simulator":
         from ejscode.coding.simulator import Simulator
 
-        code, key = task.settings.code, task.settings.key
+        code, key = task.problem.code, task.problem.key
         if key not in self._simulators:
             if code.builtin is None and code.custom is None:
                 code = replace(code, custom=load_custom(code.scheme))
-            self._simulators[key] = Simulator(code, task.true_channel, task.settings.seed)
+            self._simulators[key] = Simulator(code, task.true_channel, task.problem.seed)
             if len(self._simulators) > KEPT_SIMULATORS:
                 self._simulators.popitem(last=False)
         return self._simulators[key]
@@ -77,9 +77,9 @@ def pack(task: Task) -> bytes:
     """The task for another process. A notebook's function travels whole, and a file's by name."""
     import cloudpickle  # type: ignore[import-untyped]
 
-    code = task.settings.code
+    code = task.problem.code
     if code.scheme.rpartition(":")[0].endswith(".py"):
-        task = task._replace(settings=replace(task.settings, code=replace(code, custom=None)))
+        task = task._replace(problem=replace(task.problem, code=replace(code, custom=None)))
     packed: bytes = cloudpickle.dumps(task)
     return packed
 

@@ -64,7 +64,7 @@ def test_what_holds_no_range_is_left_alone(spec):
 )
 def test_a_matrix_is_one_channel_and_a_list_is_several(channel, count):
     points = make_grid({"channel": channel}).points
-    assert len({point.settings.code.channel.name for point in points}) == len(points) == count
+    assert len({point.problem.code.channel.name for point in points}) == len(points) == count
 
 
 @pytest.mark.parametrize(
@@ -106,7 +106,7 @@ def test_an_edited_scheme_gets_a_new_key(tmp_path):
 
 def _problem(options):
     (point,) = make_grid(options).points
-    return point.settings.problem
+    return point.problem.digest
 
 
 def test_what_cannot_run_is_skipped_and_the_rest_goes_on(caplog):

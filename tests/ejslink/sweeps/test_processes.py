@@ -72,11 +72,11 @@ def test_workers_need_no_main_guard_and_no_file(like_a_notebook, tmp_path):
 
 
 @contextmanager
-def under_way(path):
+def under_way(path, **options):
     """A sweep with a few batches saved. None of its processes may outlive it."""
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     command = [*EJSLINK, *ENDLESS, "--json", "--output", path]
-    with subprocess.Popen(command, start_new_session=True, **pipes) as process:
+    with subprocess.Popen(command, start_new_session=True, **pipes, **options) as process:
         try:
             wait_until(lambda: batches_in(path) >= 12, "batches are saved", WAIT_SECONDS)
             children = psutil.Process(process.pid).children(recursive=True)
@@ -102,9 +102,16 @@ def assert_resumes_exactly(path):
     assert sum(int(row["count"]) for row in file_rows(path)) == 2 * options["count"]
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_an_interrupted_sweep_keeps_its_batches(number, tmp_path):
-    with under_way(path := tmp_path / "results.csv") as (process, _):
+def without_psutil_and_pgrep(folder):
+    (folder / "psutil.py").write_text("raise ImportError")
+    paths = os.pathsep.join([str(folder), *sys.path])
+    return {**os.environ, "PATH": str(folder), "PYTHONPATH": paths}
+
+
+@pytest.mark.parametrize(("number", "bare"), [(signal.SIGINT, True), (signal.SIGTERM, False)])
+def test_an_interrupted_sweep_keeps_its_batches(number, bare, tmp_path):
+    environment = without_psutil_and_pgrep(tmp_path) if bare else None
+    with under_way(path := tmp_path / "results.csv", env=environment) as (process, _):
         os.killpg(process.pid, number)
         output, errors = process.communicate(timeout=60)
     assert process.returncode == 130, errors

@@ -1,4 +1,5 @@
 import csv
+import errno
 import io
 import shutil
 from collections import Counter
@@ -36,8 +37,8 @@ def fresh():
 
 def totals(path):
     return {
-        (settings.code.channel.name, settings.code.scheme): (t.count, t.errors, t.uses)
-        for settings, counts in read_results(path)
+        (problem.code.channel.name, problem.code.scheme): (t.count, t.errors, t.uses)
+        for problem, counts in read_results(path)
         for t in [counts.tally]
     }
 
@@ -160,20 +161,28 @@ def test_a_second_writer_is_refused_even_through_a_link(path):
     assert path.read_bytes() == FIXTURE.read_bytes()
 
 
+def test_a_file_system_without_locks_still_takes_results(path, fresh, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
+    assert timeless(sweep(**STORED, count=300, output=path)) == fresh
+
+
 def test_a_save_by_another_program_stops_the_sweep(path):
-    settings, counts = read_results(path)[0]
+    problem, counts = read_results(path)[0]
     with open_results(path) as results:
         resave(path, delimiter=";", quoting=csv.QUOTE_ALL)
         with pytest.raises(InputError, match="another program changed"):
-            results.append(settings, [Entry(counts, None)])
+            results.append(problem, [Entry(counts, None)])
     assert totals(path) == TOTALS
 
 
 def test_a_long_batch_is_split_into_cells_that_a_spreadsheet_can_hold(tmp_path):
-    settings, path = read_results(FIXTURE)[0].settings, tmp_path / "long.csv"
+    problem, path = read_results(FIXTURE)[0].problem, tmp_path / "long.csv"
     tally = Tally(Counter(range(1, 9000)))
     with open_results(path) as results:
-        results.append(settings, [Entry(Counts(0, tally, np.eye(2, dtype=int)), None)])
+        results.append(problem, [Entry(Counts(0, tally, np.eye(2, dtype=int)), None)])
     assert [len(row["data"]) < 32_767 for row in file_rows(path)] == [True] * 3
     assert read_results(path)[0].counts.tally == tally
     path.write_bytes(path.read_bytes()[:-5000])
@@ -190,4 +199,4 @@ def test_a_users_text_is_no_formula(name, tmp_path, monkeypatch):
         lines = (tmp_path / "out.csv").read_text().splitlines()
         cells = [cell.strip() for line in csv.reader(lines, delimiter=separator) for cell in line]
         assert not [cell for cell in cells if cell.startswith(("=", "+", "-", "@"))]
-    assert read_results("out.csv")[0].settings.code.channel.name == row["channel"]
+    assert read_results("out.csv")[0].problem.code.channel.name == row["channel"]
