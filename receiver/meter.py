@@ -3,18 +3,19 @@
 Every figure is a duration on one process's monotonic clock.
 """
 
-import os
+from collections import Counter
 from typing import Any
 
 import numpy as np
-from hdrh.histogram import HdrHistogram
 
+from ejscode.support import system
 from ejscode.support.arrays import Floats
 from ejslink.reports.latency import FORMAT, FORMAT_VERSION, NAMES, PARTS, PERCENTILES
 from protocol.settings import Settings
 
-SIGNIFICANT_DIGITS = 3
-LONGEST_NS = 10**14
+# Durations that agree in this many leading bits share a bucket: they differ by under 0.1%.
+SIGNIFICANT_BITS = 11
+LONGEST_NS = 5 * 10**13
 MOST_WARM_UP_ROUNDS = 100
 # Samples wait in a list, since recording them one by one would lengthen the rounds they time.
 WAITING_ROUNDS = 2048
@@ -25,7 +26,7 @@ Round = tuple[float, float, float, int, int, bool]
 
 
 class Durations:
-    """An HdrHistogram that is given seconds and reports microseconds.
+    """A histogram that is given seconds, and reports microseconds to three digits.
 
     >>> durations = Durations()
     >>> durations.add(np.arange(1, 101) * 1e-6)
@@ -34,29 +35,26 @@ class Durations:
     """
 
     def __init__(self) -> None:
-        self._histogram = HdrHistogram(1, LONGEST_NS, SIGNIFICANT_DIGITS)
+        self._counts: Counter[int] = Counter()  # by the most nanoseconds that a bucket holds
 
     def add(self, seconds: Floats) -> None:
-        # Values that share a bucket are recorded together.
-        mantissas, exponents = np.frexp(np.clip(1e9 * seconds, 0, LONGEST_NS / 2))
-        values = np.ldexp(np.floor(mantissas * 2048) / 2048, exponents).astype(np.int64)
-        for value, count in zip(*np.unique(values, return_counts=True), strict=True):
-            self._histogram.record_value(int(value), int(count))
+        values = np.clip(1e9 * seconds, 0, LONGEST_NS).astype(np.int64)
+        spare_bits = np.maximum(np.frexp(values)[1].astype(np.int64) - SIGNIFICANT_BITS, 0)
+        tops, counts = np.unique(values | ((1 << spare_bits) - 1), return_counts=True)
+        self._counts.update(dict(zip(tops.tolist(), counts.tolist(), strict=True)))
 
     def summary(self) -> dict[str, Any]:
-        histogram, count = self._histogram, self._histogram.get_total_count()
+        count, buckets = self._counts.total(), self.distribution()
         if count == 0:
             return {**dict.fromkeys([*PERCENTILES, "max"]), "count": 0}
-        found = histogram.get_percentile_to_value_dict(list(PERCENTILES.values()))
-        quantiles = {name: found[percentile] / 1e3 for name, percentile in PERCENTILES.items()}
-        return {**quantiles, "max": histogram.get_max_value() / 1e3, "count": count}
+        ranks = [max(int(percentile * count / 100 + 0.5), 1) for percentile in PERCENTILES.values()]
+        places = np.searchsorted(np.cumsum(buckets["counts"]), ranks)
+        quantiles = {name: buckets["us"][at] for name, at in zip(PERCENTILES, places, strict=True)}
+        return {**quantiles, "max": buckets["us"][-1], "count": count}
 
     def distribution(self) -> dict[str, list[float]]:
-        # The library's own iterator takes a second to walk the empty buckets.
-        histogram, counts = self._histogram, np.ctypeslib.as_array(self._histogram.counts)
-        lowest = map(histogram.get_value_from_index, np.flatnonzero(counts).tolist())
-        values = [histogram.get_highest_equivalent_value(value) / 1e3 for value in lowest]
-        return {"us": values, "counts": counts[counts > 0].tolist()}
+        tops = sorted(self._counts)
+        return {"us": [top / 1e3 for top in tops], "counts": [self._counts[top] for top in tops]}
 
 
 class Meter:
@@ -135,7 +133,6 @@ class Meter:
         """All that `ejslink latency` reports of the link."""
         figures = {f"{name}_us": self.summary(name) for name in NAMES}
         trip, floor = figures["round_trip_us"]["p50"], figures["bare_ring_us"]["p50"]
-        affinity = getattr(os, "sched_getaffinity", None)
         speed = self.messages / self.elapsed if self.elapsed else None
         return {
             "format": FORMAT,
@@ -145,6 +142,6 @@ class Meter:
             "messages_per_s": speed,
             "goodput_bits_per_s": None if speed is None else speed * self._settings.code.bits,
             "handshake_s": None if self._began_at is None else self._began_at - self._created_at,
-            "cores": len(affinity(0)) if affinity else os.cpu_count(),
+            "cores": system.usable_cores(),
             "distributions": {name: kept.distribution() for name, kept in self._durations.items()},
         }

@@ -1,8 +1,10 @@
 """The receiver's timings, on a clock that the test controls."""
 
+import numpy as np
 import pytest
 
 from protocol.ring import Role
+from receiver.meter import Durations
 from tests.ring import HOP, Faults, Ring
 
 ROUND_US = 3e6 * HOP
@@ -21,6 +23,17 @@ def test_rounds_and_messages_take_what_the_network_makes_them_take():
         sum(lengths) - 15,
     )
     assert report["goodput_bits_per_s"] == pytest.approx(30 * 16e6 / (sum(lengths) * ROUND_US))
+
+
+def test_percentiles_have_three_digits_from_microseconds_to_hours():
+    durations, seconds = Durations(), np.exp(np.random.default_rng(1).uniform(-13, 9, 4000))
+    for part in np.split(seconds, 4):
+        durations.add(part)
+    ordered, summary = 1e6 * np.sort(seconds), durations.summary()
+    for key, rank in {"p50": 2000, "p90": 3600, "p99": 3960, "p99.9": 3996, "max": 4000}.items():
+        assert summary[key] == pytest.approx(ordered[rank - 1], rel=1e-3)
+    buckets = durations.distribution()
+    assert np.repeat(buckets["us"], buckets["counts"]) == pytest.approx(ordered, rel=1e-3)
 
 
 def test_resent_rounds_are_kept_apart():
