@@ -26,13 +26,12 @@ REBIND_SECONDS = 0.3
 # A connection this quiet may be half open, after a cut link or a host's restart.
 QUIET_SECONDS, MOST_QUIET_SECONDS = 2.0, 8.0
 RETRY_SECONDS = 0.2
-FAILED_HANDSHAKES = (
-    zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
-    | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
-    | zmq.EVENT_HANDSHAKE_FAILED_AUTH
-)
+# A peer with another key just hangs up, and so does one that dies. Only the former keeps doing it.
+HANG_UPS = 3
+REFUSALS = zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_AUTH
 WATCHED = (
-    FAILED_HANDSHAKES
+    REFUSALS
+    | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
     | zmq.EVENT_HANDSHAKE_SUCCEEDED
     | zmq.EVENT_DISCONNECTED
     | zmq.EVENT_CONNECT_RETRIED
@@ -126,7 +125,7 @@ class Inbox:
         keys: Keys | None = None,
     ) -> None:
         self.address = address
-        self.refused = False  # whether the last handshake failed
+        self._handshakes = _Handshakes(context, address)
         self._socket = _socket(context, zmq.SUB, address, max_bytes)
         self._socket.rcvhwm, self._socket.reconnect_ivl = QUEUED_FRAMES, RECONNECT_MS
         self._socket.subscribe(prefix(topic))
@@ -143,6 +142,11 @@ class Inbox:
             self.close()
             raise InputError(f"--connect {address} cannot be used: {error.strerror}.") from None
 
+    @property
+    def refused(self) -> bool:
+        """Whether a peer that runs has turned the handshake down, as it does for wrong keys."""
+        return self._handshakes.refused
+
     def receive(self, wait_ms: int) -> bytes | None:
         if wait_ms != self._wait_ms:
             self._socket.rcvtimeo = self._wait_ms = wait_ms
@@ -157,17 +161,19 @@ class Inbox:
         """Reconnect where ZeroMQ will not. True if it had hung up on an oversize frame."""
         if self._heard:
             self._heard, self._heard_at, self._patience = False, now, QUIET_SECONDS
+            self._handshakes.note(zmq.EVENT_HANDSHAKE_SUCCEEDED)
             return False
         self._read_events(now)
         if self._abandoned_at is not None and now - self._abandoned_at >= RETRY_SECONDS:
             self._reconnect(now)
-            return not self.refused
+            return self._handshakes.succeeded
         if now - self._heard_at >= self._patience:
             self._patience = min(2 * self._patience, MOST_QUIET_SECONDS)
             self._reconnect(now)
         return False
 
     def close(self) -> None:
+        self._handshakes.close()
         self._socket.disable_monitor()
         self._monitor.close(0)
         self._socket.close(0)
@@ -175,16 +181,59 @@ class Inbox:
     def _read_events(self, now: float) -> None:
         while self._monitor.poll(0):
             event = parse_monitor_message(self._monitor.recv_multipart())["event"]
-            if event & (FAILED_HANDSHAKES | zmq.EVENT_HANDSHAKE_SUCCEEDED):
-                self.refused = event != zmq.EVENT_HANDSHAKE_SUCCEEDED
+            self._handshakes.note(event)
             # A peer that dies is retried at once. After a protocol error no retry follows.
             self._abandoned_at = now if event == zmq.EVENT_DISCONNECTED else None
+        self._handshakes.await_greeting()
 
     def _reconnect(self, now: float) -> None:
         self._abandoned_at, self._heard_at = None, now
         with suppress(zmq.ZMQError):
             self._socket.disconnect(self.address)
         self._socket.connect(self.address)
+
+
+class _Handshakes:
+    """Tells a peer that refuses us from one that is restarting.
+
+    A tunnel or a container's port takes each connection and hangs up while its peer is away. So
+    hang-ups count only after a second, raw connection has heard ZeroMQ's greeting at the address.
+    """
+
+    def __init__(self, context: "zmq.Context[zmq.Socket[bytes]]", address: str) -> None:
+        self._context, self._address = context, address
+        self.succeeded = self.refused = False
+        self._probe: zmq.Socket[bytes] | None = None
+        self._hang_ups: int | None = None  # since the greeting
+
+    def note(self, event: int) -> None:
+        if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
+            self.succeeded, self.refused, self._hang_ups = True, False, None
+            self.close()
+        elif event & REFUSALS:
+            self.succeeded, self.refused = False, True
+        elif event == zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL:
+            self.succeeded = False
+            if self._hang_ups is not None:
+                self._hang_ups += 1
+                self.refused |= self._hang_ups >= HANG_UPS
+            elif self._probe is None:
+                self._probe = _socket(self._context, zmq.STREAM, self._address, max_bytes=-1)
+                self._probe.reconnect_ivl, self._probe.rcvhwm = RECONNECT_MS, QUEUED_FRAMES
+                self._probe.connect(self._address)
+
+    def await_greeting(self) -> None:
+        for _ in range(QUEUED_FRAMES):
+            if self._probe is None or not self._probe.poll(0):
+                break
+            if self._probe.recv_multipart()[-1].startswith(b"\xff"):
+                self._hang_ups = 0
+                self.close()
+
+    def close(self) -> None:
+        if self._probe is not None:
+            self._probe.close(0)
+            self._probe = None
 
 
 def _socket(
