@@ -10,14 +10,15 @@ import os
 import struct
 import zlib
 from collections.abc import Iterator
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 
-import filelock
 import numpy as np
 
 from ejscode.coding.report_fields import describe_code
 from ejscode.kernels.state import OUTCOME
+from ejscode.support import system
 from ejscode.support.arrays import Limbs, Table
 from ejscode.support.errors import InputError, LinkError
 from ejscode.support.files import check_output, replacing
@@ -27,6 +28,7 @@ FORMAT, FORMAT_VERSION = b"ejslink-journal", 1
 SUFFIX = ".ejspart"
 FRAME = struct.Struct("<II")
 MAX_RECORD_BYTES = 2**28
+LOCK_SECONDS = 0.5
 # The settings on which the messages already decoded depend.
 BINDING = ("matrix", "scheme", "size", "epsilon")
 
@@ -38,16 +40,13 @@ class Journal:
 
     def __init__(self, path: Path, settings: Settings) -> None:
         self._path, self.is_empty = check_output("the journal", path), not path.exists()
-        self._lock = filelock.FileLock(f"{self._path}.lock")
-        try:
-            self._lock.acquire(timeout=0.5)
-        except filelock.Timeout:
-            raise LinkError(f"another receiver is writing {path}. Stop it first.") from None
-        try:
+        self._has_failed, lock = False, Path(f"{self._path}.lock")
+        with ExitStack() as held:
+            if not held.enter_context(system.file_lock(lock, LOCK_SECONDS)):
+                raise LinkError(f"another receiver is writing {path}. Stop it first.")
+            held.callback(_remove, lock)
             self.settings = self._open(settings)
-        except BaseException:
-            self._unlock()
-            raise
+            self._lock = held.pop_all()
 
     def replay(self) -> Iterator[tuple[Limbs, Table]]:
         """Yield the batches on disk. A torn or damaged tail is cut off, to be decoded again."""
@@ -61,23 +60,32 @@ class Journal:
         self._file.truncate()
 
     def append(self, decoded: Limbs, outcomes: Table) -> None:
+        """After a failure nothing more is written, since it would follow a gap."""
+        if self._has_failed:
+            return
+        whole = self._file.tell()
         try:
             self._file.write(_record(decoded.tobytes() + outcomes.tobytes()))
             self._file.flush()
             os.fsync(self._file.fileno())
         except OSError as error:
-            raise LinkError(f"{self._path} cannot be written: {error.strerror}.") from None
+            self._has_failed = True
+            # Closing tries the same write again.
+            with suppress(OSError):
+                self._file.close()
+            with suppress(OSError):
+                os.truncate(self._path, whole)
+            raise LinkError(
+                f"the journal {self._path} cannot be written: {error.strerror}. "
+                "Make room, and start the three roles again to resume."
+            ) from None
         self.is_empty = False
 
     def close(self, keep: bool) -> None:
-        self._file.close()
-        if not keep:
-            self._path.unlink(missing_ok=True)
-        self._unlock()
-
-    def _unlock(self) -> None:
-        Path(self._lock.lock_file).unlink(missing_ok=True)
-        self._lock.release()
+        with self._lock:
+            self._file.close()
+            if not keep:
+                _remove(self._path)
 
     def _open(self, settings: Settings) -> Settings:
         title = b"%s %d\n" % (FORMAT, FORMAT_VERSION)
@@ -126,6 +134,11 @@ class Journal:
                 return data
         self._file.seek(start)
         return None
+
+
+def _remove(path: Path) -> None:
+    with suppress(OSError):
+        path.unlink()
 
 
 def _record(data: bytes) -> bytes:

@@ -11,7 +11,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
-from ejscode.support.errors import InputError
+from ejscode.support.errors import EjslinkError, InputError
+
+COPY_BYTES = 2**16
 
 
 def open_input(path: Path) -> IO[bytes]:
@@ -31,10 +33,31 @@ def open_input(path: Path) -> IO[bytes]:
 
 
 def _spooled(stream: IO[bytes]) -> IO[bytes]:
-    spool = tempfile.TemporaryFile()  # noqa: SIM115
-    shutil.copyfileobj(stream, spool)
-    spool.flush()
+    with in_temporary_folder():
+        spool = tempfile.TemporaryFile()  # noqa: SIM115
+    try:
+        while data := stream.read(COPY_BYTES):
+            with in_temporary_folder():
+                spool.write(data)
+                spool.flush()
+    except BaseException:
+        # Closing tries a failed write again.
+        with suppress(OSError):
+            spool.close()
+        raise
     return spool
+
+
+@contextmanager
+def in_temporary_folder() -> Iterator[None]:
+    """Blame the temporary folder for a write that fails within the block."""
+    try:
+        yield
+    except OSError as error:
+        folder = " ".join(filter(None, ["the temporary folder", tempfile.tempdir]))
+        raise EjslinkError(
+            f"{folder} cannot be written: {error.strerror}. Make room, or set TMPDIR to another."
+        ) from None
 
 
 def check_output(option: str, path: Path) -> Path:

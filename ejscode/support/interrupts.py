@@ -1,22 +1,15 @@
 """Keeping Ctrl-C out of the middle of an update."""
 
 import signal
-import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
+
+from ejscode.support import system
 
 
-@contextmanager
-def on_interrupt(action: Callable[[], object]) -> Iterator[None]:
+def on_interrupt(action: Callable[[], object]) -> AbstractContextManager[None]:
     """Within the block, Ctrl-C calls `action` and raises nothing."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    previous = signal.signal(signal.SIGINT, lambda *_: action())
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, previous)
+    return system.on_signals(action, ["SIGINT"])
 
 
 @contextmanager

@@ -331,6 +331,15 @@ def ipc_obstacle(path: str | Path) -> str | None:
     return None if str(path).isprintable() else "an ipc path must be printable text"
 
 
+def connect_ipc(path: str, seconds: float) -> None:
+    """Connect to an ipc socket and hang up. Raises `OSError` if that fails."""
+    if (family := _feature(socket, "AF_UNIX")) is None:
+        raise OSError(errno.EAFNOSUPPORT, "this system has no ipc sockets")
+    with socket.socket(family) as probe:
+        probe.settimeout(seconds)
+        probe.connect(path)
+
+
 # Memory and cores
 
 

@@ -1,11 +1,11 @@
 """`ejslink transmitter`, `channel`, `receiver` and `keygen`."""
 
-import os
 from pathlib import Path
 from typing import Annotated, NoReturn
 
 import typer
 
+from ejscode.support import system
 from ejslink.terminal.output import show
 from protocol.ring import Role
 
@@ -20,8 +20,7 @@ def become(role: Role, arguments: list[str]) -> NoReturn:
     """Replace this process with the role's, which has its own command line."""
     from ejslink.launcher.command import role_command, role_environment
 
-    command = role_command(role)
-    os.execve(command[0], [*command, *arguments], role_environment())
+    system.replace_process([*role_command(role), *arguments], role_environment())
 
 
 def list_roles(app: typer.Typer) -> None:

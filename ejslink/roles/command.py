@@ -1,16 +1,15 @@
 """What the commands of the three roles share."""
 
 import logging
-import signal
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
 from ejscode.settings.record import Record, path, setting, switch
-from ejscode.support import units
+from ejscode.support import system, units
 from ejslink.settings import LINK, ROLE_TIMEOUT
 from ejslink.terminal.options import Command, grouped
 from ejslink.terminal.program import new_app, run_app
@@ -49,7 +48,7 @@ class RoleSettings(Record):
 
     @contextmanager
     def wired(self, role: Role, emulated: emulation.Path | None = None) -> Iterator["Wiring"]:
-        """Bind the role's address. Do this early: a second copy must touch no file."""
+        """Bind the role's address. Do this first, so that a second copy touches no file."""
         from protocol.transport.keys import role_keys
         from protocol.transport.service import Wiring
         from protocol.transport.sockets import Outbox
@@ -67,21 +66,15 @@ class RoleSettings(Record):
             outbox.close()
 
 
-@contextmanager
-def stopping_on_signals(wiring: "Wiring") -> Iterator[None]:
+def stopping_on_signals(wiring: "Wiring") -> AbstractContextManager[None]:
     """Let SIGINT and SIGTERM end a service between rounds. A second one ends it anywhere."""
 
-    def stop(*_: object) -> None:
+    def stop() -> None:
         if wiring.stop.is_set():
             raise KeyboardInterrupt
         wiring.stop.set()
 
-    before = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
+    return system.on_signals(stop)
 
 
 def run_role(role: Role, command: Command) -> NoReturn:

@@ -1,14 +1,19 @@
 """Results to stdout, and everything else to stderr. A user's text is always shown as text."""
 
+import errno
 import json
 import logging
 import math
+import os
 import sys
 import time
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from typing import Any
+from contextlib import contextmanager, suppress
+from typing import Any, TextIO
+
+from ejscode.support import system
+from ejscode.support.errors import EjslinkError
 
 # A run this short needs no progress bar, and a log needs a line only this often.
 BAR_AFTER_SECONDS, LINE_EVERY_SECONDS = 0.5, 10.0
@@ -36,16 +41,40 @@ def _is_control(character: str) -> bool:
 
 
 def warn(text: str) -> None:
-    print(plain(text) + "\n", end="", file=sys.stderr, flush=True)
+    write(sys.stderr, plain(text) + "\n")
 
 
 def show(text: str) -> None:
-    # One write, so that roles which share a terminal do not mix their lines.
-    print(plain(text) + "\n", end="", flush=True)
+    write(sys.stdout, plain(text) + "\n")
 
 
 def show_json(fields: dict[str, Any]) -> None:
-    print(json.dumps(strict(fields), allow_nan=False), flush=True)
+    write(sys.stdout, json.dumps(strict(fields), allow_nan=False) + "\n")
+
+
+def write(stream: TextIO, text: str) -> None:
+    """One write, so that roles which share a terminal do not mix their lines.
+
+    A result that cannot be written is an error. A note that cannot be written stops no work.
+    """
+    try:
+        stream.write(text)
+        stream.flush()
+    except OSError as error:
+        if stream is sys.stderr:
+            return
+        if system.is_closed_pipe(error):
+            raise BrokenPipeError(errno.EPIPE, error.strerror) from None
+        raise EjslinkError(f"standard output cannot be written: {error.strerror}.") from None
+
+
+def drop_unwritten(stream: TextIO) -> None:
+    """Python would try a failed write again as it exits, complain, and change the exit status."""
+    try:
+        stream.flush()
+    except OSError:
+        with suppress(OSError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def strict(value: Any) -> Any:

@@ -3,13 +3,14 @@
 import gc
 import io
 import logging
+import os
 import sys
 from typing import Any, NoReturn
 
 import typer
 
 from ejscode.support.errors import OUT_OF_MEMORY, EjslinkError
-from ejslink.terminal.output import StderrHandler, warn
+from ejslink.terminal.output import StderrHandler, drop_unwritten, warn
 
 BAD_INPUT, INTERRUPTED = 2, 130
 
@@ -25,6 +26,10 @@ def new_app(**settings: Any) -> typer.Typer:
 
 
 def run_app(app: typer.Typer, name: str, arguments: list[str]) -> NoReturn:
+    for standard, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        # A service manager may start us with one of these closed.
+        if getattr(sys, standard) is None:
+            setattr(sys, standard, open(os.devnull, mode))  # noqa: PTH123, SIM115
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -43,7 +48,13 @@ def run_app(app: typer.Typer, name: str, arguments: list[str]) -> NoReturn:
     except MemoryError:
         warn(f"error: {OUT_OF_MEMORY}")
         status = 1
+    except OSError as error:
+        # What the system refuses, such as more space or more open files, is no bug of ours.
+        warn(f"error: {f'{error.filename}: ' if error.filename else ''}{error.strerror or error}.")
+        status = 1
     except (KeyboardInterrupt, typer.Abort):
         status = INTERRUPTED
+    drop_unwritten(sys.stdout)
+    drop_unwritten(sys.stderr)
     gc.freeze()  # Spares the exit a last collection over all that the libraries hold.
     sys.exit(status)

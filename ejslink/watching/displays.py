@@ -7,7 +7,7 @@ from typing import Any, TextIO
 
 from ejscode.coding.report_fields import counted
 from ejscode.support.messages import to_hex
-from ejslink.terminal.output import show_json, warn
+from ejslink.terminal.output import show_json, warn, write
 from ejslink.watching import words
 from ejslink.watching.observer import Sighting
 from ejslink.watching.state import State
@@ -46,7 +46,7 @@ class Lines(Display):
             fresh.insert(0, f"Gap: {counted(sighting.missed, 'view')} missed.")
         if sighting.restarted:
             fresh.insert(0, "The receiver has restarted.")
-        print("".join(f"{line}\n" for line in fresh), end="", file=self._stream, flush=True)
+        write(self._stream, "".join(f"{line}\n" for line in fresh))
 
 
 def _describe(state: State) -> list[str]:

@@ -2,6 +2,7 @@
 
 import socket
 
+from ejscode.support import system
 from ejscode.support.errors import InputError
 from protocol.transport.addresses import is_private, launched_broadcasts, normalise
 
@@ -22,10 +23,8 @@ def is_listening(address: str) -> bool:
         if transport == "tcp":
             host, _, port = place.rpartition(":")
             socket.create_connection((host.strip("[]"), int(port)), PROBE_SECONDS).close()
-            return True
-        with socket.socket(socket.AF_UNIX) as probe:
-            probe.settimeout(PROBE_SECONDS)
-            probe.connect(place)
+        else:
+            system.connect_ipc(place, PROBE_SECONDS)
     except (InputError, OSError, ValueError):
         return False
     return True

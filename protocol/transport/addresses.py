@@ -3,13 +3,13 @@
 import ipaddress
 import os
 import re
-import socket
 import tempfile
 from pathlib import Path
 
+from ejscode.support import system
 from ejscode.support.errors import InputError, LinkError
 
-MAX_IPC_BYTES = 107
+MAX_IPC_BYTES = system.MAX_IPC_BYTES
 SESSION_PREFIX = "ejslink-session-"
 # In a launched session's folder, the file that holds the address of the receiver's broadcast.
 BROADCAST_FILE = "broadcast"
@@ -23,8 +23,8 @@ def normalise(option: str, address: str) -> str:
     ('tcp://127.0.0.1:5000', 'tcp://lab-3:5000')
     """
     if address.startswith("ipc://") and address != "ipc://":
-        if len(os.fsencode(address.removeprefix("ipc://"))) > MAX_IPC_BYTES:
-            raise InputError(f"{option}: an ipc path can have at most {MAX_IPC_BYTES} bytes.")
+        if obstacle := system.ipc_obstacle(address.removeprefix("ipc://")):
+            raise InputError(f"{option}: {obstacle}. Use tcp://HOST:PORT.")
         return address
     found = TCP.fullmatch(address.strip())
     if found is None or (found[2] != "*" and not 0 < int(found[2]) < 2**16):
@@ -55,14 +55,12 @@ def refuse_used_path(address: str) -> None:
         return
     if not path.is_socket():
         raise InputError(f"--bind {address}: a file is already there. Choose another path.")
-    with socket.socket(socket.AF_UNIX) as probe:
-        probe.settimeout(1.0)
-        try:
-            probe.connect(str(path))
-        except ConnectionRefusedError:
-            return
-        except OSError:
-            pass
+    try:
+        system.connect_ipc(str(path), 1.0)
+    except ConnectionRefusedError:
+        return
+    except OSError:
+        pass
     raise in_use(address)
 
 
@@ -79,7 +77,7 @@ def launched_broadcasts() -> list[str]:
     for folder in Path(tempfile.gettempdir()).glob(f"{SESSION_PREFIX}*"):
         try:
             status = folder.lstat()
-            if status.st_uid == os.getuid():
+            if system.is_ours(status):
                 found.append((status.st_mtime, (folder / BROADCAST_FILE).read_text()))
         except (OSError, ValueError):
             continue

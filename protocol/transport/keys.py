@@ -3,12 +3,15 @@
 import os
 import re
 import struct
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import zmq
 from zmq.utils import z85
 
+from ejscode.support import system
 from ejscode.support.errors import InputError
 from ejscode.support.textfile import read_text
 from protocol.ring import Role
@@ -43,14 +46,24 @@ def generate(folder: Path, names: list[str]) -> list[Path]:
             raise InputError(f"--role must be {', '.join(Role)}, observer or observer-NAME.")
     if taken := next((file for file in files if os.path.lexists(file)), None):
         raise InputError(f"{taken} exists, and keys are never replaced. Choose another folder.")
+    made: list[Path] = []
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         for name in dict.fromkeys(names):
             public, secret = (key.decode() for key in zmq.curve_keypair())
             text = f'{HEADING}    public-key = "{public}"\n'
-            _write(folder / f"{name}.key_secret", f'{text}    secret-key = "{secret}"\n', 0o600)
-            _write(folder / f"{name}.key", text, 0o644)
+            secret_text = f'{text}    secret-key = "{secret}"\n'
+            # pyzmq's own writer leaves a secret open to all, and a public file without its version.
+            for suffix, content, mode in (("key_secret", secret_text, 0o600), ("key", text, 0o644)):
+                path = folder / f"{name}.{suffix}"
+                with open(path, "x", opener=partial(os.open, mode=mode)) as file:
+                    made.append(path)
+                    file.write(content)
     except OSError as error:
+        # Half a set of keys would stop the next attempt.
+        for path in made:
+            with suppress(OSError):
+                path.unlink()
         raise InputError(f"keys cannot be written in {folder}: {error.strerror}.") from None
     return list(dict.fromkeys(files))
 
@@ -75,7 +88,7 @@ def _pair(path: Path) -> tuple[bytes, bytes]:
     public, secret = _read(path)
     if secret is None or zmq.curve_public(secret) != public:
         raise InputError(f"--keys: {path} does not hold the secret for its public key.")
-    if os.name == "posix" and path.stat().st_mode & 0o077:
+    if system.is_open_to_others(path.stat()):
         raise InputError(f"--keys: others can read {path}. Run: chmod 600 {path}")
     return public, secret
 
@@ -97,9 +110,3 @@ def _is_key(text: str) -> bool:
         return len(z85.decode(text)) == 32
     except (ValueError, KeyError, struct.error):
         return False
-
-
-def _write(path: Path, text: str, mode: int) -> None:
-    """pyzmq's own writer leaves a secret open to all, and a public file without its version."""
-    with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "w") as file:
-        file.write(text)

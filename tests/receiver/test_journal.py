@@ -9,10 +9,12 @@ import pytest
 
 from ejscode.coding.code import make_code
 from ejscode.kernels.state import OUTCOME
-from ejscode.support.errors import InputError
+from ejscode.support.errors import InputError, LinkError
 from protocol.ring import Role
 from protocol.settings import Settings
 from receiver.journal import Journal
+from tests.disks import file_size_limit
+from tests.hiding import hide
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 SETTINGS = Settings(make_code(bits=70), shared_key=11, payload="file")
@@ -54,6 +56,26 @@ def test_a_flipped_bit_is_never_read_as_data(tmp_path):
     for at in range(start, end):
         path.write_bytes(whole[:at] + bytes([whole[at] ^ 4]) + whole[at + 1 :])
         assert read_back(path) == [1]
+
+
+@pytest.mark.parametrize("count", [1, 1000])
+def test_a_full_disk_keeps_what_was_written_and_no_batch_follows_the_gap(tmp_path, count):
+    size = append(path := tmp_path / "journal", [1, 2])
+    journal = Journal(path, SETTINGS)
+    list(journal.replay())
+    batch = np.zeros((count, SETTINGS.code.limbs), np.uint64), np.ones(count, OUTCOME)
+    with file_size_limit(size + 10), pytest.raises(LinkError, match="cannot be written"):
+        journal.append(*batch)
+    journal.append(*batch)
+    journal.close(keep=True)
+    assert (list(tmp_path.iterdir()), path.stat().st_size) == ([path], size)
+    assert read_back(path) == [1, 2]
+
+
+def test_a_journal_works_on_a_file_system_without_locks(tmp_path, monkeypatch):
+    hide(monkeypatch.delattr, monkeypatch.setattr)
+    append(tmp_path / "journal", [1, 2])
+    assert read_back(tmp_path / "journal") == [1, 2]
 
 
 def test_a_resumed_session_keeps_its_mask_but_may_change_its_lanes(tmp_path):

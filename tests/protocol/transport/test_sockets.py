@@ -1,5 +1,6 @@
 """Who gets frames, and whose frames are taken, on real loopback sockets."""
 
+import socket
 import time
 from contextlib import ExitStack
 from dataclasses import replace
@@ -14,6 +15,7 @@ from protocol import frames
 from protocol.ring import Role
 from protocol.transport.keys import OBSERVER, generate, observer_keys, role_keys
 from protocol.transport.sockets import Inbox, Outbox
+from tests.disks import file_size_limit
 from tests.processes import wait_until
 
 ANY_PORT = "tcp://127.0.0.1:*"
@@ -74,6 +76,12 @@ def test_a_role_speaks_only_to_the_next_and_the_receiver_to_observers(
     assert result == ("heard" if allowed else "refused")
 
 
+def test_a_full_disk_leaves_no_half_set_of_keys(tmp_path):
+    with file_size_limit(150), pytest.raises(InputError, match="keys cannot be written"):
+        generate(tmp_path, [*Role])
+    assert list(tmp_path.iterdir()) == []
+
+
 def test_zeromqs_own_reader_takes_our_files(keys):
     ours = role_keys(keys, Role.CHANNEL)
     assert zmq.auth.load_certificate(keys / "channel.key_secret") == (ours.public, ours.secret)
@@ -96,6 +104,46 @@ def test_an_observers_key_cannot_send_symbols(keys, connect, listener):
     victim = role_keys(keys, listener)
     impostor = replace(observer_keys(keys), listeners=frozenset([victim.public]))
     assert outcome(*connect(impostor, victim)) == "refused"
+
+
+def test_a_peer_with_no_keys_or_another_key_of_its_own_is_noticed(keys, connect):
+    listener = role_keys(keys, Role.TRANSMITTER)
+    assert outcome(*connect(None, listener)) == "refused"
+    misled = replace(listener, upstream=zmq.curve_keypair()[0])
+    assert outcome(*connect(role_keys(keys, Role.RECEIVER), misled)) == "refused"
+
+
+@pytest.mark.parametrize("has_keys", [False, True])
+@pytest.mark.parametrize(
+    ("hang_ups", "last_words"), [(1, b"\xff"), (20, b"")], ids=["dies", "tunnel"]
+)
+def test_a_peer_that_restarts_is_not_said_to_refuse(keys, has_keys, hang_ups, last_words):
+    """It dies in the handshake, or a tunnel hangs up on each connection while it is away."""
+    speaker, listener = (
+        role_keys(keys, role) if has_keys else None for role in (Role.RECEIVER, Role.TRANSMITTER)
+    )
+    with ExitStack() as stack:
+        context = stack.enter_context(zmq.Context())
+
+        def listen():
+            assert inbox.receive(5) is None
+            assert not inbox.tend(time.monotonic())
+            assert not inbox.refused
+
+        with socket.create_server(("127.0.0.1", 0)) as server:
+            server.settimeout(30)
+            address = f"tcp://127.0.0.1:{server.getsockname()[1]}"
+            inbox = Inbox(context, address, frames.RING, 1000, listener)
+            stack.callback(inbox.close)
+            for _ in range(hang_ups):
+                with server.accept()[0] as connection:
+                    connection.send(last_words)
+                listen()
+        for _ in range(10):
+            listen()
+        outbox = Outbox(address, speaker)
+        stack.callback(outbox.close, 0)
+        assert outcome(outbox, inbox) == "heard"
 
 
 def test_an_oversize_frame_is_noticed_and_the_link_revives(connect):

@@ -1,0 +1,42 @@
+"""Hides what Windows or macOS lacks, so that the ways that work without it can run here."""
+
+import errno
+import fcntl
+import mmap
+import os
+import signal
+import socket
+import subprocess
+
+POSIX_ONLY = {
+    os: "execve fork getsid getuid killpg sched_getaffinity sched_setaffinity set_blocking setsid",
+    signal: "SIGKILL pthread_sigmask",
+    socket: "AF_UNIX",
+    mmap: "MADV_NOHUGEPAGE MAP_PRIVATE",
+}
+
+
+def hide(remove=delattr, replace=setattr):
+    """Give it a monkeypatch's two methods to have everything put back."""
+    # On POSIX these use the features themselves, and on Windows they have ways of their own.
+    import asyncio  # noqa: F401
+
+    import filelock  # noqa: F401
+    import psutil  # noqa: F401
+
+    start, pair, family = subprocess.Popen.__init__, socket.socketpair, socket.AF_UNIX
+
+    def start_plainly(self, *arguments, **options):
+        assert not options.get("pass_fds")
+        assert not options.get("start_new_session")
+        start(self, *arguments, **options)
+
+    def no_locks(*_):
+        raise OSError(errno.ENOLCK, os.strerror(errno.ENOLCK))
+
+    for module, names in POSIX_ONLY.items():
+        for name in filter(lambda name: hasattr(module, name), names.split()):
+            remove(module, name)
+    replace(subprocess.Popen, "__init__", start_plainly)
+    replace(socket, "socketpair", lambda: pair(family))
+    replace(fcntl, "flock", no_locks)
