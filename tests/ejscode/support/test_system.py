@@ -20,7 +20,8 @@ needs_pinning = pytest.mark.skipif(not system.can_pin(), reason="this system can
 
 
 @pytest.fixture
-def hidden(monkeypatch):
+def hidden(monkeypatch, tmp_path):
+    """pytest needs the user id to make `tmp_path`, so that comes first."""
     hide(monkeypatch.delattr, monkeypatch.setattr)
 
 
