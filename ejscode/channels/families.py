@@ -16,6 +16,7 @@ from ejscode.channels.soft import biawgn_matrix
 from ejscode.support.errors import InputError
 from ejscode.support.limits import MAX_INPUTS, MAX_OUTPUTS, whole_number
 from ejscode.support.textfile import printable
+from ejscode.support.units import exact
 
 MAX_SNR_DB = 100
 
@@ -148,7 +149,7 @@ def _completed(family: _Family, values: list[str]) -> str:
     if len(values) == 1:
         for place, parameter in enumerate(family.parameters):
             with suppress(InputError):
-                _checked(parameter, number(values[0].strip()))
+                _checked(parameter, _value(values[0].strip()))
                 example[place] = values[0].strip()
                 break
     return ",".join(example)
@@ -165,12 +166,20 @@ def _parse(spec: str) -> tuple[_Family, dict[_Parameter, float]] | None:
     has_decimal_comma = family.takes(1) and re.fullmatch(r"0,\d+", rest)
     texts = [rest] if has_decimal_comma else re.split(";" if ";" in rest else ",", rest)
     texts = [text.strip().lower().removesuffix("db").strip() for text in texts]
-    values = list(map(number, texts))
+    values = list(map(_value, texts))
     if not family.takes(len(values)) or None in values:
         example = family.example if None in values else _completed(family, texts)
         raise InputError(f"write {name}:{family.form} with numbers, as in {name}:{example}.")
     given = zip(family.parameters + family.optional, values, strict=False)
     return family, {parameter: _checked(parameter, value) for parameter, value in given}
+
+
+def _value(text: str) -> float | None:
+    """A number as a matrix may spell it, such as 1/4, or as an option may, such as 10^-3."""
+    value = number(text)
+    if value is None and (spelled := exact(text)) is not None:
+        return float(spelled)
+    return value
 
 
 def _checked(parameter: _Parameter, value: float | None) -> float:

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections import Counter
 from collections.abc import Callable, Sequence
 from decimal import Decimal
 from typing import Any
@@ -25,11 +26,17 @@ LIMITS = f"the limits are {MAX_INPUTS} inputs (rows) and {MAX_OUTPUTS} outputs (
 
 
 def transition_matrix(
-    rows: object, *, transpose: bool = False, smooth: float = 0.0, lines: Sequence[int] = ()
+    rows: object,
+    *,
+    transpose: bool = False,
+    smooth: float = 0.0,
+    lines: Sequence[int] = (),
+    is_oriented: bool = False,
 ) -> tuple[Floats, tuple[str, ...]]:
     """Return the validated matrix, and notes on whatever was adjusted.
 
-    `lines` says where each row stood in a file. A returned matrix passes again unchanged.
+    `lines` says where each row stood in a file, and `is_oriented` that labels showed which side
+    was sent. A returned matrix passes again unchanged.
 
     >>> matrix, notes = transition_matrix([[90, 10], [5, 15]])
     >>> matrix.tolist(), notes
@@ -42,12 +49,12 @@ def transition_matrix(
         moved = lines and lines[row] != row + 1
         return f"row {row + 1}" + (f" (line {lines[row]})" if moved else "")
 
-    matrix = as_array(rows)
+    matrix = as_array(rows, check_shape)
     matrix = matrix.T if transpose else matrix
     _check_alphabets(*matrix.shape)
     _check_entries(matrix, name)
     if is_whole(matrix) and (matrix.max() > 1 or smooth):
-        matrix, notes = _from_counts(matrix, smooth, name, transpose)
+        matrix, notes = _from_counts(matrix, smooth, name, None if is_oriented else transpose)
     else:
         notes = _check_sums(matrix, name, transpose)
         if smooth:
@@ -58,13 +65,14 @@ def transition_matrix(
     return np.ascontiguousarray(np.abs(matrix)), tuple(notes)
 
 
-def as_array(rows: Any) -> Floats:
+def as_array(rows: Any, check_size: Callable[[Sequence[int]], None]) -> Floats:
     """Copy nested lists or any kind of array into two dimensions of doubles, size first."""
     rows = getattr(rows, "transition_matrix", rows)
     if isinstance(rows, list | tuple):
-        return _from_lists(rows)
+        return _from_lists(rows, check_size)
     if isinstance(getattr(rows, "shape", None), tuple):
-        check_shape(rows.shape)
+        check_dimensions(rows.shape)
+        check_size(rows.shape)
     elif not hasattr(rows, "__array__"):
         raise InputError(f"a matrix must be a list of rows or an array, not {type(rows).__name__}.")
     if np.ma.is_masked(rows):
@@ -73,9 +81,10 @@ def as_array(rows: Any) -> Floats:
         array = np.asarray(rows.toarray() if hasattr(rows, "toarray") else rows)
     except (TypeError, ValueError, RuntimeError) as error:
         raise InputError(f"the matrix is not an array of numbers: {error}") from None
-    check_shape(array.shape)
+    check_dimensions(array.shape)
+    check_size(array.shape)
     if array.dtype.kind not in "biuf":
-        return _from_lists(array.tolist())
+        return _from_lists(array.tolist(), check_size)
     with np.errstate(over="ignore", invalid="ignore"):
         if array.dtype.kind == "f" and array.itemsize < 8:
             # The shortest digits turn single precision's 0.699999988 back into 0.7.
@@ -83,12 +92,15 @@ def as_array(rows: Any) -> Floats:
         return array.astype(np.float64)
 
 
-def check_shape(shape: Sequence[int]) -> None:
-    """Refuse a shape that is no channel's either way round, before any entry is read."""
+def check_dimensions(shape: Sequence[int]) -> None:
     if len(shape) != 2:
         raise InputError(
             f"a matrix has 2 dimensions, but this has {len(shape)}. Give one row for each input."
         )
+
+
+def check_shape(shape: Sequence[int]) -> None:
+    """Refuse a shape that is no channel's either way round, before any entry is read."""
     if max(shape) > MAX_OUTPUTS or min(shape) > MAX_INPUTS:
         raise InputError(f"the matrix is {shape[0]}×{shape[1]}, but {LIMITS}.")
 
@@ -98,14 +110,23 @@ def is_whole(values: Floats) -> bool:
     return bool((np.isfinite(values) & (values == np.floor(values))).all())
 
 
+def are_counts(values: Floats) -> bool:
+    """Whether the values are integers that cannot be probabilities."""
+    return is_whole(values) and bool(values.max(initial=0) > 1)
+
+
 def is_stochastic(matrix: Floats) -> bool:
     """Whether every row sums to 1, or every row to 100, but for rounding."""
-    return any(all(_sums_to(total, row) for row in matrix) for total in (1, 100))
+    with np.errstate(over="ignore", invalid="ignore"):
+        sums = matrix.sum(axis=1)
+    total = 100 if sums.max(initial=0) > 50 else 1
+    errors = np.abs(sums / total - 1)
+    # A long log is never taken for a rounded matrix, which would take long to check.
+    doubtful = matrix[~(errors <= ALWAYS_ROUNDING)]
+    return len(doubtful) <= MAX_OUTPUTS and all(_sums_to(total, row) for row in doubtful)
 
 
-def _from_lists(rows: Sequence[Any]) -> Floats:
-    if len(rows) > MAX_OUTPUTS:
-        raise InputError(f"the matrix has {len(rows)} rows, but {LIMITS}.")
+def _from_lists(rows: Sequence[Any], check_size: Callable[[Sequence[int]], None]) -> Floats:
     for number, row in enumerate(rows, 1):
         if not (isinstance(row, list | tuple) or getattr(row, "ndim", None) == 1):
             raise InputError(
@@ -113,20 +134,22 @@ def _from_lists(rows: Sequence[Any]) -> Floats:
                 "as in [[0.9, 0.1], [0.2, 0.8]]."
             )
     widths = [len(row) for row in rows]
-    width = max(widths, key=lambda each: (widths.count(each), each), default=0)
-    check_shape((len(rows), width))
-    for number, found in enumerate(widths, 1):
-        if found != width:
-            raise ragged(f"row {number}", found, f"row {widths.index(width) + 1}", width)
+    width = max(widths, default=0)
+    check_size((len(rows), width))
+    if len(set(widths)) > 1:
+        check_shape((2, width))
+        raise ragged(widths, lambda row: f"row {row + 1}")
     entries = [[_entry(value, number) for value in row] for number, row in enumerate(rows, 1)]
     return np.array(entries, dtype=np.float64).reshape(len(rows), width)
 
 
-def ragged(row: str, found: int, model: str, wanted: int) -> InputError:
-    """The refusal of a row that is shorter or longer than the `model` row."""
+def ragged(widths: list[int], name: Callable[[int], str]) -> InputError:
+    """The refusal of the first row that is shorter or longer than most."""
+    usual = max(Counter(widths).items(), key=lambda each: each[::-1])[0]
+    row, found = next(each for each in enumerate(widths) if each[1] != usual)
     return InputError(
-        f"{row} has {found} {'entry' if found == 1 else 'entries'}, but {model} has {wanted}. "
-        "Give every row one entry for each output."
+        f"{name(row)} has {found} {'entry' if found == 1 else 'entries'}, but "
+        f"{name(widths.index(usual))} has {usual}. Give every row one entry for each output."
     )
 
 
@@ -182,7 +205,9 @@ def _sums_to(total: float, row: Floats) -> bool:
     decimals = max(2, *(-int(entry.as_tuple().exponent) for entry in entries))
     digits = max(2, *(len(entry.as_tuple().digits) for entry in entries))
     slack = sum(10.0 ** max(-decimals, entry.adjusted() + 1 - digits) / 2 for entry in entries)
-    return bool(error < slack - 1e-12)
+    # Digits that were cut off lose up to a whole unit. A row like 0.9 0.09 is a slip instead.
+    is_cut = decimals > 2 or all(entry.as_tuple().exponent == -2 for entry in entries)
+    return bool(error < slack * (2 if is_cut and row.sum() < total else 1) - 1e-12)
 
 
 def _check_sums(matrix: Floats, name: Callable[[int], str], transposed: bool) -> list[str]:
@@ -218,12 +243,12 @@ def _wrong_way_round(total: float, transposed: bool) -> InputError:
 
 
 def _from_counts(
-    counts: Floats, smooth: float, name: Callable[[int], str], transposed: bool
+    counts: Floats, smooth: float, name: Callable[[int], str], transposed: bool | None
 ) -> tuple[Floats, list[str]]:
     sums, column_sums = counts.sum(axis=1), counts.sum(axis=0)
     notes = ["The entries are counts, so each row was divided by its sum."]
     # Experiments send each input equally often; outputs seldom come equally often by chance.
-    if np.ptp(column_sums) == 0 and np.ptp(sums) > 0:
+    if transposed is not None and np.ptp(column_sums) == 0 and np.ptp(sums) > 0:
         if column_sums[0] in (1, 100):
             raise _wrong_way_round(column_sums[0], transposed)
         notes.append(

@@ -6,10 +6,11 @@ import re
 from ejscode.channels.channel import Channel
 from ejscode.channels.families import FORMS, named_matrix, suggestion
 from ejscode.channels.matrix import transition_matrix
-from ejscode.channels.matrix_files import Found, Hints, read_file, read_object, read_pasted
+from ejscode.channels.matrix_files import Hints, Table, read_object, read_pasted, reading
+from ejscode.channels.matrix_files.layout import find_matrix
 from ejscode.settings.code import ReadOptions
 from ejscode.support.errors import InputError
-from ejscode.support.textfile import printable
+from ejscode.support.textfile import exists, printable
 
 # A longer literal is named by its shape.
 MAX_NAME_LENGTH = 60
@@ -25,7 +26,7 @@ def as_channel(source: object, options: ReadOptions | None = None) -> Channel:
     Channel([[0.9, 0.1], [0.2, 0.8]])
     """
     options = options or ReadOptions()
-    hints = Hints(None if options.header is None else bool(options.header), options.transpose)
+    hints = _hints(options)
     if isinstance(source, Channel) and options == ReadOptions():
         return source
     if not isinstance(source, str | os.PathLike):
@@ -35,16 +36,13 @@ def as_channel(source: object, options: ReadOptions | None = None) -> Channel:
     is_spec = isinstance(source, str)
     if is_spec and (channel := _named(text, options)):
         return channel
-    if is_spec and not os.path.lexists(os.path.expanduser(text[:4096].replace("\0", " "))):  # noqa: PTH111
+    if is_spec and not exists(text):
         if _looks_pasted(text):
             short = len(text) <= MAX_NAME_LENGTH and text.isprintable()
             return _checked(read_pasted(text, hints), text if short else "", options)
         _refuse_unknown(text)
-    name = printable(text, 4096)
-    try:
-        return _checked(read_file(text, hints), name, options)
-    except InputError as error:
-        raise _about(text, error) from None
+    with reading(text, hints) as table:
+        return _checked(table, printable(text, 4096), options)
 
 
 def _named(spec: str, options: ReadOptions) -> Channel | None:
@@ -54,7 +52,7 @@ def _named(spec: str, options: ReadOptions) -> Channel | None:
         raise InputError(f"{printable(spec, MAX_NAME_LENGTH)}: {error}") from None
     if matrix is None:
         return None
-    unused = "--transpose, --header and --smooth have no effect on a named channel."
+    unused = "--transpose, --header, --columns and --smooth have no effect on a named channel."
     notes = () if options == ReadOptions() else (unused,)
     return Channel(matrix, name=printable(spec.strip()), notes=notes)
 
@@ -78,15 +76,20 @@ def _refuse_unknown(text: str) -> None:
         raise InputError(f"'{shown}' is neither a known channel nor a file. {advice}")
 
 
-def _about(path: str, error: InputError) -> InputError:
-    """Name the file, unless the message is about the path and so names it already."""
-    name = printable(path)
-    is_named = str(error).startswith((f"{name} is ", f"there is no file {name}", "cannot read "))
-    return error if is_named else InputError(f"{name}: {error}")
-
-
-def _checked(found: Found, name: str, options: ReadOptions) -> Channel:
+def _checked(table: Table, name: str, options: ReadOptions) -> Channel:
+    found = find_matrix(table, _hints(options))
     matrix, notes = transition_matrix(
-        found.values, transpose=options.transpose, smooth=float(options.smooth), lines=found.lines
+        found.values,
+        transpose=found.transpose,
+        smooth=float(options.smooth),
+        lines=found.lines,
+        is_oriented=found.is_oriented,
     )
-    return Channel(matrix, name=name, notes=(*found.notes, *notes))
+    inputs, outputs = (found.row_labels, found.column_labels)[:: -1 if found.transpose else 1]
+    notes = (*found.notes, *notes)
+    return Channel(matrix, name=name, notes=notes, input_labels=inputs, output_labels=outputs)
+
+
+def _hints(options: ReadOptions) -> Hints:
+    header = None if options.header is None else bool(options.header)
+    return Hints(header, bool(options.transpose), options.columns)

@@ -55,6 +55,11 @@ def read_bytes(path: str | os.PathLike[str], max_bytes: int) -> bytes:
     raise InputError(f"{name} is larger than the limit of {describe_size(max_bytes)}.")
 
 
+def exists(text: str) -> bool:
+    """Whether any text, however long or odd, is the path of something."""
+    return os.path.lexists(os.path.expanduser(text[:4096].replace("\0", " ")))  # noqa: PTH111
+
+
 def decode_text(data: bytes) -> str:
     r"""Decode UTF-8, UTF-16, UTF-32 or a Windows code page, and end every line with \n.
 

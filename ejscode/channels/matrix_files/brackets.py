@@ -6,10 +6,8 @@ Nothing is evaluated. Code that could change the matrix is refused rather than p
 import re
 from typing import NamedTuple
 
-from ejscode.channels.matrix import as_array
-from ejscode.channels.matrix_files.cells import check_counts, number
-from ejscode.channels.matrix_files.found import MAX_CELLS, MAX_SIDE, Found, only, too_large
-from ejscode.channels.matrix_files.table import not_a_number
+from ejscode.channels.matrix_files.cells import check_counts, not_a_number, number
+from ejscode.channels.matrix_files.table import MAX_SIDE, Hints, Table, from_array
 from ejscode.support.errors import InputError
 from ejscode.support.textfile import printable
 
@@ -34,33 +32,39 @@ class _Literal(NamedTuple):
     rows: list[str]
 
 
-def read_brackets(text: str) -> Found | None:
-    """Return the bracketed matrix in text that has no comments left, if there is one."""
+def read_brackets(text: str, hints: Hints) -> Table | None:
+    """Return the bracketed matrix or vector in text that has no comments left, if there is one."""
     if not _BRACKET.search(text):
         return None
-    if text.count(",") + text.count(";") > 2 * MAX_CELLS or text.count("(") > MAX_CELLS:
-        raise too_large()
+    if hints.vector:
+        text = re.sub(r"\A\s*+(\w++ *+(?:=|<-) *+)?c?[({]([^(){}]*+)[)}]\s*+\Z", r"\1[\2]", text)
     text = _FRACTION.sub(r"\1/\2", _SCALAR.sub(r"\1", text))
     text = _join_rows(_MATRIX_STRING.sub(r"\1[\2]", text)).replace("\\\n", " ")
     # MATLAB continues a line after "...", but in nested brackets NumPy marks a gap with it.
     if not re.search(r"\[\s*+\[", text):
         text = re.sub(r"\.\.\.(?: *+[^\W\d].*|[ \t]*+)\n", " ", text)
-    matrices = [literal for literal in _literals(text) if _is_a_matrix(literal.rows)]
+    if sum(map(text.count, "[]{}()")) > _MAX_BRACKETS:
+        raise hints.too_large()
+    matrices = [literal for literal in _literals(text) if _is_sought(literal.rows, hints)]
     if not matrices:
-        if re.fullmatch(r"\[[-\d\s.,/%e\[\]]*+(?<=\])", text.strip()):
+        if not hints.vector and re.fullmatch(r"\[[-\d\s.,/%e\[\]]*+(?<=\])", text.strip()):
             raise InputError(
                 "the brackets hold one row or one column. Give one row for each input, "
                 "as in [0.9 0.1; 0.2 0.8]."
             )
         return None
-    literal = only([(_name(text, each), each) for each in matrices], "variable")
+    literal = hints.only([(_name(text, each), each) for each in matrices], "variable")
     _check_surroundings(text, literal)
-    cells = _cells(literal.rows)
-    values = as_array(
-        [[_value(cell, row) for cell in each] for row, each in enumerate(cells, start=1)]
-    )
-    check_counts(cells, values)
-    return Found(values)
+    rows = literal.rows
+    if hints.vector and text.count("[") == 1 and (len(rows[0]) > 50 or rows[0].endswith(",")):
+        # NumPy wraps a long vector.
+        rows = [" ".join(rows)]
+    hints.check_size((len(rows), max(len(row.replace(",", " ").split()) for row in rows)))
+    cells = _cells(rows)
+    values = [[_value(cell, row) for cell in each] for row, each in enumerate(cells, start=1)]
+    table = from_array(values, hints)
+    check_counts(cells[bool(hints.header) :], table.values)
+    return table
 
 
 def _join_rows(text: str) -> str:
@@ -74,8 +78,6 @@ def _join_rows(text: str) -> str:
 
 def _literals(text: str) -> list[_Literal]:
     """Each outermost pair of brackets, with the text of its rows."""
-    if sum(map(text.count, "[]{}()")) > _MAX_BRACKETS:
-        raise too_large()
     literals = []
     end = 0
     while opening := _OPENING.search(text, end):
@@ -98,7 +100,7 @@ def _literals(text: str) -> list[_Literal]:
 def _rows(inside: str) -> list[str]:
     inside = re.sub(r"\b(?:np\.)?array\((\[[^\[\]]*\])\)", r"\1", inside)
     if inside.lstrip()[:1] not in ("[", "{", "("):
-        rows = re.split(r"[;\n][;\s]*", inside, maxsplit=MAX_SIDE)
+        rows = re.split(r"[;\n][;\s]*", inside)
         return [row for row in rows if row.strip()]
     parts = re.split(r"[\[{(]([^\[\]{}()]*)[\]})]", inside)
     for between in parts[::2]:
@@ -109,8 +111,10 @@ def _rows(inside: str) -> list[str]:
     return parts[1::2]
 
 
-def _is_a_matrix(rows: list[str]) -> bool:
-    """Tell a matrix, even a faulty one, from a vector or a unit such as [dB]."""
+def _is_sought(rows: list[str], hints: Hints) -> bool:
+    """Tell a matrix, even a faulty one, from a vector, and both from a unit such as [dB]."""
+    if hints.vector:
+        return bool(re.match(r"[-+\s'\"]*+[\d.][^\s,]*+[\s,]++\S", " ".join(rows)))
     entries = (re.search(r"[^\s,][\s,]+[^\s,]", row) for row in rows)
     return len(rows) > 1 and any(entries) and any(re.search(r"\d", row) for row in rows)
 
@@ -148,10 +152,7 @@ def _check_surroundings(text: str, literal: _Literal) -> None:
 
 def _cells(rows: list[str]) -> list[list[str]]:
     """Split rows at spaces and commas, but for commas that can only be decimal marks."""
-    rows = [" ".join(row.split(maxsplit=2 * MAX_SIDE)) for row in rows]
-    sizes = [max(row.count(" "), row.count(",")) for row in rows]
-    if max(sizes) >= 2 * MAX_SIDE or sum(sizes) > 2 * MAX_CELLS:
-        raise too_large()
+    rows = [" ".join(row.split()) for row in rows]
     rows = [re.sub(r" ?/ ?", "/", row).replace(" %", "%").strip(", ") for row in rows]
     mixed = any(" " in row and re.search(r"\d,\d", row) for row in rows)
     if not mixed or any("." in row or "/" in row for row in rows):

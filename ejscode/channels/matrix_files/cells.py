@@ -3,14 +3,16 @@
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
 from decimal import Decimal
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ejscode.channels.matrix import is_stochastic, is_whole
+from ejscode.channels.matrix import are_counts, is_stochastic, is_whole
 from ejscode.support.arrays import Floats
 from ejscode.support.errors import InputError
+from ejscode.support.textfile import printable
 
 _UNSIGNED = r"(?:\d{1,400}(?:[.,]\d{0,400})?|[.,]\d{1,400})(?:[eEdD][-+]?\d{1,4})?"
 _NUMBER = re.compile(rf"([-+]?{_UNSIGNED})(?: ?/ ?({_UNSIGNED})| ?(%))?", re.ASCII)
@@ -19,7 +21,8 @@ _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3}){0,6}", re.ASCII)
 SPREADSHEET_ERROR = r"#(?:N/A|NV|[A-Z/0]+[!?]|#+(?=[,;\t]|$))"
 _MISSING = re.compile(rf"(?i:[-+]?nan|n/?a|<na>|null)|None|{SPREADSHEET_ERROR}")
 _INFINITE = re.compile(r"[-+]?(?:inf|infinity|∞)", re.IGNORECASE)
-_TYPOGRAPHY = str.maketrans("−–⁄’‘“”", "--/''\"\"")
+_DAMAGED = re.compile(r"[-+=~<(]?[.,]?\d|[Ol][.,]\d|\.\.")
+_TYPOGRAPHY = str.maketrans("−–⁄’‘“”│", "--/''\"\"|")
 
 
 def plain(text: str) -> str:
@@ -43,6 +46,8 @@ def number(cell: str) -> float | None:
     >>> [number(cell) for cell in ("0,7", "7/10", "70 %", "7D-1", "1,000,000", "#N/A", "off")]
     [0.7, 0.7, 0.7, 0.7, 1000000.0, nan, None]
     """
+    if cell.isascii() and cell.replace(".", "", 1).isdigit():
+        return float(cell)
     match = _NUMBER.fullmatch(cell)
     if match:
         top, bottom, percent = match.groups()
@@ -57,21 +62,44 @@ def number(cell: str) -> float | None:
     return math.nan if _MISSING.fullmatch(cell) else None
 
 
-def with_thousands(cells: Sequence[Sequence[str]], values: Floats) -> Floats:
-    """Read 1,400 or 1.400 as a count where all else is whole and decimals make no channel."""
-    flat = [cell for row in cells for cell in row]
-    if all(map(str.isdigit, flat)):
+def numbers(cells: NDArray[Any]) -> Floats:
+    """The values of a table's cells, with NaN for text.
+
+    1,400 and 1.400 are counts where all else is whole and decimals make no channel.
+    """
+    flat = cells.ravel().tolist()
+    values = np.array(list(map(number, flat)), dtype=float).reshape(cells.shape)
+    is_number = ~np.isnan(values)
+    if is_whole(values[is_number]) and not any(cell[-4:-3] in (".", ",") for cell in flat):
         return values
-    if not all(cell.isdigit() or _GROUPED.fullmatch(cell) for cell in flat):
-        return values
-    if any(is_stochastic(part) for part in (values, values.T, values[:, 1:])):
-        return values
-    return np.array([[_ungrouped(cell) for cell in row] for row in cells])
+    written = cells[is_number].tolist()
+    if all(cell.isdigit() or _GROUPED.fullmatch(cell) for cell in written):
+        block = values[:, is_number.any(axis=0)]
+        if not any(map(is_stochastic, (block, block.T, block[:, 1:], block[:, 1:].T))):
+            values[is_number] = list(map(_ungrouped, written))
+    return values
 
 
-def check_counts(cells: Sequence[Sequence[str]], values: Floats) -> None:
+def is_damaged(cell: str) -> bool:
+    """Whether text looks like a number with a slip in it, or like a gap in a print."""
+    return bool(_DAMAGED.match(cell)) and number(cell) is None
+
+
+def not_a_number(where: str, cell: str) -> InputError:
+    """The refusal of a cell that stands among numbers."""
+    if not cell:
+        return InputError(f"{where} has an empty cell. Write 0 if that is meant.")
+    if cell.startswith(".."):
+        return InputError(f"{where} was cut short with '...' when printed. Save all the numbers.")
+    return InputError(
+        f"{where} holds '{printable(cell, 30)}', which is not a number. "
+        "Write decimals, fractions, percentages or counts."
+    )
+
+
+def check_counts(cells: Any, values: Floats) -> None:
     """Any whole numbers make a channel, so catch those that came from something else."""
-    if not is_whole(values) or values.max(initial=0) <= 1:
+    if not are_counts(values):
         return
     flat = [cell for row in cells for cell in row]
     if any(cell.endswith("%") for cell in flat):
@@ -80,9 +108,10 @@ def check_counts(cells: Sequence[Sequence[str]], values: Floats) -> None:
         return
     split = any(len(cell) > 2 and cell[0] == "0" for cell in flat)
     if not split and values.shape[1] % 2 == 0 and values.shape[1] > 2:
-        pairs = [zip(row[::2], row[1::2], strict=True) for row in cells]
-        joined = np.array([[float(f"{whole}.{part}") for whole, part in row] for row in pairs])
-        split = is_stochastic(joined) or is_stochastic(joined.T)
+        pairs = zip(flat[::2], flat[1::2], strict=True)
+        joined = np.array([float(f"{whole}.{part}") for whole, part in pairs])
+        joined = joined.reshape(len(values), -1)
+        split = is_stochastic(joined) or (len(values) > 1 and is_stochastic(joined.T))
     if split:
         raise InputError(
             "commas seem to stand both between numbers and inside them. "

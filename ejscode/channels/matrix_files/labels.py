@@ -1,64 +1,145 @@
-"""Tell numbers that label or total a table from the numbers that are its entries."""
+"""What the words and numbers that label a table say about it."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from typing import TypeVar
 
 import numpy as np
 
-from ejscode.channels.matrix import is_stochastic, is_whole
 from ejscode.channels.matrix_files.cells import number
-from ejscode.channels.matrix_files.found import Hints
 from ejscode.support.arrays import Floats
-from ejscode.support.errors import InputError
-from ejscode.support.textfile import printable
 
-_NAMES_THE_ROWS = re.compile(
-    r"(x|in|inputs?|sent|tx|transmitted|from|index|id|row|symbol|label|true|actual|#)(\W.*)?|.*\\.*",
+# Of two titles, the one with the higher rank names what was sent. The ranks in between depend on
+# their partner: "observed" is the output beside "sent", and the input beside "predicted".
+SENT, RECEIVED = 2, -2
+_RANKS = {
+    SENT: "sent send tx transmit transmitted in input inputs true truth actual actuals reference "
+    "ref target targets stimulus source expected gold real known prepared written original from "
+    "presented spoken intended gt gesendet",
+    RECEIVED: "received receive recv rcvd rx out output outputs predicted prediction predictions "
+    "pred preds response decoded detected decided decision measured classified estimated "
+    "estimate est read got to heard perceived guess assigned hat yhat ypred empfangen",
+    1: "x",
+    -1: "y",
+    0: "observed obs label labels class classes",
+}
+_RANK = {word: rank for rank, words in _RANKS.items() for word in words.split()}
+_FILLER = re.compile(r"(symbol|sym|bit|value|state|level)s?|category|condition|data|ground|as|test")
+_WORD = re.compile(r"[A-Z]?[a-z]+|[^\W\d_]+|[-+]?\d[\d.]*|[^\w\s:=\[\](),.]")
+
+# Each is matched against a whole label, in any case.
+ROW_NAMES = re.compile(
+    r"(index|idx|id|row|symbol|label|class|level|state|digit|name|message|no|nr|#)s?([\W_].*)?"
+    r"|.*\w *[\\/] *\w.*|unnamed: [\d.]+",
     re.IGNORECASE,
 )
-_NAMES_A_TOTAL = re.compile(r"(\w+[ _])?(totals?|sums?|summe|gesamt|all|σ|∑):?", re.IGNORECASE)
-# Stands for the corner of a header that is one word shorter than the rows, and may be a title.
-UNNAMED = "\0"
+TOTAL = re.compile(
+    r"(\w+[ _])?_*(totals?|totale|totaal|sums?|summe|somme|suma|gesamt\w*|all|overall"
+    r"|σ|∑|合计|итого)_*:?",
+    re.IGNORECASE,
+)
+SCORE = re.compile(
+    r"(.*[\W_])?(recall|precision|accuracy|acc|f1|score|sensitivity|specificity|rate|ratio|percent"
+    r"|percentage|pct|[tf][pn]r|[pn]pv|[bs]er|iou|kappa|mean|avg|average)([\W_].*)?"
+    r"|.*\w.*%.*|%.*\w.*|class\.error|\(blank\)",
+    re.IGNORECASE,
+)
+COUNT = re.compile(
+    r"(.*[\W_])?(counts?|n|num|number|freq|frequency|occurrences|cases|times|trials|samples|size"
+    r"|support|total|weights?|prior|p|prob|probability|proportion|value)([\W_].*)?",
+    re.IGNORECASE,
+)
+RIGHT_OR_WRONG = re.compile(
+    r"(.*[\W_])?(err|errors?|wrong|(in)?correct|right|hits?|miss\w*|[tf][pn])", re.IGNORECASE
+)
+NO_DECISION = re.compile(
+    r"(eras|reject|un|abst|inval|miss|drop|delet|fail|sil|ambig|inconc|indet|no[nt\W_]|err).*"
+    r"|lost|loss|others?|null|nil|nan|blank|empty|void|idle|off|noise|background|time.?out|both"
+    r"|neither|maybe|eps|epsilon|mid|middle|zero",
+    re.IGNORECASE,
+)
+CELL_OF_A_TABLE = re.compile(
+    r"[tf][pn]|(true|false)[ _]?(pos|neg)\w*|hits?|miss(es)?|false.?alarms?|correct.?rej\w*|fa|cr"
+    r"|n_?[01]{2}|\w+ ?(->|→) ?\w+",
+    re.IGNORECASE,
+)
+
+T = TypeVar("T")
 
 
-@dataclass(frozen=True)
-class Block:
-    """A rectangle of numbers, with the text to its left and above it."""
-
-    cells: list[list[str]]
-    values: Floats
-    places: list[int]
-    row_names: list[str]
-    headings: list[str]
-    has_header: bool
-    notes: list[str]
-
-    def with_first_row_as_header(self) -> "Block":
-        return Block(
-            cells=self.cells[1:],
-            values=self.values[1:],
-            places=self.places[1:],
-            row_names=self.row_names[1:],
-            headings=self.cells[0],
-            has_header=True,
-            notes=[*self.notes, f"Line {self.places[0]} was taken as a header."],
-        )
-
-    def columns(self, keep: slice, note: str) -> "Block":
-        return replace(
-            self,
-            cells=[row[keep] for row in self.cells],
-            values=self.values[:, keep],
-            headings=self.headings[keep],
-            notes=[*self.notes, note],
-        )
+def words(label: str) -> list[str]:
+    return [
+        word.lower() if word[1:] else word for word in _WORD.findall(label[:200].replace(",", "."))
+    ]
 
 
-def are_labels(cells: Sequence[str]) -> bool:
+def shared_words(labels: Sequence[str]) -> str:
+    """What all the labels say of their side, as "sent_a" and "sent_b" both say "sent"."""
+    said = [words(label) for label in labels[:2048]] or [[]]
+    return " ".join(
+        word for word in said[0] if word in _RANK and all(word in each for each in said)
+    )
+
+
+def rank(title: str) -> int | None:
+    """How surely a title names what was sent, or None if it says something else too.
+
+    >>> rank("True label"), rank("y_pred"), rank("class"), rank("Reference run")
+    (2, -2, 0, None)
+    """
+    said = [word for word in words(title) if word.isalpha() and not _FILLER.fullmatch(word)]
+    ranks = [_RANK[word.lower()] for word in said if word.lower() in _RANK]
+    if not ranks or len(ranks) < len(said) or {SENT, RECEIVED} <= set(ranks):
+        return None
+    return max(ranks, key=abs)
+
+
+def sides(headings: Sequence[str]) -> tuple[int, int] | None:
+    """The places of the one heading for what was sent, and of the one for what was received."""
+    ranks = list(map(rank, headings[:64]))
+    known = sorted(each for each in ranks if each is not None)
+    if not known or known[-1] - known[0] < 2 or known[0] == known[1] or known[-1] == known[-2]:
+        return None
+    return ranks.index(known[-1]), ranks.index(known[0])
+
+
+def names_the_rows(heading: str) -> bool:
+    return bool(ROW_NAMES.fullmatch(heading)) or rank(heading) in (SENT, RECEIVED, 0)
+
+
+def is_margin(label: str) -> bool:
+    return bool(TOTAL.fullmatch(label) or SCORE.fullmatch(label))
+
+
+def symbol(label: str) -> str:
+    """The symbol that a label names, by which an output is paired with an input.
+
+    >>> symbol("predicted_cat"), symbol("got 10"), symbol("x=1.0"), symbol("true")
+    ('cat', '10', '1', 'true')
+    """
+    said = [re.sub(r"\.0*$", "", word) for word in words(label)]
+    own = [word for word in said if word.lower() not in _RANK and not _FILLER.fullmatch(word)]
+    return " ".join(own or said[-1:]) or label
+
+
+def are_among(labels: Sequence[str], others: Sequence[str]) -> bool:
+    """Whether two or more labels, totals and scores aside, all name symbols of the `others`."""
+    own = {symbol(label) for label in labels[:2048] if label and not is_margin(label)}
+    return len(own) > 1 and own <= set(map(symbol, others[:2048]))
+
+
+def style(label: str) -> str:
+    """Symbols of one table tend to be written alike: as codes, or as words in one case."""
+    name = symbol(label)
+    if len(name) < 2 or re.search(r"\d", name) or not re.search(r"\w", name):
+        return "code"
+    return "upper" if label.isupper() else "title" if label[0].isupper() else "lower"
+
+
+def are_numbered(cells: Sequence[str]) -> bool:
     """Whether the cells count up from 0 or 1, count in binary, or are levels round zero.
 
-    >>> [are_labels(text.split()) for text in ("0 1", "00 01 10", "-3 -1 1 3", "1 0", "0.0 1.0")]
+    >>> [are_numbered(text.split()) for text in ("0 1", "00 01 10", "-3 -1 1 3", "1 0", "0.0 1.0")]
     [True, True, True, False, False]
     """
     values = [value for value in map(number, cells) if value is not None]
@@ -68,123 +149,31 @@ def are_labels(cells: Sequence[str]) -> bool:
     if counting in (values, [value - 1 for value in values]):
         # 0.0 and 1.0 are how probabilities are written, not labels.
         return values != [0, 1] or all(map(str.isdigit, cells))
-    if list(cells) == [f"{index:0{len(cells[0])}b}" for index in counting]:
+    if all(cell == f"{index:0{len(cells[0])}b}" for index, cell in enumerate(cells)):
         return True
     return len(set(values)) == len(values) and values == [-value for value in reversed(values)]
 
 
-def names_a_total(cell: str) -> bool:
-    return bool(_NAMES_A_TOTAL.fullmatch(cell))
+def in_order(items: Mapping[str, T], inputs: Sequence[str] = ()) -> list[T]:
+    """Sort by label: numbers rising, then words as they came, with the `inputs` before others."""
+    values = {label: number(label) for label in items}
+    finite = {
+        label: value for label, value in values.items() if value is not None and value == value
+    }
+    first = set(inputs) if len(finite) < len(items) else ()
+    ordered = sorted(items, key=lambda label: (label not in first, finite.get(label, np.inf)))
+    return [items[label] for label in ordered]
 
 
-def without_labels(block: Block, hints: Hints) -> Block:
-    """Remove a numbered header, totals and numbered row labels; refuse where they may be data."""
-    if not block.has_header and _starts_with_a_header(block, hints):
-        block = block.with_first_row_as_header()
-    if block.headings and names_a_total(block.headings[-1]):
-        block = block.columns(slice(-1), "The column of totals was left out.")
-    if min(block.values.shape) < 2:
-        return block
-    if hints.header is not False:
-        _refuse_a_list_of_transitions(block.values)
-    if _starts_with_row_labels(block, hints):
-        block = block.columns(slice(1, None), "The first column was taken as labels.")
-    if hints.header is not False:
-        _refuse_unnamed_totals(block.values)
-    return block
-
-
-def _starts_with_a_header(block: Block, hints: Hints) -> bool:
-    first, rest = block.values[0], block.values[1:]
-    if hints.header is False:
+def could_label(first: Floats, rest: Floats) -> bool:
+    """Whether `first` rises as labels do, and the rows of `rest` look complete without it."""
+    if min(rest.shape) < 2 or not (np.diff(first) > 0).all():
         return False
-    numbered = are_labels(block.cells[0])
-    if hints.header:
-        return numbered or not block.headings
-    corner, names = block.row_names[0], block.row_names[1:]
-    is_corner = bool(names) and all(names) and (not corner or "\\" in corner)
-    if is_corner and (numbered or not is_stochastic(first[None])) and not is_whole(rest):
+    sums = rest.sum(axis=1)
+    if np.ptp(sums) == 0:
+        return bool(sums[0] >= 20)
+    if rest.shape[1] > 2 and any((2 * rest[:, edge] == sums).all() for edge in (0, -1)):
         return True
-    gives_the_shape = tuple(first) == rest.shape
-    if not (numbered or gives_the_shape) or len(rest) < 2:
-        return False
-    if is_corner or first.min() < 0 or (first.sum() != 1 and not _are_counts(rest)):
-        return True
-    raise InputError(
-        f"line {block.places[0]} ({printable(', '.join(block.cells[0]), 30)}) may be a header or "
-        "a row. Add --header if it is a header, or --no-header if it is a row."
-    )
-
-
-def _starts_with_row_labels(block: Block, hints: Hints) -> bool:
-    values = block.values
-    first, rest = values[:, 0], values[:, 1:]
-    corner = block.headings[0] if block.headings else None
-    numbered = are_labels([row[0] for row in block.cells])
-    distinct = len(set(first)) == len(first)
-    if corner == "":
-        has_names = not are_labels(block.headings[1:])
-        if numbered or (distinct and is_whole(first) and (has_names or not is_whole(rest))):
-            return True
-        if not (has_names or hints.header):
-            raise InputError(
-                f"the line above line {block.places[0]} is one entry short. Complete it, "
-                "or add --header if it is a header."
-            )
-    is_complete = is_stochastic(values) and not _are_counts(values)
-    if not distinct or is_complete or hints.header is False:
-        return False
-    if corner == UNNAMED and numbered:
-        return True
-    named = corner is not None and bool(
-        _NAMES_THE_ROWS.fullmatch(corner)
-        or (number(corner) is None and are_labels(block.headings[1:]))
-    )
-    if named and (numbered or is_stochastic(rest.T if hints.transpose else rest)):
-        return True
-    if _are_counts(values):
-        if not (named or numbered):
-            return False
-    elif not numbered or rest.shape[1] < 2:
-        return False
-    elif not is_stochastic(values.T):
-        return is_stochastic(rest) or is_stochastic(rest.T)
-    elif hints.transpose or not is_stochastic(rest):
-        return False
-    elif corner is not None:
-        return True
-    remedy = "--no-header" if _are_counts(values) else "--transpose (the columns sum to 1)"
-    raise InputError(
-        f"the first column ({printable(', '.join(row[0] for row in block.cells), 30)}) may be "
-        f"labels or entries. Delete it if it is labels, or add {remedy} if it is entries."
-    )
-
-
-def _are_counts(values: Floats) -> bool:
-    return is_whole(values) and bool(values.max() > 1)
-
-
-def _refuse_a_list_of_transitions(values: Floats) -> None:
-    """Lines of (input, output, count) would pass for the counts of three outputs."""
-    if values.shape[1] != 3 or len(values) < 3 or is_stochastic(values):
-        return
-    for column in values.T[:2]:
-        symbols = [f"{symbol:g}" for symbol in np.unique(column)]
-        if not are_labels(symbols) or len(symbols) == len(values):
-            return
-    if len(np.unique(values[:, :2], axis=0)) == len(values):
-        raise InputError(
-            "the lines look like (input, output, value). Arrange them with one row for each "
-            "input, or add --no-header if they are rows already."
-        )
-
-
-def _refuse_unnamed_totals(values: Floats) -> None:
-    if not _are_counts(values):
-        return
-    for table, part in ((values, "row"), (values.T, "column")):
-        if len(table) > 2 and (table[:-1].sum(axis=0) == table[-1]).all():
-            raise InputError(
-                f"the last {part} is the sum of the others. Delete it or label it Total, "
-                "or add --no-header if it holds counts."
-            )
+    square = rest[:, : len(first)]
+    is_square = 2 < len(first) == square.shape[1] and np.ptp(sums + first) > 0
+    return bool(is_square and (square.diagonal() == square.max(axis=1)).all())

@@ -2,60 +2,62 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
-from ejscode.channels.matrix import as_array
-from ejscode.channels.matrix_files.cells import number
-from ejscode.channels.matrix_files.found import (
-    MAX_CELLS,
-    MAX_SIDE,
-    Found,
+import numpy as np
+
+from ejscode.channels.matrix_files import labels
+from ejscode.channels.matrix_files.table import (
+    MAX_LINES,
     Hints,
-    only,
-    too_large,
-    unlabelled,
+    Table,
+    as_text,
+    from_array,
+    from_cells,
+    from_lines,
 )
-from ejscode.channels.matrix_files.labels import are_labels
-from ejscode.channels.matrix_files.table import read_table, table_lines
 from ejscode.support.errors import InputError
 from ejscode.support.textfile import printable
 
 _MAX_DEPTH = 4
+_MAX_PYTHON_TEXT = 2**22
+# What turns a printed Python dictionary into JSON, so that nothing is evaluated.
+_FROM_PYTHON = (
+    (r"\A\s*+\w++ *+= *+", ""),
+    (r"(?:Counter\(|defaultdict\([^{]{0,80})(?=\{)|(?<=\})\)|,(?=\s*+[\]}])", ""),
+    (r"np\.\w{1,9}\(([^()]{1,80})\)", r"\1"),
+    ("'", '"'),
+    (
+        r"(?<=[{,])\s*+(-?[\d.]++|True|False|\([^()]{1,80}\))(?= *+:)",
+        lambda key: json.dumps(key[1]),
+    ),
+)
+_PAIR_KEY = re.compile(r"""\(?["']?([^,"']+?)["']? ?(?:,|->|→) ?["']?([^,"']+?)["']?\)?""")
+# The keys under which the labels of a matrix stand beside it, as in pandas' "split" form.
+_ROW_KEYS, _COLUMN_KEYS = ("index", "inputs", "rows"), ("columns", "outputs")
 
 
-def read_json(text: str, hints: Hints) -> Found | None:
-    """Return the matrix in a JSON text, or None if the text is not JSON."""
-    if not re.match(r"\s*+[\[{]", text):
+def read_json(text: str, hints: Hints) -> Table | None:
+    """The table in JSON, JSON Lines or a printed dictionary, or None for any other text."""
+    if not re.match(r"\s*+(?:\w++ *+= *+)?(?:Counter\(|defaultdict\(|[\[{])", text):
         return None
-    if sum(map(text.count, ",[{")) > 2 * MAX_CELLS:
-        raise too_large()
     if re.match(r"\s*+\{.*+(?<=\})\n\{", text):
-        # JSON Lines has one record on each line.
         text = "[" + text.replace("}\n{", "},{") + "]"
+    content = _parsed(text)
+    if content is None and ":" in text and len(text) <= _MAX_PYTHON_TEXT:
+        for pattern, replacement in _FROM_PYTHON:
+            text = re.sub(pattern, replacement, text)
+        content = _parsed(text)
+    return None if content is None else read_object(content, hints)
+
+
+def _parsed(text: str) -> Any:
     try:
-        content = json.loads(text, object_pairs_hook=_without_repeats, parse_int=_integer)
+        return json.loads(text, object_pairs_hook=_without_repeats, parse_int=_integer)
     except (json.JSONDecodeError, RecursionError):
         return None
-    return read_object(content, hints)
-
-
-def read_object(content: Any, hints: Hints) -> Found:
-    """Return the matrix in lists, an array, a data frame or a dictionary."""
-    if hasattr(content, "columns") and hasattr(content, "to_numpy"):
-        return _read_frame(content, hints)
-    if isinstance(content, Mapping):
-        matrices = list(_matrices(content, _MAX_DEPTH))
-        content = only(matrices, "key") if matrices or not _is_keyed_table(content) else content
-    if isinstance(content, Mapping):
-        found = _read_records(list(content.values()), hints._replace(header=None))
-        side = "outputs" if hints.transpose else "inputs"
-        return found.noting(f"The outer keys were taken as the {side}.")
-    if _is_list_of(content, Mapping):
-        return _read_records(content, hints)
-    if _is_list_of(content, list | tuple) and any(map(_has_text, content)):
-        return read_table(table_lines(enumerate(map(_cells, content), start=1)), hints)
-    return unlabelled(Found(as_array(content)), hints)
 
 
 def _integer(digits: str) -> float:
@@ -69,73 +71,154 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return content
 
 
-def _is_list_of(content: Any, kind: Any) -> bool:
-    if not isinstance(content, list | tuple) or not 1 < len(content) <= MAX_SIDE:
-        return False
-    return all(isinstance(item, kind) for item in content)
+def read_object(content: Any, hints: Hints) -> Table:
+    """The table in lists, an array, a data frame, a series or a dictionary."""
+    if hasattr(content, "to_numpy") and hasattr(content, "columns"):
+        return _read_frame(content, hints)
+    if hasattr(content, "to_numpy") and hasattr(content, "index"):
+        hints.check_size(content.shape)
+        titles = [as_text(name) for name in getattr(content.index, "names", ())]
+        return _read_keyed(list(content.index), content.to_numpy().tolist(), hints, titles)
+    if isinstance(content, Mapping):
+        return _read_mapping(content, hints)
+    if isinstance(content, np.ndarray) and content.dtype.kind in "OU" and content.ndim:
+        hints.check_size(content.shape)
+        content = content.tolist()
+    if isinstance(content, list | tuple | range):
+        hints.check_size([len(content)])
+        if _all_are(content, Mapping):
+            return _read_records(None, content, hints)
+        if hints.vector and not any(np.ndim(each) for each in content[:1] if not _is_list(each)):
+            content = content if content and _is_list(content[0]) else [list(content)]
+        if _all_are(content, list | tuple):
+            hints.check_size((len(content), max(map(len, content))))
+            if any(isinstance(cell, str) for row in content for cell in row):
+                cells = ([as_text("nan" if c is None else c) for c in row] for row in content)
+                return from_lines(enumerate(cells, start=1), hints)
+    elif hints.vector and getattr(content, "ndim", None) == 1:
+        content = content[None]
+    return from_array(content, hints)
 
 
-def _has_text(row: Any) -> bool:
-    return any(isinstance(cell, str) for cell in row[:MAX_SIDE])
+def _is_list(content: Any) -> bool:
+    return isinstance(content, list | tuple)
 
 
-def _cells(row: Any) -> list[object]:
-    if len(row) > MAX_SIDE:
-        raise too_large()
-    return ["nan" if isinstance(cell, list | tuple | Mapping | None) else cell for cell in row]
+def _all_are(content: Sequence[Any], kind: Any) -> bool:
+    return bool(content) and all(isinstance(item, kind) for item in content)
 
 
-def _is_keyed_table(content: Mapping[Any, Any]) -> bool:
-    rows = list(content.values())
-    return _is_list_of(rows, Mapping) or _is_list_of(rows, list | tuple)
+def _read_mapping(content: Mapping[Any, Any], hints: Hints) -> Table:
+    hints.check_size([len(content)])
+    keys, rows = list(content), list(content.values())
+    candidates = list(_arrays(content, hints, _MAX_DEPTH))
+    if candidates:
+        array, beside = hints.only(candidates, "key")
+        return _with_labels(read_object(array, hints), beside, hints)
+    if len(rows) > 1 - hints.vector and (_all_are(rows, Mapping) or _all_are(rows, list | tuple)):
+        side = "outputs" if hints.transpose else "inputs"
+        table = _read_records(keys, rows, hints)
+        if hints.vector or labels.rank(labels.shared_words(table.column(0))):
+            return table
+        return replace(table, notes=(*table.notes, f"The outer keys were taken as the {side}."))
+    records = [
+        (key, row) for key, row in content.items() if _is_list(row) and _all_are(row, Mapping)
+    ]
+    if records or not (hints.vector or _split_keys(keys)):
+        return _read_records(None, hints.only(records, "key"), hints)
+    return _read_keyed(keys, rows, hints, [])
 
 
-def _matrices(content: Mapping[Any, Any], depth: int) -> Iterator[tuple[str, Any]]:
+def _arrays(content: Mapping[Any, Any], hints: Hints, depth: int) -> Iterator[tuple[str, Any]]:
+    """Each array that could be the one sought, by its key, with the dictionary that holds it."""
     for key, value in content.items():
         if isinstance(value, Mapping) and depth:
-            yield from _matrices(value, depth - 1)
-        elif getattr(value, "ndim", 0) == 2 or (
-            isinstance(value, list | tuple) and value and isinstance(value[0], list | tuple)
-        ):
-            yield str(key), value
+            yield from _arrays(value, hints, depth - 1)
+        elif _is_list(value) and value:
+            is_flat = isinstance(value[0], int | float) and key not in _ROW_KEYS + _COLUMN_KEYS
+            if _is_list(value[0]) or (hints.vector and is_flat and len(value) > 1):
+                yield str(key), (value, content)
+        elif getattr(value, "ndim", 0) == 2 or (hints.vector and getattr(value, "ndim", 0) == 1):
+            yield str(key), (value, content)
 
 
-def _read_records(records: list[Any], hints: Hints) -> Found:
-    """Rows that are lists, or dictionaries from output to entry."""
-    if not isinstance(records[0], Mapping):
-        return read_object(records, hints)
-    keys = list(records[0])
-    for row, record in enumerate(records, start=1):
-        if odd := record.keys() ^ keys:
-            key = printable(min(map(str, odd)), 30)
-            raise InputError(f"only one of rows 1 and {row} has '{key}'. Give all the same keys.")
-    return _read_headed(keys, [[record[key] for key in keys] for record in records], hints)
+def _with_labels(table: Table, beside: Mapping[Any, Any], hints: Hints) -> Table:
+    found = [
+        [beside[key] for key in (*keys, "labels", "classes") if _is_list(beside.get(key))]
+        for keys in (_ROW_KEYS, _COLUMN_KEYS)
+    ]
+    rows, columns = (
+        next((each for each in lists if len(each) == size), None)
+        for lists, size in zip(found, table.values.shape, strict=True)
+    )
+    if not (table.is_array and columns) or table.headings or hints.vector:
+        return table
+    return _labelled(rows, columns, table.values.tolist(), hints)
 
 
-def _read_frame(frame: Any, hints: Hints) -> Found:
-    if max(frame.shape) > MAX_SIDE or frame.shape[0] * frame.shape[1] > MAX_CELLS:
-        raise too_large()
-    names, rows = list(frame.columns), frame.to_numpy().tolist()
-    # read_csv makes a header of the first row unless it is told not to.
-    eaten = all(isinstance(name, str) and re.match(r"[\d.]+($|e)", name) for name in names)
-    if eaten and not are_labels(names) and not hints.header:
-        raise InputError(
-            f"the column names ({printable(', '.join(names), 30)}) look like a row of the matrix. "
-            "Read the file with header=None, or add --header if they are names."
-        )
-    # A frame has an index of its own, so a column with no name is no label.
-    if not any(isinstance(name, str) for name in names):
-        hints = hints._replace(header=False)
-    # pandas keeps the name of a row of totals in the index.
-    index = [f"{name}:" for name in getattr(frame, "index", range(len(rows)))]
-    return _read_headed(
-        ["", *names], [[i, *row] for i, row in zip(index, rows, strict=True)], hints
+def _split_keys(keys: list[Any]) -> list[Sequence[Any]]:
+    """The two parts of each key, if all are pairs such as (0, 1) or "0->1"."""
+    if _all_are(keys, tuple):
+        return list(keys)
+    pairs = [_PAIR_KEY.fullmatch(str(key)[:200]) for key in keys[:MAX_LINES]]
+    return [pair.groups() for pair in pairs if pair] if all(pairs) else []
+
+
+def _read_keyed(keys: list[Any], values: list[Any], hints: Hints, titles: list[str]) -> Table:
+    """One number for each key: a weight, or the count of a pair."""
+    pairs = [] if hints.vector else _split_keys(keys)
+    if not pairs:
+        return _labelled(keys, ["weight"], [[value] for value in values], hints)
+    rows = [[*pair, value] for pair, value in zip(pairs, values, strict=True)]
+    return _labelled(
+        None, [*(titles if labels.sides(titles) else ["from", "to"]), "n"], rows, hints
     )
 
 
-def _read_headed(names: list[Any], rows: list[list[Any]], hints: Hints) -> Found:
-    """Read a table whose header is beyond doubt."""
-    header = [re.sub(r"^Unnamed: \d+$", "", str(name)).replace(" ", "_") for name in names]
-    header = [name if number(name) is None else f"y{name}" for name in header]
-    lines = table_lines(enumerate(map(_cells, [header, *rows])))
-    return read_table(lines, hints._replace(header=False if hints.header is False else None))
+def _read_records(names: list[Any] | None, records: Sequence[Any], hints: Hints) -> Table:
+    """Rows that are lists, or dictionaries from output to entry."""
+    if not isinstance(records[0], Mapping):
+        return _labelled(names, [], records, hints)
+    keys = list(dict.fromkeys(key for record in records for key in record))
+    hints.check_size((len(records), len(keys)))
+    is_sparse = any(len(record) < len(keys) for record in records)
+    if is_sparse and labels.sides(list(map(str, keys))):
+        raise InputError("some records of the log lack a key. Give all the same keys.")
+    if is_sparse:
+        keys = labels.in_order({as_text(key): key for key in keys}, list(map(as_text, names or ())))
+    table = _labelled(names, keys, [[each.get(key, 0) for key in keys] for each in records], hints)
+    return replace(table, notes=("A missing key was taken as zero.",) * is_sparse)
+
+
+def _read_frame(frame: Any, hints: Hints) -> Table:
+    hints.check_size(frame.shape)
+    names, index = list(frame.columns), getattr(frame, "index", None)
+    # read_csv makes a header of the first row unless it is told not to.
+    eaten = all(isinstance(name, str) and re.match(r"[\d.]+($|e)", name) for name in names)
+    is_paired = index is not None and labels.are_among(
+        list(map(str, index[:2048])), list(map(str, names))
+    )
+    if eaten and not (labels.are_numbered(names) or hints.header or is_paired):
+        raise InputError(
+            f"the column names ({printable(', '.join(names), 30)}) look like a row of numbers. "
+            "Read the file with header=None"
+            + ("." if hints.vector else ", or add --header if they are names.")
+        )
+    table = _labelled(index, names, frame.to_numpy().tolist(), hints)
+    down, across = (as_text(getattr(axis, "name", None)) for axis in (index, frame.columns))
+    return replace(table, down=down, across=across)
+
+
+def _labelled(names: Any, headings: Sequence[Any], rows: Sequence[Any], hints: Hints) -> Table:
+    """The table of rows whose headings, and whose names if they have any, are beyond doubt."""
+    hints.check_size((len(rows), max(map(len, rows), default=0)))
+    cells = [[as_text("nan" if cell is None else cell) for cell in row] for row in rows]
+    headings = list(map(_as_label, headings))
+    if names is None:
+        return from_cells(cells, headings, hints)
+    cells = [[_as_label(name), *row] for name, row in zip(names, cells, strict=True)]
+    return replace(from_cells(cells, headings and ["", *headings], hints), is_indexed=True)
+
+
+def _as_label(name: Any) -> str:
+    return " ".join(map(as_text, name)) if isinstance(name, tuple) else as_text(name)

@@ -1,20 +1,25 @@
-"""Tell the text forms of a matrix apart."""
+"""Tell the text forms apart, and split delimited text into cells: CSV, columns, Markdown, LaTeX."""
 
+import csv
 import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
 
+from ejscode.channels.matrix_files import labels
 from ejscode.channels.matrix_files.brackets import read_brackets
-from ejscode.channels.matrix_files.cells import SPREADSHEET_ERROR, plain
-from ejscode.channels.matrix_files.delimited import read_delimited
-from ejscode.channels.matrix_files.found import (
-    MAX_CELLS,
-    MAX_FILE_BYTES,
-    Found,
-    Hints,
-    only,
-    too_large,
-    unlabelled,
-)
+from ejscode.channels.matrix_files.cells import SPREADSHEET_ERROR, number, plain
 from ejscode.channels.matrix_files.structured import read_json
+from ejscode.channels.matrix_files.table import (
+    MARGIN,
+    MAX_CELLS,
+    MAX_LINES,
+    MAX_SIDE,
+    Hints,
+    Table,
+    from_lines,
+)
 from ejscode.support.errors import InputError
 from ejscode.support.textfile import printable
 
@@ -26,58 +31,223 @@ _COMMENT_MARKS = (
     r"(?<=[\d ,\t])%(?= *+[^\W\d])",
 )
 _COMMENT = re.compile(f"(?=[#%/])(?:{'|'.join(_COMMENT_MARKS)}).*", re.MULTILINE)
+_MARKED_ROW = re.compile(r"^[ |]*+([#%]\w*+)(?:[ \t,;|]++[\d.]++)++[ \t,;|]*+$", re.MULTILINE)
+# Private-use characters stand for # and % while the comments round them are removed.
+_HIDE, _SHOW = str.maketrans("#%", "\ue000\ue001"), str.maketrans("\ue000\ue001", "#%")
 _COLOUR_CODE = re.compile(r"\x1b\[[\d;]*+m")
 _OCTAVE_VARIABLE = re.compile(r"^[#%] name: (.*)\n[#%] type: (?:global )?(.*)", re.MULTILINE)
 _OCTAVE_DENSE = ("matrix", "float matrix", "bool matrix")
+_LATEX_FRACTION = re.compile(r"\\[dt]?frac\{(\d+)\}\{(\d+)\}")
+_LATEX_LAYOUT = re.compile(r"\\(?:begin|end)(?:\{[^{}]*\})+|\\(?:hline|\w{3,6}rule|\[|\])|\$")
+# Weka prints its other results above the matrix, and R's caret prints them below.
+_REPORT = re.compile(
+    r"\A(?s:.*)=== Confusion Matrix ===|<-+ ?[cC]lassified as"
+    r"|\n *+(?:Overall Stat|Accuracy : )(?s:.*)"
+)
+_LABEL_AFTER_BAR = re.compile(r"^([\d. \t]++)\|(?=[^|\n]*?[^\W\d])([^|\n\"]++)$", re.MULTILINE)
+_TOLD_SIDE = re.compile(
+    r"\b(row|col)(?:umn)?s?(?: labels)?(?: are| is| ?[:=])(?: the)? ?(\w+)", re.I
+)
+# A comma may be a decimal mark, and spaces may be anywhere, so those two are tried last.
+_DELIMITERS = "\t;|&, "
+_SAMPLE_LINES, _SAMPLE_CHARACTERS, _HEAD = 12, 400, 2**14
+_NO_CELLS = re.compile(r"[\s,;\"]*+|(?=(?:[^-_]*+[-_]){3})[-_=+|:\s]*+")
 
 
-def read_text_matrix(text: str, hints: Hints) -> Found:
-    """Read a matrix from any text form."""
-    _check_size(text)
+def max_bytes(hints: Hints) -> int:
+    return (64 if hints.vector else 16) * 2**20
+
+
+def read_text_table(text: str, hints: Hints) -> Table:
+    """Read a table from any text form."""
+    _check_size(text, hints)
     if re.match(r"\s*+(%%MatrixMarket|<\?xml|<!doctype|<html)", text, re.IGNORECASE):
-        raise InputError("Matrix Market, XML and HTML are not read. Save the matrix as CSV.")
+        raise InputError("Matrix Market, XML and HTML are not read. Save the numbers as CSV.")
     text = plain(_COLOUR_CODE.sub("", text))
-    if found := read_json(text, hints):
-        return found
-    if _OCTAVE_VARIABLE.search(text):
-        text, hints = _octave_matrix(text), hints._replace(header=bool(hints.header))
-    text = _BLOCK_COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), text)
-    text = _COMMENT.sub("", text)
-    if found := read_json(text, hints):
-        return found
-    if found := read_brackets(text):
-        return unlabelled(found, hints)
-    return read_delimited(text, hints)
+    if table := read_json(text, hints):
+        return table
+    told = {side.lower(): title for side, title in _TOLD_SIDE.findall(text[:_HEAD])}
+    if " name: " in text and _OCTAVE_VARIABLE.search(text):
+        text, hints = _octave_variable(text, hints), hints._replace(header=bool(hints.header))
+    text = _without_comments(text)
+    table = read_json(text, hints) or read_brackets(text, hints) or _read_delimited(text, hints)
+    told = {side: title for side, title in told.items() if labels.rank(title)}
+    return replace(table, down=told.get("row", table.down), across=told.get("col", table.across))
 
 
-def _check_size(text: str) -> None:
+def _check_size(text: str, hints: Hints) -> None:
     """Refuse at a glance what is far too much, before any slower look."""
-    most = 2 * MAX_CELLS
     # Normalising can swell what is not ASCII many times over.
     foreign = 0 if text.isascii() else len(text) - len(text.encode("ascii", "ignore"))
-    if len(text) > MAX_FILE_BYTES or max(foreign, *map(text.count, "#%.")) > most:
-        raise too_large()
-    words = len(text.split(maxsplit=most))
-    if words > most:
-        raise too_large()
-    if not words:
-        raise InputError("there is nothing in it. Give one row of numbers for each input.")
+    marks = max(foreign, *map(text.count, "#%[{("))
+    if len(text) > max_bytes(hints) or marks > 2 * MAX_LINES or text.count("\n") > 2 * MAX_LINES:
+        raise hints.too_large()
+    if max(map(text.count, ".,;|&")) > MAX_CELLS or len(text.split(None, MAX_CELLS)) > MAX_CELLS:
+        raise hints.too_large()
+    if not text.strip():
+        raise InputError("there is nothing in it.")
 
 
-def _octave_matrix(text: str) -> str:
-    """The lines of the one matrix among the variables that Octave's `save` wrote."""
+def _octave_variable(text: str, hints: Hints) -> str:
+    """The lines of the one that is sought among the variables that Octave's `save` wrote."""
     parts = _OCTAVE_VARIABLE.split(text)
-    matrices = [
-        (name.strip(), (kind.strip(), content))
-        for name, kind, content in zip(parts[1::3], parts[2::3], parts[3::3], strict=True)
-        if "matrix" in kind and not re.search(r"(rows|columns): [01]\b", content)
-    ]
-    kind, content = only(matrices, "variable")
-    rows = re.search(r"rows: (\d{1,9})", content)
-    if kind not in _OCTAVE_DENSE or not rows:
+    candidates = []
+    for name, kind, content in zip(parts[1::3], parts[2::3], parts[3::3], strict=True):
+        shape = [int(side) for side in re.findall(r"(?:rows|columns): (\d{1,9})", content)]
+        if "matrix" in kind and (not shape or hints.wants(shape)):
+            candidates.append((name.strip(), (kind.strip(), shape, content)))
+    kind, shape, content = hints.only(candidates, "variable")
+    if kind not in _OCTAVE_DENSE or not shape:
         raise InputError(
             f"Octave's type '{printable(kind, 30)}' is not read as text. Save it with save -v7."
         )
-    if len(re.findall(r"^ *+[^\s#%]", content, re.MULTILINE)) != int(rows[1]):
-        raise InputError(f"the matrix should have {rows[1]} rows, but has not. Save it again.")
+    if len(re.findall(r"^ *+[^\s#%]", content, re.MULTILINE)) != shape[0]:
+        raise InputError(f"the matrix should have {shape[0]} rows, but has not. Save it again.")
     return content
+
+
+def _without_comments(text: str) -> str:
+    if not any(mark in text for mark in ("#", "%", "//")):
+        return text
+    text = _BLOCK_COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), text)
+    head = text[:_HEAD].split("\n")[:MARGIN]
+    lines = [re.findall(r"[^\s,;|\"]+", line) for line in head]
+    for mark in {
+        row[1] for row in islice(_MARKED_ROW.finditer(text), 8) if _is_a_class(row, lines)
+    }:
+        text = re.sub(rf"(?<![^\s,;|\"]){mark}(?![^\s,;|\"])", mark.translate(_HIDE), text)
+    for line, cells, below in zip(head, lines, lines[1:], strict=False):
+        # NumPy's savetxt writes a header as a comment, and a log needs its header.
+        cells = " ".join(cells).lstrip("#% ").split()
+        if line.startswith(("#", "%")) and labels.sides(cells) and len(cells) == len(below):
+            text = text.replace(line, line.lstrip("#% "), 1)
+    text = _COMMENT.sub("", text)
+    return text if text.isascii() else text.translate(_SHOW)
+
+
+def _is_a_class(row: re.Match[str], lines: list[list[str]]) -> bool:
+    """Whether the # or % that begins this line of numbers is a label, not a comment's mark."""
+    mark, size = row[1], len(re.findall(r"[^\s,;|]+", row[0]))
+    starts = {line[0] for line in lines if len(line) == size}
+    for line in lines:
+        is_header = mark in line[size - len(line) == 0 :] and size - len(line) in (0, 1)
+        if is_header and len(starts.intersection(line) - {mark}) >= max(1, min(size - 3, 8)):
+            return None in map(number, line[:1]) or not any("." in cell for cell in line)
+    # Where the rows have labels, a row that was commented out would still show its own.
+    labelled = [line for line in lines if len(line) == size and line[0][0].isalpha()]
+    is_bare = len(mark) == 1 and (size > 2 or f"{mark} " not in row[0])
+    return is_bare and sum(number(line[-1]) is not None for line in labelled) > 1
+
+
+def _read_delimited(text: str, hints: Hints) -> Table:
+    if "&" in text and "\\\\" in text:
+        text = _LATEX_LAYOUT.sub("", _LATEX_FRACTION.sub(r"\1/\2", text))
+        text = re.sub(r"\\\\ *\n?", "\n", text).replace("\\%", "%")
+    if "Confusion Matrix" in text or "lassified as" in text or "Accuracy : " in text:
+        text = _REPORT.sub(lambda report: "\n" * report[0].count("\n"), text)
+    if "|" in text:
+        text = _LABEL_AFTER_BAR.sub(_label_first, text)
+    lines = _lines(text)
+    if len(lines) == 1:
+        lines = _lines(lines[0][1].replace(";", "\n"))
+    if len(lines) > MAX_LINES:
+        raise hints.too_large()
+    sample = [line for _, line in lines[-_SAMPLE_LINES:]]
+    try:
+        delimiter = _delimiter(sample)
+        hints.check_size(
+            (len(lines), len(_split(lines[len(lines) // 2][1], delimiter)) if lines else 0)
+        )
+        table = from_lines(_rows(lines, delimiter), hints, delimiter)
+    except csv.Error:
+        raise InputError("a cell is too long to be a number or a label. Remove it.") from None
+    # No decimal comma has a space after it.
+    return replace(table, delimiter=", ") if delimiter == "," and ", " in sample[-1] else table
+
+
+def _label_first(row: re.Match[str]) -> str:
+    """Weka ends each row with a bar and a label, which may hold numbers of its own."""
+    return f'"{row[2].strip()}" {row[1]}' if len(row[1].split()) > 1 else row[0]
+
+
+def _lines(text: str) -> list[tuple[int, str]]:
+    return [
+        (place, line.rstrip("; "))
+        for place, line in enumerate(text.split("\n"), start=1)
+        if line[:1].isalnum() or not _NO_CELLS.fullmatch(line)
+    ]
+
+
+def _rows(lines: list[tuple[int, str]], delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    if delimiter != " ":
+        return ((place, _split(line, delimiter)) for place, line in lines)
+    rows = [_split(line, " ") for _, line in lines]
+    # Labels of several words are one cell each, or the numbers would not line up.
+    shapes = Counter((len(row) - _lead(row), _lead(row)) for row in rows[:MAX_SIDE])
+    size = max(shapes, key=lambda shape: shape[0] * shapes[shape], default=(0, 0))[0]
+    if size and sum(shape[0] == size and shape[1] > 0 for shape in shapes) > 1:
+        leads = zip(rows, map(_lead, rows), strict=True)
+        rows = [[" ".join(r[:n]), *r[n:]] if 0 < n == len(r) - size else r for r, n in leads]
+    for index, (_, line) in enumerate(lines[:MARGIN]):
+        # Wider gaps part headings that have spaces in them.
+        headings = re.split(r"\s{2,}", line.strip())
+        is_worded = not any(re.match(r"[\d.]+( |$)", heading) for heading in headings)
+        if (
+            is_worded
+            and len(headings) > 1
+            and len(rows[index]) > len(headings)
+            and len(rows[-1]) - len(headings) in (0, 1)
+        ):
+            rows[index] = [heading.strip("\"'") for heading in headings]
+    return zip((place for place, _ in lines), rows, strict=True)
+
+
+def _lead(row: list[str]) -> int:
+    """How many words come before the first number."""
+    return next((place for place, cell in enumerate(row) if number(cell) is not None), len(row))
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        if "%" in line or "/" in line or "|" in line or "\\" in line:
+            line = re.sub(r"(?<=\d) (?=%)| (?=[/\\])|(?<=[/\\]) |(?<!\S)\|(?!\S)", "", line)
+        line = " ".join(line.split())
+    cells = line.rstrip(delimiter).split(delimiter)
+    if '"' in line:
+        cells = next(
+            csv.reader([line.rstrip(delimiter)], delimiter=delimiter, skipinitialspace=True)
+        )
+        # A spreadsheet that did not know the delimiter keeps each whole line in one quoted cell.
+        cells = cells[0].split(delimiter) if len(cells) == 1 else cells
+    return [cell.strip().strip("'") for cell in cells]
+
+
+def _delimiter(sample: list[str]) -> str:
+    """The first delimiter that cuts two lines cleanly into numbers, or else the least bad."""
+    scores = {}
+    for delimiter in _DELIMITERS:
+        tallies = [_tally(line, delimiter) for line in sample]
+        rows = [(numbers, scraps) for _, numbers, scraps in tallies if numbers > 1]
+        if sum(not scraps for _, scraps in rows) > 1:
+            return delimiter
+        # A list of words, or of words and one number, has only its cuts to go by.
+        cuts_most = 2 * sum(cells > 1 and not scraps for cells, _, scraps in tallies) > len(sample)
+        scores[delimiter] = max(0, sum(2 * numbers - scraps for numbers, scraps in rows)), cuts_most
+    best = max(scores, key=scores.__getitem__)
+    spaced = [line.rpartition(" ")[0] for line in sample if re.fullmatch(r"[^,]+ \d+,\d+%?", line)]
+    return " " if best == "," and len(set(spaced)) > max(1, len(sample) / 2) else best
+
+
+def _tally(line: str, delimiter: str) -> tuple[int, int, int]:
+    """How many cells there are, how many are numbers, and how many are scraps of numbers."""
+    cells = _split(line[:_SAMPLE_CHARACTERS], delimiter)
+    if len(line) > _SAMPLE_CHARACTERS:
+        cells.pop()
+    numbers = scraps = 0
+    for cell in cells:
+        # Between commas, "400 200" is the end of one number and the start of the next.
+        if number(cell) is not None and not (delimiter == "," and re.search(r"\d \d", cell)):
+            numbers += 1
+        elif re.fullmatch(r"[-+\d.,;|&%/\seE]+", cell) and re.search(r"\d[,;|&\s]", cell):
+            scraps += 1
+    return len(cells), numbers, scraps

@@ -7,13 +7,13 @@ import zipfile
 import zlib
 
 import numpy as np
-import openpyxl
 import pytest
 import scipy.io
 import scipy.sparse
 
 from ejscode.channels.specs import as_channel
 from ejscode.support.errors import InputError
+from tests.ejscode.channels.matrix_files.writing import workbook
 from tests.saving import saved
 
 MATRIX = np.array([[0.5, 0.4, 0.1], [0.05, 0.15, 0.8]])
@@ -23,16 +23,6 @@ SHEET = "xl/worksheets/sheet1.xml"
 
 def mat(variables, **keywords):
     return saved(scipy.io.savemat, variables, **keywords)
-
-
-def workbook(**sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    return saved(book.save)
 
 
 def zipped(members):

@@ -107,7 +107,7 @@ def test_counts_come_back_unless_a_refusal_names_the_doubt(counts, write):
     except InputError as error:
         outcome = str(error)
     if isinstance(outcome, str):
-        assert re.search("header=False|transpose=True|commas seem", outcome)
+        assert re.search("header=False|transpose=True|columns |commas seem", outcome)
     else:
         assert outcome == (counts / counts.sum(axis=1, keepdims=True)).tolist()
 
