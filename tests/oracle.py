@@ -23,6 +23,7 @@ TESTED_BY = {
     "sead": "test_sead_is_ghbz_on_the_sorted_posterior",
     "two-phase": "test_two_phase_matches_below_its_threshold_and_confirms_above",
     "optimal": "test_optimal_values",
+    "lookahead": "test_lookahead_leaves_no_more_uses_to_go_than_its_candidates",
 }
 
 
@@ -51,6 +52,16 @@ def ejs(rho, rows):
 def largest_ejs(rho, matrix):
     functions = itertools.product(range(len(matrix)), repeat=len(rho))
     return max(ejs(rho, matrix[list(gamma)]) for gamma in functions)
+
+
+def uses_to_go(rho, gamma, matrix, capacity, waste):
+    """The mean, over the next output, of H(ρ)/C + Σ ρ_i·waste(ρ_i)."""
+    total = 0.0
+    for output, chance in enumerate(rho @ matrix[gamma]):
+        if chance > 0:
+            after = update(rho, gamma, matrix, output)
+            total += chance * sum(p * (waste(p) - math.log2(p) / capacity) for p in after if p)
+    return total
 
 
 def threshold(size, epsilon):

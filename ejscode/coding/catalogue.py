@@ -151,6 +151,7 @@ SCHEMES = {
             requirements=(_bsc, _solvable),
             instead="sed",
         ),
+        Scheme("lookahead", "lookahead.lookahead", by_probability=True, guarantee=BOTH),
     )
 }
 OTHER_NAMES = {"horstein": "pm"}

@@ -5,14 +5,20 @@ import numpy as np
 from ejscode.channels.channel import has_conclusive_outputs
 from ejscode.coding.catalogue import BSC_SEARCH_SIZE, crossover_of
 from ejscode.coding.code import Code
-from ejscode.kernels.model import Model, Scratch
+from ejscode.kernels.model import Model, Outlook, Scratch
 from ejscode.kernels.state import DICE, RUN, SEGMENT
-from ejscode.theory import control
+from ejscode.theory import control, outlook
 
 
 def make_model(code: Code) -> Model:
     channel, derived = code.channel, code.derived
     policy = np.zeros((2, 2), np.int64)
+    ahead = Outlook(np.zeros(1), 0.0, 0.0, np.zeros((1, 1)), np.zeros(1))
+    if code.scheme == "lookahead":
+        known = outlook.Known(
+            channel.matrix, np.array(derived.law), derived.capacity, *derived.confirming
+        )
+        ahead, policy = outlook.solve(known, code.epsilon, threshold=derived.parameter)
     if code.scheme == "optimal":
         crossover = crossover_of(channel)
         grid = control.choose_grid(crossover, code.size, code.epsilon)
@@ -28,6 +34,8 @@ def make_model(code: Code) -> Model:
         finite_c1=not has_conclusive_outputs(channel.matrix),
         uniform_law=len(set(derived.law)) == 1,
         parameter=derived.parameter,
+        epsilon=code.epsilon,
+        outlook=ahead,
     )
 
 
@@ -38,7 +46,7 @@ def make_scratch(code: Code, room: int) -> Scratch:
         dice,
         spare_runs=np.zeros(room, RUN),
         drafts=np.zeros((2, room), SEGMENT),
-        loads=np.zeros((2, code.channel.inputs)),
-        mixtures=np.zeros((4, code.channel.outputs)),
+        loads=np.zeros((3, code.channel.inputs)),
+        mixtures=np.zeros((5, code.channel.outputs)),
         search=np.zeros((2, BSC_SEARCH_SIZE), np.int64),
     )

@@ -4,19 +4,34 @@ from typing import NamedTuple
 
 from ejscode.support.arrays import Floats, Integers, Table
 
+# To `lookahead`, all messages of lower odds than this have the same waste ahead of them.
+LEAST_ODDS = 2.0**-6
+
+
+class Outlook(NamedTuple):
+    """What `lookahead` knows of the uses to come. `ejscode.theory.outlook` works it out."""
+
+    waste: Floats  # by a message's log-odds, in cells from the goal downward; the last is 0
+    waste_at_goal: float
+    cells_a_bit: float
+    laws: Floats  # the input laws that `Model.policy` refers to, one to a row
+    entropies: Floats  # of each input's output
+
 
 class Model(NamedTuple):
     """What a scheme knows of the channel."""
 
     matrix: Floats
     law: Floats  # π*
-    policy: Integers  # the table of `optimal`
+    policy: Integers  # the table of `optimal` or `lookahead`
     capacity: float
     yes: int  # the confirming inputs
     no: int
     finite_c1: bool
     uniform_law: bool
     parameter: float
+    epsilon: float  # the code's; a block of a file may stop at a smaller one
+    outlook: Outlook
 
 
 class Scratch(NamedTuple):
@@ -25,6 +40,6 @@ class Scratch(NamedTuple):
     dice: Table
     spare_runs: Table
     drafts: Table  # two rows of segments
-    loads: Floats  # two rows, an entry to an input
-    mixtures: Floats  # four rows, an entry to an output
+    loads: Floats  # three rows, an entry to an input
+    mixtures: Floats  # five rows, an entry to an output
     search: Integers  # two rows, an entry to a message of an exact search

@@ -11,7 +11,7 @@ from ejscode.kernels.jit import inlined, kernel
 from ejscode.kernels.model import Model, Scratch
 from ejscode.schemes.exhaustive import TIE, best_of_all, must_confirm
 from ejscode.schemes.matching import confirm, lay_out, next_straddler, settle, to_gamma
-from ejscode.schemes.pouring import pour
+from ejscode.schemes.pouring import ANY_INPUT, pour
 from ejscode.schemes.score import score
 from ejscode.schemes.sed import algorithm_2
 from ejscode.support.arrays import Table
@@ -41,7 +41,7 @@ def maxejs(runs: Table, total: float, model: Model, scratch: Scratch, gamma: Tab
             segments = _write(candidate, runs, total, model, scratch, draft)
             if segments < 0 or segments == len(draft):
                 return segments
-            if not _same(draft[:segments], gamma[:used]):
+            if not same_gamma(draft[:segments], gamma[:used]):
                 value = score(runs, draft[:segments], model, scratch)
                 if value > best:
                     used, best = copy_gamma(draft, segments, gamma), value * (1.0 + TIE)
@@ -78,7 +78,7 @@ def _write(
     if candidate == POURED:
         if len(model.law) == 2 and model.uniform_law:
             return algorithm_2(runs, total, model, scratch.drafts[0], draft)
-        return pour(runs, total, model.law, scratch.loads[0], draft)
+        return pour(runs, total, model.law, ANY_INPUT, scratch.loads[0], draft)
     cuts = scratch.drafts[0]
     cuts = cuts[: lay_out(runs, total, model, candidate == MATCHED_BACKWARD, cuts)]
     if candidate == PROVEN or len(cuts) <= FEW_INPUTS:
@@ -103,7 +103,7 @@ def _round_by_score(runs: Table, cuts: Table, model: Model, scratch: Scratch) ->
 
 
 @inlined
-def _same(first: Table, second: Table) -> bool:
+def same_gamma(first: Table, second: Table) -> bool:
     if len(first) != len(second):
         return False
     for index in range(len(first)):

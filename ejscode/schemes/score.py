@@ -17,29 +17,41 @@ from ejscode.support.arrays import Floats, Table
 # Below this share of its input's mass, four terms of a series give a message's term to 1e-13.
 LIGHT = 2.0**-8
 # Rows of `scratch.mixtures`: the output law's part from the leader, from the rest and from all,
-# and one straddler's own output law.
-LEADER, REST, ALL, OWN = range(4)
+# one straddler's own output law, and the terms of a sum over outputs.
+LEADER, REST, ALL, OWN, TERMS = range(5)
+UNKNOWN = -np.inf
 
 
 @kernel
 def score(runs: Table, cuts: Table, model: Model, scratch: Scratch) -> float:
-    loads, mixtures = scratch.loads[0], scratch.mixtures
+    loads, divergences, mixtures = scratch.loads[0], scratch.loads[2], scratch.mixtures
     # The leader is kept apart, so that the mass of the others is never a difference.
-    lead, rest = _mix(runs, cuts, model, loads, mixtures)
-    total = lead + rest
-    value = 0.0
+    lead, rest = mix(runs, cuts, model, loads, mixtures)
+    total, value, terms = lead + rest, 0.0, mixtures[TERMS]
     if not model.finite_c1:
         loads[cuts[0].input] += lead
         for symbol in range(len(loads)):
             if loads[symbol] > 0.0:
-                value += loads[symbol] * divergence(model.matrix[symbol], mixtures[ALL], total)
+                row = model.matrix[symbol]
+                value += loads[symbol] * divergence(row, mixtures[ALL], total, terms)
         return value / total
     if lead > 0.0:
-        value = lead * divergence(model.matrix[cuts[0].input], mixtures[REST], rest)
+        value = lead * divergence(model.matrix[cuts[0].input], mixtures[REST], rest, terms)
+    for symbol in range(len(divergences)):
+        divergences[symbol] = UNKNOWN
     for segment in range(len(cuts)):
         symbol = cuts[segment].input
-        light = LIGHT * loads[symbol]
-        value += _segment(runs, cuts, segment, model.matrix[symbol], mixtures, lead, rest, light)
+        row, light = model.matrix[symbol], LIGHT * loads[symbol]
+        part, mass, moments = _segment(runs, cuts, segment, row, mixtures, lead, rest, light)
+        if mass > 0.0:
+            if divergences[symbol] == UNKNOWN:
+                divergences[symbol] = divergence(row, mixtures[ALL], total, terms)
+            part += mass * divergences[symbol]
+            # The excess is below this bound, and often too small to change a bit of the sum.
+            bound = 2.0 * LIGHT * moments[0]
+            if value + (part - bound) != value + (part + bound):
+                part += _light_excess(row, mixtures[ALL], total, light, moments, terms)
+        value += part
     first, last = next_straddler(cuts, 1)
     while first < len(cuts):
         value += _straddler(runs, cuts, first, last, model, mixtures, lead, rest)
@@ -48,7 +60,7 @@ def score(runs: Table, cuts: Table, model: Model, scratch: Scratch) -> float:
 
 
 @inlined
-def _mix(
+def mix(
     runs: Table, cuts: Table, model: Model, loads: Floats, mixtures: Floats
 ) -> tuple[float, float]:
     """Fill in each input's mass and the output laws. Returns the leader's mass and the rest's."""
@@ -71,8 +83,9 @@ def _mix(
     for symbol in range(len(loads)):
         rest += loads[symbol]
         if loads[symbol] > 0.0:
-            for output in range(mixtures.shape[1]):
-                mixtures[REST, output] += loads[symbol] * model.matrix[symbol, output]
+            load, row, rivals = loads[symbol], model.matrix[symbol], mixtures[REST]
+            for output in range(len(row)):
+                rivals[output] += load * row[output]
     for output in range(mixtures.shape[1]):
         mixtures[ALL, output] = mixtures[LEADER, output] + mixtures[REST, output]
     return lead, rest
@@ -88,8 +101,8 @@ def _segment(
     lead: float,
     rest: float,
     light: float,
-) -> float:
-    """The terms of a segment's whole messages: logarithms for the heavy, moments for the light."""
+) -> tuple[float, float, tuple[float, float, float, float]]:
+    """The terms of a segment's heavy whole messages, and the mass and moments of its light ones."""
     last, stop = end_of(cuts, len(cuts), runs, segment)
     start = np.ceil(cuts[segment].offset) if segment > 0 else 1.0
     value = term = scored = 0.0
@@ -108,22 +121,23 @@ def _segment(
             if abs(weight - scored) > 1e-13 * weight:
                 term, scored = _extrinsic(row, row, weight, mixtures, lead, rest), weight
             value += mass * term
-    if m0 > 0.0:
-        value += m0 * divergence(row, mixtures[ALL], lead + rest)
-        value += _light_excess(row, mixtures[ALL], lead + rest, light, (m1, m2, m3, m4))
-    return value
+    return value, m0, (m1, m2, m3, m4)
 
 
 @inlined
 def _light_excess(
-    row: Floats, everyone: Floats, total: float, light: float, moments: tuple[float, ...]
+    row: Floats,
+    everyone: Floats,
+    total: float,
+    light: float,
+    moments: tuple[float, ...],
+    terms: Floats,
 ) -> float:
     """EJS − JS of light messages: Σ_y P log (1 − ρ)/(1 − ρP/Q), as a series in ρ."""
-    excess = -_series(light / total, moments)
     for output in range(len(row)):
-        if row[output] > 0.0:
-            excess += row[output] * _series(light * row[output] / everyone[output], moments)
-    return LOG2_E * excess
+        term = row[output] * _series(light * row[output] / everyone[output], moments)
+        terms[output] = term if row[output] > 0.0 else 0.0
+    return LOG2_E * _add_up(-_series(light / total, moments), terms)
 
 
 @inlined
@@ -160,17 +174,25 @@ def _extrinsic(
     row: Floats, own: Floats, weight: float, mixtures: Floats, lead: float, rest: float
 ) -> float:
     """D(row ‖ the mixture of all messages but one, which has this weight and output law)."""
-    others, value = lead + (rest - weight), 0.0
+    leaders, rivals, terms = mixtures[LEADER], mixtures[REST], mixtures[TERMS]
+    others = lead + (rest - weight)
     for output in range(len(row)):
-        mixed = mixtures[LEADER, output] + max(mixtures[REST, output] - weight * own[output], 0.0)
-        value += row[output] * log2(row[output] * others / max(mixed, TINY))
-    return value
+        mixed = leaders[output] + max(rivals[output] - weight * own[output], 0.0)
+        terms[output] = row[output] * log2(row[output] * others / max(mixed, TINY))
+    return _add_up(0.0, terms)
 
 
 @inlined
-def divergence(row: Floats, mixture: Floats, mass: float) -> float:
-    """D(row ‖ mixture / mass)."""
-    value = 0.0
+def divergence(row: Floats, mixture: Floats, mass: float, terms: Floats) -> float:
+    """D(row ‖ mixture / mass). `terms` is working memory."""
     for output in range(len(row)):
-        value += row[output] * log2(row[output] * mass / max(mixture[output], TINY))
+        terms[output] = row[output] * log2(row[output] * mass / max(mixture[output], TINY))
+    return _add_up(0.0, terms)
+
+
+@inlined
+def _add_up(value: float, terms: Floats) -> float:
+    """The sum must go in order, to be the same on every CPU. Apart from it, terms vectorise."""
+    for output in range(len(terms)):
+        value += terms[output]
     return value

@@ -7,8 +7,8 @@ from ejscode.kernels.jit import inlined, kernel
 from ejscode.kernels.model import Model, Scratch
 from ejscode.kernels.state import Need
 from ejscode.schemes.matching import confirm
-from ejscode.schemes.pouring import BALANCE, pour
-from ejscode.schemes.score import divergence
+from ejscode.schemes.pouring import ANY_INPUT, BALANCE, pour
+from ejscode.schemes.score import TERMS, divergence
 from ejscode.support.arrays import Table
 
 
@@ -16,23 +16,24 @@ def sed(runs: Table, total: float, model: Model, scratch: Scratch, gamma: Table)
     """No input outweighs another by more than its own lightest message."""
     if len(model.law) == 2:
         return algorithm_2(runs, total, model, scratch.drafts[0], gamma)
-    if _should_confirm(runs[0].weight / total, model):
+    if should_confirm(runs[0].weight / total, model.parameter, model, scratch):
         return confirm(runs, 0, model, gamma)
     shares = scratch.loads[1]
     for symbol in range(len(shares)):
         shares[symbol] = 1.0 / len(shares)
-    return pour(runs, total, shares, scratch.loads[0], gamma)
+    return pour(runs, total, shares, ANY_INPUT, scratch.loads[0], gamma)
 
 
 @inlined
-def _should_confirm(lead: float, model: Model) -> bool:
+def should_confirm(lead: float, threshold: float, model: Model, scratch: Scratch) -> bool:
     """The K-ary rule lets the rivals spread over many inputs, and EJS then falls below ρ̃·C1.
 
     So from ρ̃ on they share one input. That gives EJS ≥ lead·C1, which must also reach C.
     """
-    if lead < model.parameter - BALANCE:
+    if lead < threshold - BALANCE:
         return False
-    return lead * divergence(model.matrix[model.yes], model.matrix[model.no], 1.0) >= model.capacity
+    c1 = divergence(model.matrix[model.yes], model.matrix[model.no], 1.0, scratch.mixtures[TERMS])
+    return lead * c1 >= model.capacity
 
 
 @kernel

@@ -30,6 +30,7 @@ CODES = [
     *({"scheme": scheme, "size": 6} for scheme in ("optimal", "maxejs-exact", "sed-exhaustive")),
     {"channel": THREE_INPUTS, "size": 3**100},
     {"channel": "qsc:5,0.2", "scheme": "sed", "bits": 200},
+    {"channel": THREE_INPUTS, "scheme": "lookahead", "bits": 70},
     {"channel": "bec:0.3", "bits": 300},
     {"channel": "z:0.3", "scheme": "pm", "bits": 300},
     {"bits": 60, "epsilon": 1e-100},

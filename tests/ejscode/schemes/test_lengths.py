@@ -93,7 +93,7 @@ def test_maxejs_beats_pm_on_z_channels(channel, size):
     assert excess(ours, theirs.mean_length, theirs.mean_length_stderr) < -4
 
 
-@pytest.mark.parametrize("scheme", ["maxejs", "sed", "ghbz", "pm"])
+@pytest.mark.parametrize("scheme", ["maxejs", "sed", "ghbz", "pm", "lookahead"])
 @pytest.mark.parametrize(("erasure", "bits"), [(0.3, 3), (0.5, 16), (0.1, 200)])
 def test_an_erasure_channel_needs_k_over_one_minus_delta(scheme, erasure, bits):
     counts = tally(f"bec:{erasure}", scheme, 2**bits, 1e-12, 3000)
@@ -102,7 +102,7 @@ def test_an_erasure_channel_needs_k_over_one_minus_delta(scheme, erasure, bits):
     assert counts.errors == counts.predicted_error == 0
 
 
-@pytest.mark.parametrize("scheme", ["sed", "ghbz", "maxejs"])
+@pytest.mark.parametrize("scheme", ["sed", "ghbz", "maxejs", "lookahead"])
 @pytest.mark.parametrize(
     ("crossover", "epsilon", "printed"),
     [(0.11, 1e-3, 5.12581), (0.1, 1e-20, 26.25), (0.1, 1e-100, 131.25)],
@@ -149,7 +149,7 @@ def test_greedy_is_not_optimal():
     [
         *(("bsc:0.11", scheme, 1000) for scheme in ("ghbz", "bz", "lambda:0.9", "sed", "sead")),
         *(("bsc:0.2", scheme, 5) for scheme in ("optimal", "sed-exhaustive", "maxejs-exact")),
-        *((TERNARY, scheme, 1000) for scheme in ("maxejs", "pm", "sed", "two-phase")),
+        *((TERNARY, scheme, 1000) for scheme in ("maxejs", "pm", "sed", "two-phase", "lookahead")),
         ("z:0.3", "maxejs", 1000),
         ("bsc:0.02", "maxejs", 3**40),
     ],

@@ -85,6 +85,12 @@ def test_proposition_2_holds_for_the_bounded_search(random, inputs):
         assert_both(random_channel(random, inputs), "maxejs", random, largest=40)
 
 
+@pytest.mark.parametrize("zeros", [False, True])
+def test_lookahead_passes_both_tests(random, zeros):
+    for inputs in [2, 3, 4, 12] * 2:
+        assert_both(random_channel(random, inputs, zeros), "lookahead", random, largest=40)
+
+
 def test_proposition_2_holds_when_many_inputs_are_in_use(random):
     for _ in range(20):
         matrix = random.dirichlet(np.ones(9), 9) + random.uniform(1, 4, 9) * np.eye(9)

@@ -49,7 +49,7 @@ def test_the_summary_shows_the_matrix_as_read_and_labels_each_bound():
 def test_which_schemes_are_proven(channel, symmetry, more):
     found = ejslink.info(channel)
     assert found.symmetry == symmetry
-    assert proven(found) == {"maxejs", "maxejs-exact", "pm"} | more
+    assert proven(found) == {"maxejs", "maxejs-exact", "pm", "lookahead"} | more
     assert "at most" in found.schemes["maxejs-exact"]["obstacle"]
     assert ejslink.info(channel, size=3).schemes["maxejs-exact"]["obstacle"] is None
 

@@ -1,0 +1,186 @@
+"""`lookahead`: of a few candidates, the γ that leaves the fewest channel uses to go.
+
+The uses to go are taken as H(ρ)/C + Σ ρ_i·waste(ρ_i): those that would remove the entropy at
+capacity, and those that will carry less than C on the way to the goal (`ejscode.theory.outlook`).
+One output lowers H(ρ) by I(X; Y) on average, so a γ costs its expected waste less I(X; Y)/C.
+
+Both of the paper's tests hold wherever they hold for `maxejs`. From ρ̃ on the leader is confirmed.
+Below it a candidate counts only if its EJS is shown to reach C, and if none does, `maxejs` chooses.
+"""
+
+import numpy as np
+
+from ejscode.kernels.arithmetic import LOG2_E, TINY, log2
+from ejscode.kernels.gamma import copy_gamma, end_of
+from ejscode.kernels.jit import inlined, kernel
+from ejscode.kernels.model import LEAST_ODDS, Model, Scratch
+from ejscode.kernels.state import is_sure
+from ejscode.schemes.matching import confirm, lay_out, to_gamma
+from ejscode.schemes.maxejs import NEGLIGIBLE, maxejs, same_gamma
+from ejscode.schemes.pouring import ANY_INPUT, pour
+from ejscode.schemes.score import ALL, LEADER, REST, mix
+from ejscode.schemes.sed import should_confirm
+from ejscode.support.arrays import Floats, Table
+
+# Candidates: the sorted messages cut at the cumulative π*; the messages poured to π*; and from
+# PLANNED on, the outlook's best plans for a leader of this probability.
+CUT, POURED, PLANNED = range(3)
+# A later candidate must save this many uses; the estimate is not good for less.
+MARGIN = 1e-3
+ROUNDING = 1e-10
+# An output of less probability than this is left out of the expected waste.
+RARE = 2.0**-20
+
+_is_sure = inlined(is_sure)
+_maxejs = kernel(maxejs)
+
+
+def lookahead(runs: Table, total: float, model: Model, scratch: Scratch, gamma: Table) -> int:
+    lead = runs[0].weight / total
+    # A block of a file may have to go on past the code's goal.
+    if should_confirm(lead, min(model.parameter, 1.0 - model.epsilon), model, scratch):
+        return confirm(runs, 0, model, gamma)
+    used = _best_candidate(runs, total, model, scratch, gamma) if lead >= NEGLIGIBLE else 0
+    return used if used > 0 else _maxejs(runs, total, model, scratch, gamma)
+
+
+@kernel
+def _best_candidate(runs: Table, total: float, model: Model, scratch: Scratch, gamma: Table) -> int:
+    """Returns 0 if no candidate passes the rate test."""
+    lead, draft = runs[0].weight / total, scratch.drafts[1]
+    plans = model.policy[int(_place(lead, 1.0 - lead, model))]
+    first = POURED if _is_nearly_a_tie(runs, total, model.epsilon) else CUT
+    used, least, poured_leader = 0, np.inf, ANY_INPUT
+    for turn in range(PLANNED + len(plans) // 2):
+        candidate = (first + turn) % PLANNED if turn < PLANNED else turn
+        leader_input, law = ANY_INPUT, 0
+        if candidate >= PLANNED:
+            leader_input, law = plans[2 * (turn - PLANNED)], plans[2 * (turn - PLANNED) + 1]
+            if law == 0 and leader_input == poured_leader:
+                continue
+        if candidate == CUT:
+            cuts = scratch.drafts[0]
+            segments = to_gamma(cuts[: lay_out(runs, total, model, False, cuts)], runs, draft)
+        else:
+            shares = model.outlook.laws[law]
+            segments = pour(runs, total, shares, leader_input, scratch.loads[0], draft)
+            poured_leader = draft[0].input if candidate == POURED else poured_leader
+        if segments == len(draft):
+            return segments
+        if same_gamma(draft[:segments], gamma[:used]):
+            continue
+        information, waste = _foresee(runs, draft[:segments], model, scratch)
+        cost, lacking = waste - information / model.capacity, model.capacity - information
+        if cost < least - MARGIN and _makes_up(
+            lacking, runs, total, draft[:segments], model, scratch
+        ):
+            used, least = copy_gamma(draft, segments, gamma), cost
+            if lead * len(model.law) < LEAST_ODDS:
+                break  # Among messages this light, one γ that reaches C is as good as another.
+    return used
+
+
+@inlined
+def _is_nearly_a_tie(runs: Table, total: float, epsilon: float) -> bool:
+    """Whether the messages that tie for the lead hold all but ε, as they can on a clean channel.
+
+    Then pouring, which spreads the other messages evenly, keeps every leader within ε of the goal.
+    Otherwise a cut is better: it puts them all on one input, and frees the leaders on the others.
+    """
+    leaders = 0.0
+    for run in runs:
+        if run.weight < (1.0 - ROUNDING) * runs[0].weight:
+            break
+        leaders += run.weight * run.units
+    return leaders >= (1.0 - epsilon) * total
+
+
+@kernel
+def _foresee(runs: Table, gamma: Table, model: Model, scratch: Scratch) -> tuple[float, float]:
+    """I(X; Y), and the expected waste after the output. Leaves γ's output laws in `scratch`."""
+    loads, mixtures = scratch.loads[0], scratch.mixtures
+    lead, rest = mix(runs, gamma, model, loads, mixtures)
+    loads[gamma[0].input] += lead
+    total, information = lead + rest, 0.0
+    for mass in mixtures[ALL]:
+        information -= mass * log2(mass / total)
+    for symbol in range(len(loads)):
+        information -= loads[symbol] * model.outlook.entropies[symbol]
+    waste = 0.0
+    for segment in range(len(gamma)):
+        symbol = gamma[segment].input
+        last, stop = end_of(gamma, len(gamma), runs, segment)
+        start, term, scored = gamma[segment].offset, 0.0, 0.0
+        for run in range(gamma[segment].run, last + 1):
+            weight, units = runs[run].weight, (stop if run == last else runs[run].units) - start
+            if weight < LEAST_ODDS * loads[symbol] or units == 0.0:
+                break
+            # Runs that are equally likely on paper lie side by side, and share one term.
+            if abs(weight - scored) > ROUNDING * weight:
+                leads = segment == 0 and run == 0
+                term = _waste_after(weight, leads, model.matrix[symbol], mixtures, model)
+            waste += weight * units * term
+            start, scored = 0.0, weight
+    return information / total, waste / total
+
+
+@inlined
+def _waste_after(weight: float, leads: bool, row: Floats, mixtures: Floats, model: Model) -> float:
+    """The waste that lies ahead of a message after the output, if it is the one being sent."""
+    waste, table = 0.0, model.outlook.waste
+    for output in range(len(row)):
+        own, others = weight * row[output], mixtures[REST, output]
+        if not leads:
+            others = mixtures[LEADER, output] + max(others - own, 0.0)
+        if row[output] < RARE or own < LEAST_ODDS * others:
+            continue
+        if _is_sure(others, model.epsilon * (own + others)):
+            waste += row[output] * model.outlook.waste_at_goal
+        else:
+            place = _place(own, others, model)
+            cell = min(int(place), len(table) - 2)
+            waste += row[output] * (table[cell] + (place - cell) * (table[cell + 1] - table[cell]))
+    return waste
+
+
+@inlined
+def _place(own: float, others: float, model: Model) -> float:
+    """Where the odds `own` to `others` lie in the outlook's cells."""
+    bits_to_go = log2(others * (1.0 - model.epsilon) / (own * model.epsilon))
+    return min(max(model.outlook.cells_a_bit * bits_to_go, 0.0), len(model.outlook.waste) - 1.0)
+
+
+@kernel
+def _makes_up(
+    lacking: float, runs: Table, total: float, gamma: Table, model: Model, scratch: Scratch
+) -> bool:
+    """Whether EJS − I(X; Y) is sure to reach `lacking`, for the γ that was last foreseen.
+
+    The difference is Σ ρ_i·E[log (1 − ρ_i)/(1 − ρ_i′)], with ρ_i′ the next posterior when i is
+    sent. The leader's term is exact. By Jensen's inequality, each other term is at least
+    ρ_i²·χ²·log e, where χ² is the divergence of that message's output law from the overall one.
+    """
+    everyone, rivals = scratch.mixtures[ALL], scratch.mixtures[REST]
+    lacking -= ROUNDING * model.capacity
+    if lacking <= 0.0:
+        return True
+    lead, row, rest = runs[0].weight / total, model.matrix[gamma[0].input], 0.0
+    for mass in rivals:
+        rest += mass
+    for output in range(len(row)):
+        gain = everyone[output] * rest / max(rivals[output] * total, TINY)
+        lacking -= lead * row[output] * log2(gain)
+    for segment in range(len(gamma)):
+        if lacking <= 0.0:
+            break
+        last, stop = end_of(gamma, len(gamma), runs, segment)
+        start, squares = gamma[segment].offset if segment > 0 else 1.0, 0.0
+        for run in range(gamma[segment].run, last + 1):
+            weight = runs[run].weight
+            squares += weight * weight * ((stop if run == last else runs[run].units) - start)
+            start = 0.0
+        row, chi_square = model.matrix[gamma[segment].input], -1.0
+        for output in range(len(row)):
+            chi_square += row[output] * row[output] * total / max(everyone[output], TINY)
+        lacking -= LOG2_E * chi_square * squares / (total * total)
+    return lacking <= 0.0
