@@ -53,15 +53,18 @@ def stop_feedback(channel: Channel, bits: float, epsilon: float) -> float:
     return _uses(rivals - math.log2(epsilon) + overshoot, channel.capacity)
 
 
-def no_feedback(channel: Channel, bits: float, epsilon: float) -> float:
+def no_feedback(channel: Channel, bits: float, epsilon: float, whole: bool = True) -> float:
     """The normal approximation for a fixed length: the least n with
     nC − √(nV)·Q⁻¹(ε) + ½ log n ≥ log M.
 
     A singular channel, such as the erasure channel, has no ½ log n. The approximation is poor for
     short codes, so it is raised to `converse` and `erasure_converse` where it is below them.
+    Unless `whole`, n is not rounded up, which gives a picture a curve without steps.
 
     >>> no_feedback(Channel([[0.89, 0.11], [0.11, 0.89]]), 16, 1e-3)
     77.0
+    >>> round(no_feedback(Channel([[0.89, 0.11], [0.11, 0.89]]), 16, 1e-3, whole=False), 1)
+    76.9
     >>> no_feedback(Channel([[0.5, 0.5, 0], [0, 0.5, 0.5]]), 16, 1e-3)
     55.0
     """
@@ -71,9 +74,11 @@ def no_feedback(channel: Channel, bits: float, epsilon: float) -> float:
     backoff = -math.sqrt(dispersion(channel)) * NormalDist().inv_cdf(epsilon)
     third_order = 0.0 if is_singular(channel) else 0.5
 
+    def conveyed(uses: int) -> float:
+        return uses * capacity - math.sqrt(uses) * backoff + third_order * math.log2(uses)
+
     def suffices(uses: int) -> bool:
-        conveyed = uses * capacity - math.sqrt(uses) * backoff + third_order * math.log2(uses)
-        return conveyed >= bits * (1 - ROUNDING)
+        return conveyed(uses) >= bits * (1 - ROUNDING)
 
     floor = max(converse(channel, bits, epsilon), erasure_converse(channel, bits, epsilon))
     least = math.ceil(floor * (1 - ROUNDING))
@@ -84,7 +89,10 @@ def no_feedback(channel: Channel, bits: float, epsilon: float) -> float:
         if peak >= least and suffices(peak):
             return _least_length(lambda uses: uses >= peak or suffices(uses), least)
         least = max(least, peak + 1)
-    return _least_length(suffices, least)
+    uses = int(_least_length(suffices, least))
+    if whole or uses == 1 or suffices(uses - 1):
+        return float(uses)
+    return max(uses - (conveyed(uses) - bits) / (conveyed(uses) - conveyed(uses - 1)), floor)
 
 
 def erasure_converse(channel: Channel, bits: float, epsilon: float) -> float:
