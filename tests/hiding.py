@@ -7,6 +7,7 @@ import os
 import signal
 import socket
 import subprocess
+from pathlib import Path
 
 POSIX_ONLY = {
     os: "execve fork getsid getuid killpg sched_getaffinity sched_setaffinity set_blocking setsid",
@@ -14,6 +15,13 @@ POSIX_ONLY = {
     socket: "AF_UNIX",
     mmap: "MADV_NOHUGEPAGE MAP_PRIVATE",
 }
+
+
+def starting_with(program, folder):
+    """The environment in which every Python process first runs `program`."""
+    (folder / "site").mkdir()
+    (folder / "site" / "sitecustomize.py").write_text(program)
+    return {"PYTHONPATH": os.pathsep.join(map(str, [folder / "site", Path(__file__).parents[1]]))}
 
 
 def hide(remove=delattr, replace=setattr):
