@@ -49,11 +49,15 @@ def cache_folder() -> Path:
     return cache_folders()[-1]
 
 
-def cached_files(function: str) -> list[Path]:
-    """What is kept for today's source of a function, named as in `sed.sed`, with any flags."""
+def cached_files(function: str, compiler: str | None = None) -> list[Path]:
+    """What is kept for today's source of a function, named as in `sed.sed`.
+
+    `compiler` is `jit.describe_compiler()`. Without it, the files may have been made by any.
+    """
     module, _, name = function.rpartition(".")
     sources = PACKAGE.rglob(f"{module.replace('.', '/')}.py")
-    patterns = [f"{source.stem}.{name}-{source_hash(source)}-*.bin" for source in sources]
+    ending = "*.bin" if compiler is None else f"{_short_hash(compiler.encode())}-*.bin"
+    patterns = [f"{source.stem}.{name}-{source_hash(source)}-{ending}" for source in sources]
     found: list[Path] = []
     for folder in cache_folders():
         with suppress(OSError):
@@ -61,9 +65,18 @@ def cached_files(function: str) -> list[Path]:
     return found
 
 
-def file_name(source: Path, function: str, settings: str) -> str:
-    """`settings` describes everything but the source that shapes the machine code."""
-    return f"{source.stem}.{function}-{source_hash(source)}-{_short_hash(settings.encode())}.bin"
+def lasting_folder(function: str, compiler: str) -> Path | None:
+    """The folder in which a later run will find this function, if there is one."""
+    for path in cached_files(function, compiler):
+        if str(path.parent.parent) != os.environ.get(TEMPORARY_ROOT) and _checked(path) is not None:
+            return path.parent.parent
+    return None
+
+
+def file_name(source: Path, function: str, compiler: str, signature: str) -> str:
+    """A name that changes with everything that shapes the machine code."""
+    hashes = (source_hash(source), _short_hash(compiler.encode()), _short_hash(signature.encode()))
+    return f"{source.stem}.{function}-{'-'.join(hashes)}.bin"
 
 
 @cache
@@ -85,14 +98,17 @@ def sources_of(source: Path) -> set[Path]:
 
 
 def read_kernel(name: str) -> bytes | None:
+    return next(filter(None, (_checked(folder / name) for folder in cache_folders())), None)
+
+
+def _checked(path: Path) -> bytes | None:
     """None if the file is missing or damaged. Running damaged machine code would crash."""
-    for folder in cache_folders():
-        with suppress(OSError):
-            stored = (folder / name).read_bytes()
-            checksum, contents = stored[:CHECKSUM_BYTES], stored[CHECKSUM_BYTES:]
-            if hashlib.sha256(contents).digest() == checksum:
-                return contents
-    return None
+    try:
+        stored = path.read_bytes()
+    except OSError:
+        return None
+    checksum, contents = stored[:CHECKSUM_BYTES], stored[CHECKSUM_BYTES:]
+    return contents if hashlib.sha256(contents).digest() == checksum else None
 
 
 def write_kernel(name: str, contents: bytes) -> None:
@@ -155,4 +171,4 @@ def _imported_by(path: Path) -> list[Path]:
 
 
 def _short_hash(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()[:16]
+    return hashlib.sha256(data).hexdigest()[:12]

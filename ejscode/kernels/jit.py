@@ -1,6 +1,6 @@
-"""How kernels are compiled, cached and called. No other file imports numba.
+"""How kernels are compiled, cached and called.
 
-For speed this uses some private parts of numba, through subclasses and objects of our own.
+For speed this file alone uses private parts of numba, through subclasses and objects of our own.
 numba's classes and settings are shared with the user's code, so they are never changed.
 If any of `PRIVATE_PARTS` is missing, everything is done in numba's public, slower way.
 """
@@ -39,6 +39,7 @@ from ejscode.kernels.cache import (
 from ejscode.kernels.children import Child, usable_cores
 from ejscode.support.arrays import Table
 from ejscode.support.errors import InputError
+from ejscode.version import __version__
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Arguments = ParamSpec("Arguments")
@@ -165,6 +166,15 @@ def side_by_side() -> Iterator[None]:
             child.close()
 
 
+def describe_compiler() -> str:
+    """All that shapes machine code, besides a kernel's source and the types of its arguments."""
+    versions = __version__, sys.version, numba.__version__, llvmlite.__version__, np.__version__
+    flags = [getattr(numba.config, name, None) for name in CODE_SETTINGS]
+    # numba's own cache, which serves if a part is missing, tells CPUs apart by itself.
+    cpu = None if MISSING else _context().codegen().magic_tuple()
+    return repr((versions, flags, cpu, _options()))
+
+
 # Finding a kernel: in this process, in the cache, or by compiling it.
 
 
@@ -176,12 +186,8 @@ class _Order(NamedTuple):
     for_python: bool
 
     def file_name(self) -> str:
-        versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__
-        flags = [repr(getattr(numba.config, name, None)) for name in CODE_SETTINGS]
-        # numba's own cache, which serves if a part is missing, tells CPUs apart by itself.
-        cpu = None if MISSING else _context().codegen().magic_tuple()
-        settings = repr((versions, flags, cpu, self.types, self.for_python, _options()))
-        return file_name(Path(inspect.getfile(self.function)), self.function.__name__, settings)
+        source, signature = Path(inspect.getfile(self.function)), (self.types, self.for_python)
+        return file_name(source, self.function.__name__, describe_compiler(), repr(signature))
 
 
 _pointers: dict[Callable[..., int], ctypes.c_uint64] = {}

@@ -56,12 +56,10 @@ def test_another_thread_sees_numba_unchanged_while_we_compile_and_load(tiny, mon
     assert all(view == expected for view in seen)
 
 
-def test_only_one_file_imports_numba():
-    importing = re.compile(r"^\s*(from|import) (numba|llvmlite)", re.MULTILINE)
-    sources = cache.PACKAGE.rglob("*.py")
-    assert [path for path in sources if importing.search(path.read_text("utf-8"))] == [
-        Path(jit.__file__)
-    ]
+def test_only_one_file_reaches_inside_numba():
+    inside = re.compile(r"numba\.(core|config|cpython|np|misc)\b(?! import types$)", re.MULTILINE)
+    found = [path for path in cache.PACKAGE.rglob("*.py") if inside.search(path.read_text("utf-8"))]
+    assert found == [Path(jit.__file__)]
 
 
 def test_this_numba_has_every_private_part():
