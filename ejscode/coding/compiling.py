@@ -18,8 +18,9 @@ from ejscode.coding.engine import Engine
 from ejscode.coding.simulator import Simulator
 from ejscode.coding.stepper import Stepper
 from ejscode.kernels.cache import lasting_folder
-from ejscode.kernels.children import Child, usable_cores
+from ejscode.kernels.children import Child
 from ejscode.kernels.jit import Entry, describe_compiler
+from ejscode.support.system import usable_cores
 
 CHANNEL = "bsc:0.25"
 # Each process takes some 200 MB, and must compile for itself the functions that kernels share.

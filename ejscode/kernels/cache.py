@@ -7,12 +7,13 @@ import os
 import re
 import shutil
 import tempfile
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, suppress
 from functools import cache
 from pathlib import Path
 
 import platformdirs
+
+from ejscode.support.system import file_lock
 
 # The number is the version of the files' format: a SHA-256 of the contents, then the contents.
 FOLDER = "kernels-1"
@@ -93,7 +94,8 @@ def sources_of(source: Path) -> set[Path]:
     while waiting:
         if (path := waiting.pop()) not in found:
             found.add(path)
-            waiting += _imported_by(path)
+            # What the compiler itself imports only finds and stores code, and shapes none.
+            waiting += [] if path == PACKAGE / "kernels" / "jit.py" else _imported_by(path)
     return found
 
 
@@ -127,22 +129,12 @@ def write_kernel(name: str, contents: bytes) -> None:
             partial.unlink()
 
 
-@contextmanager
-def turn_to_compile(name: str, seconds: float = LOCK_SECONDS) -> Iterator[bool]:
-    """Wait while another process compiles this kernel. Yields False if it still does.
+def turn_to_compile(name: str, seconds: float = LOCK_SECONDS) -> AbstractContextManager[bool]:
+    """Wait while another process compiles this kernel. Gives False if it still does.
 
     The lock only saves work. Where there are no locks, or the holder is frozen, both compile.
     """
-    # Late, since it is slow to import, and a start from a full cache takes no lock.
-    import filelock
-
-    lock, is_free = filelock.FileLock((cache_folder() / name).with_suffix(".lock")), True
-    with ExitStack() as held:
-        try:
-            held.enter_context(lock.acquire(timeout=seconds, poll_interval=0.02))
-        except (OSError, NotImplementedError) as error:
-            is_free = not isinstance(error, filelock.Timeout)
-        yield is_free
+    return file_lock((cache_folder() / name).with_suffix(".lock"), seconds)
 
 
 def is_wanted(name: str) -> bool:

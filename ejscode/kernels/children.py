@@ -49,8 +49,3 @@ class Child:
         if self._process is not None:
             self._process.kill()
             self._process.wait()
-
-
-def usable_cores() -> int:
-    affinity = getattr(os, "sched_getaffinity", None)
-    return len(affinity(0)) if affinity else os.cpu_count() or 1

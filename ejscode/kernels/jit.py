@@ -36,9 +36,10 @@ from ejscode.kernels.cache import (
     turn_to_compile,
     write_kernel,
 )
-from ejscode.kernels.children import Child, usable_cores
+from ejscode.kernels.children import Child
 from ejscode.support.arrays import Table
 from ejscode.support.errors import InputError
+from ejscode.support.system import usable_cores
 from ejscode.version import __version__
 
 Function = TypeVar("Function", bound=Callable[..., Any])

@@ -98,7 +98,7 @@ def imported_by(source):
 
 
 def test_the_key_covers_every_import_of_every_kernel():
-    sources = [path for path in cache.PACKAGE.rglob("*.py") if b"kernels.jit" in path.read_bytes()]
+    sources = [path for path in cache.PACKAGE.rglob("*.py") if b".jit import" in path.read_bytes()]
     assert len(sources) > 20
     for source in sources:
         covered = cache.sources_of(source)
@@ -121,4 +121,6 @@ def test_an_edit_recompiles_only_what_imports_it(tmp_path, monkeypatch, request)
 
     assert changed_by(scheme) == {scheme}
     assert changed_by(loop) == {loop}
+    assert changed_by(package / "support/system.py") == set()
+    assert changed_by(package / "kernels/jit.py") == {loop, scheme}
     assert changed_by(package / "kernels/arithmetic.py") == {loop, scheme}
