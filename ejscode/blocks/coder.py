@@ -4,12 +4,21 @@ A coder's interval is `span` units of 2^at, where `span` stays in [2^62, 2^63). 
 to `at` are touched for each symbol, and the long rest of the point is rescaled once, at the end.
 """
 
+from typing import TypeAlias
+
 import numpy as np
 
 from ejscode.blocks.layout import WHOLE_BITS
 from ejscode.blocks.points import add_at, leading_zeros, multiply_high, read, rescale
 from ejscode.kernels.jit import inlined, kernel
 from ejscode.support.arrays import Limbs, Word
+
+
+# Where a point lies: `value` units into a span, and the unit's position `at`.
+Reader: TypeAlias = tuple[int, int, int]
+Writer: TypeAlias = tuple[int, int]
+# A map is linear on each piece. This is the piece that holds a point, and that piece's image.
+Piece: TypeAlias = tuple[Reader, Writer]
 
 
 @inlined
@@ -20,7 +29,7 @@ def share(span: int, probability: int) -> int:
 
 @inlined
 def widen(span: int) -> tuple[int, int]:
-    """A span that is not 0 in finer units, and by how many bits they are finer."""
+    """A span in finer units, and by how many bits they are finer."""
     shift = leading_zeros(np.uint64(span)) - 1
     return span << shift, shift
 
@@ -38,9 +47,7 @@ def first_unit(point: Limbs) -> int:
 
 
 @kernel
-def carry_rest(
-    point: Limbs, reader: tuple[int, int, int], image: Limbs, writer: tuple[int, int], spare: Limbs
-) -> None:
+def carry_rest(point: Limbs, reader: Reader, image: Limbs, writer: Writer, spare: Limbs) -> None:
     """Put `image` as far into the writer's interval as `point` is into the reader's."""
     (value, span, at), (new_span, new_at) = reader, writer
     if new_span == 0 or new_at < 0:

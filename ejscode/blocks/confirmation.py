@@ -12,7 +12,6 @@ from ejscode.blocks.layout import (
     IMAGE,
     LEADER_HIGH,
     LEADER_LOW,
-    ROUND_WORDS,
     SPARE,
     WHOLE,
     number,
@@ -52,7 +51,7 @@ def words_for(limbs: int) -> int:
 def _side(memory: Limbs, start: int, after: bool) -> tuple[Limbs, Limbs, Limbs]:
     """The others' mass and the leader's two edges."""
     limbs = len(number(memory, 0))
-    at = start + ROUND_WORDS + after * (1 + 2 * limbs) + 1
+    at = round_at(memory, start).body + after * (1 + 2 * limbs) + 1
     return memory[at - 1 : at], memory[at : at + limbs], memory[at + limbs : at + 2 * limbs]
 
 

@@ -20,7 +20,7 @@ PADDING = 2
 # A trellis code labels each symbol with this many bits, and a table turns labels into inputs.
 LABEL_BITS = 10
 LEAST_LIKELIHOOD = 2.0**-200
-# The number of quantiles at which the posterior is sampled after each round.
+# The most quantiles at which the posterior is sampled after each round.
 SAMPLES = 8
 
 # The start of the tables. Fields that end in `_at` say where in the tables an array starts.
@@ -33,7 +33,6 @@ SETTINGS = np.dtype(
         ("bits", "i8"),  # ⌈log M⌉
         ("message_limbs", "i8"),  # enough for M itself
         ("is_power_of_two", "i8"),
-        ("has_binary_cells", "i8"),  # whether π* is uniform on a power of two of inputs
         ("worth", "f8"),  # R
         ("capacity", "f8"),
         ("cutoff_rate", "f8"),
@@ -62,18 +61,22 @@ LANE = np.dtype(
         ("is_placed", "i8"),
         ("digest", "u8"),
         ("leader_surprise", "f8"),  # log 1/ρ of the likeliest message found
+        ("samples", "i8"),
         ("entropy", "f8"),  # the mean of the samples
         ("surprises", "f8", (SAMPLES,)),  # log 1/ρ of the message at each quantile, in order
     ]
 )
 
-# The start of a round. What its map needs follows.
+# The start of a round. The lower ends of the latest piece follow, and then its body.
 ROUND = np.dtype(
     [
         ("kind", "i8"),
         ("length", "i8"),  # channel uses
         ("words", "i8"),  # of memory, with this record
         ("previous", "i8"),  # where the round before starts, or 0
+        ("body", "i8"),  # where the part that depends on its kind starts
+        ("spans", "i8", (2,)),  # the latest piece visited, before and after the round; or 0
+        ("units", "i8", (2,)),
         ("bits", "i8"),  # the rest is for a trellis code: the bits that it carries,
         ("window", "i8"),  # how many of them a symbol depends on,
         ("key", "u8"),  # and the seed of its taps

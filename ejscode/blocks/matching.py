@@ -6,8 +6,8 @@ Writing them back under P(x | y) is Bayes' rule.
 
 import numpy as np
 
-from ejscode.blocks.coder import carry_rest, first_unit, refill, share, widen
-from ejscode.blocks.layout import ROUND_WORDS, WHOLE, round_at, settings_of
+from ejscode.blocks.coder import Piece, first_unit, refill, share, widen
+from ejscode.blocks.layout import WHOLE, round_at, settings_of
 from ejscode.blocks.points import add_at, read
 from ejscode.kernels.jit import inlined, kernel, macro
 from ejscode.kernels.random import word
@@ -22,7 +22,7 @@ def words_for(length: int) -> int:
 
 @macro
 def _outputs(memory: Limbs, start: int) -> Symbols:
-    length, body = round_at(memory, start).length, start + ROUND_WORDS
+    length, body = round_at(memory, start).length, round_at(memory, start).body
     return memory[body : body + words_for(length)].view(np.uint16)[:length]
 
 
@@ -67,16 +67,10 @@ def observe(memory: Limbs, tables: Integers, start: int, symbols: Symbols) -> bo
 
 
 @kernel
-def carry(
-    memory: Limbs,
-    tables: Integers,
-    start: int,
-    forward: bool,
-    point: Limbs,
-    image: Limbs,
-    spare: Limbs,
-) -> None:
-    """Add the round's map of `point`, or its inverse, to `image`."""
+def find_piece(
+    memory: Limbs, tables: Integers, start: int, forward: bool, point: Limbs, image: Limbs
+) -> Piece:
+    """The piece that holds `point`. The lower end of its image is added to `image`."""
     settings, outputs = settings_of(tables), _outputs(memory, start)
     inputs, prior, posteriors = settings.inputs, settings.prior_at, settings.posteriors_at
     at = new_at = first_unit(point)
@@ -92,10 +86,8 @@ def carry(
         low = share(new_span, tables[np.uint64(target + symbol)])
         high = share(new_span, tables[np.uint64(target + symbol + 1)])
         add_at(image, np.uint64(low), new_at)
-        if high == low:
-            return
         new_span, shift = widen(high - low)
         new_at -= shift
-        if new_at < 0:
-            return
-    carry_rest(point, (value, span, at), image, (new_span, new_at), spare)
+        if new_span == 0 or new_at < 0:
+            break
+    return (value, span, at), (new_span, new_at)

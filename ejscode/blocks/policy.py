@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ejscode.blocks.layout import SAMPLES, Kind, lane_of, settings_of
+from ejscode.blocks.layout import Kind, lane_of, settings_of
 from ejscode.blocks.points import exp2
 from ejscode.kernels.arithmetic import log2
 from ejscode.kernels.jit import kernel
@@ -28,12 +28,14 @@ def choose(head: Row, memory: Limbs, tables: Integers, plan: Row) -> None:
 
     leader = exp2(-lane.leader_surprise)
     spread = 0.0
-    for sample in lane.surprises:
+    for sample in lane.surprises[: lane.samples]:
         spread += (sample - lane.entropy) * (sample - lane.entropy)
-    spread = math.sqrt(spread / (SAMPLES - 1))
+    spread = math.sqrt(spread / (lane.samples - 1))
     noise = max(capacity / settings.cutoff_rate - 1, 0.0)
     is_aligned = head.rounds == 0 and settings.is_power_of_two
-    window = int(T[14])
+    window = min(
+        int(T[13]), max(4 if worth < 16 else 6, int(T[14] + 1.01 - log2(max(lane.entropy, 1.0))))
+    )
     plain = min(capacity / settings.entropy, 1.0)
 
     fill, bits = plain, lane.entropy
@@ -45,7 +47,9 @@ def choose(head: Row, memory: Limbs, tables: Integers, plan: Row) -> None:
             + max(lane.entropy - bits * fill, 0.0)
         )
         odds = worth / left
-        bits = _quantile(lane, spread, T[2] * odds) + T[3] + T[4] * log2(1 + T[17] * odds)
+        bits = (
+            _quantile(lane, spread, T[2] * odds, T[28]) + T[3] - 2 + T[4] * log2(1 + T[17] * odds)
+        )
         bits = max(bits, 1.0)
         if is_aligned:
             bits = settings.bits
@@ -64,11 +68,17 @@ def choose(head: Row, memory: Limbs, tables: Integers, plan: Row) -> None:
         length = _confirmation_length(tables, need, leader, worth / capacity)
 
     # One round that is long enough to finish.
-    all_bits = bits if is_aligned else lane.surprises[SAMPLES - 1] + spread + log2(2 + worth)
+    all_bits = (
+        bits
+        if is_aligned
+        else lane.surprises[lane.samples - 1] + T[29] * spread + T[30] * log2(2 + worth)
+    )
     margin = T[21] * sureness + T[22] * log2(1 + worth / (1 + all_bits / window))
     protected = all_bits + margin
     if all_bits > window:
-        protected = max(protected, (all_bits + window) * (margin + log2(all_bits)) / (window + 2))
+        protected = max(
+            protected, (all_bits + window) * (margin + log2(all_bits)) / (window + 2 * T[31])
+        )
     finishing = protected / settings.cutoff_rate
     saved = 2 * (1 - leader) if kind == Kind.CONFIRMATION.value else 1.0
     if (
@@ -87,14 +97,16 @@ def choose(head: Row, memory: Limbs, tables: Integers, plan: Row) -> None:
 
 
 @kernel
-def _quantile(lane: Row, spread: float, odds: float) -> float:
+def _quantile(lane: Row, spread: float, odds: float, tail: float) -> float:
     """The value that log 1/ρ of the sent message stays below, at these odds."""
-    place = SAMPLES * odds / (1 + odds) - 0.5
+    place = lane.samples * odds / (1 + odds) - 0.5
     if place <= 0:
         least = lane.surprises[0]
-        return max(least + 0.3 * spread * log2(2 * place + 1), least / 2)  # type: ignore[no-any-return]
-    if place >= SAMPLES - 1:
-        return lane.surprises[SAMPLES - 1] + 0.3 * spread * log2((1 + odds) / (2 * SAMPLES))  # type: ignore[no-any-return]
+        return max(least + tail * spread * log2(2 * place + 1), least / 2)  # type: ignore[no-any-return]
+    if place >= lane.samples - 1:
+        return lane.surprises[lane.samples - 1] + tail * spread * log2(
+            (1 + odds) / (2 * lane.samples)
+        )  # type: ignore[no-any-return]
     below, above = lane.surprises[int(place)], lane.surprises[int(place) + 1]
     return below + (above - below) * (place - int(place))  # type: ignore[no-any-return]
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ejscode.blocks import confirmation, matching, trellis
+from ejscode.blocks.coder import Piece, carry_rest
 from ejscode.blocks.layout import (
     GUARD,
     HIGH,
@@ -16,6 +17,7 @@ from ejscode.blocks.layout import (
     NUMBERS,
     POINT,
     PRODUCT,
+    ROUND_WORDS,
     SAMPLES,
     SPARE,
     Kind,
@@ -29,12 +31,14 @@ from ejscode.blocks.points import (
     ONE,
     ZERO,
     add_at,
+    bit_length,
     copy,
     distance,
     exp2,
     fill,
     is_below,
     multiply,
+    read,
     set_guard,
     surprise,
 )
@@ -59,16 +63,55 @@ def carry(memory: Limbs, tables: Integers, start: int, forward: bool, point: Lim
     kind, image, spare = round_at(memory, start).kind, number(memory, IMAGE), number(memory, SPARE)
     fill(image, ZERO)
     set_guard(point, ZERO if forward else ALL_ONES)
-    if kind == Kind.MATCHING.value:
-        matching.carry(memory, tables, start, forward, point, image, spare)
-    elif kind == Kind.CONFIRMATION.value:
+    if kind == Kind.CONFIRMATION.value:
         confirmation.carry(memory, start, forward, point, image, spare)
-    elif forward:
-        trellis.forward(memory, start, point, image, spare)
     else:
-        trellis.backward(memory, start, point, image, spare)
+        reader, writer = _recall_piece(memory, start, forward, point, image)
+        if reader[1] == 0:
+            if kind == Kind.MATCHING.value:
+                reader, writer = matching.find_piece(memory, tables, start, forward, point, image)
+            elif forward:
+                reader, writer = trellis.find_piece(memory, start, point, image)
+            else:
+                reader, writer = trellis.find_piece_backward(memory, start, point, image)
+            _remember_piece(memory, start, forward, point, image, (reader, writer))
+        carry_rest(point, reader, image, writer, spare)
     copy(image, point)
     set_guard(point, ZERO)
+
+
+@kernel
+def _remember_piece(
+    memory: Limbs, start: int, forward: bool, point: Limbs, image: Limbs, piece: Piece
+) -> None:
+    """A message's edges mostly lie in the piece by which it was found, so that piece is kept."""
+    (value, span, at), (new_span, new_at) = piece
+    if new_span == 0 or min(at, new_at) < 64 * GUARD:
+        return
+    plan, offset, side = round_at(memory, start), number(memory, SPARE), int(not forward)
+    plan.spans[side], plan.spans[1 - side] = span, new_span
+    plan.units[side], plan.units[1 - side] = at, new_at
+    copy(point[: (at >> 6) + 1], offset)
+    offset[at >> 6] &= (ONE << np.uint64(at & 63)) - ONE
+    add_at(offset, np.uint64(value), at)
+    ends, limbs = memory[start + ROUND_WORDS :], len(point)
+    distance(offset, point, ends[side * limbs :][:limbs])
+    copy(image, ends[(1 - side) * limbs :][:limbs])
+
+
+@kernel
+def _recall_piece(memory: Limbs, start: int, forward: bool, point: Limbs, image: Limbs) -> Piece:
+    """What `find_piece` would give, if `point` is in the kept piece. If not, the spans are 0."""
+    plan, offset, side = round_at(memory, start), number(memory, SPARE), int(not forward)
+    ends, limbs = memory[start + ROUND_WORDS :], len(point)
+    span, at, low = plan.spans[side], plan.units[side], ends[side * limbs :][:limbs]
+    if span != 0 and not is_below(point, low):
+        distance(low, point, offset)
+        value = int(np.int64(read(offset, at)))
+        if bit_length(offset) <= at + 63 and value < span:
+            copy(ends[(1 - side) * limbs :], image)
+            return (value, span, at), (plan.spans[1 - side], plan.units[1 - side])
+    return (0, 0, 0), (0, 0)
 
 
 @macro
@@ -179,7 +222,7 @@ def survey(memory: Limbs, tables: Integers, count: int) -> None:
         else:
             message_at(memory, tables, point, number(memory, MESSAGE))
             found = latest = min(consider(memory, tables), 64.0 * lane.limbs)
-        if count == SAMPLES:
+        if count <= SAMPLES:
             place = index
             while place > 0 and lane.surprises[place - 1] > found:
                 lane.surprises[place] = lane.surprises[place - 1]
@@ -199,7 +242,7 @@ def search(memory: Limbs, tables: Integers) -> None:
     survey(memory, tables, int(min(enough, max(GRID_WORK / lane.work, LEAST_GRID))))
 
 
-@kernel
+@macro
 def _descend(memory: Limbs, tables: Integers) -> None:
     """Consider the message that comes of choosing the likelier value of each bit in turn."""
     message, middle = number(memory, MESSAGE), number(memory, POINT)

@@ -29,7 +29,7 @@ from ejscode.blocks.points import ALL_ONES, ZERO, add, bit_length, copy, distanc
 from ejscode.blocks.policy import choose
 from ejscode.blocks.posterior import carry, consider, measure, search, surprise_between, survey
 from ejscode.kernels.arithmetic import bits_of, log2
-from ejscode.kernels.jit import kernel
+from ejscode.kernels.jit import kernel, macro
 from ejscode.kernels.random import word
 from ejscode.kernels.state import Need, Task
 from ejscode.support.arrays import Integers, Limbs, Row, Symbols, Word
@@ -65,7 +65,7 @@ def blocks(
     return 0
 
 
-@kernel
+@macro
 def _begin(head: Row, memory: Limbs, tables: Integers) -> None:
     settings, lane = settings_of(tables), lane_of(memory)
     bits = settings.bits + min(int(-log2(head.epsilon)), MOST_EPSILON_BITS) + SPARE_BITS
@@ -73,7 +73,7 @@ def _begin(head: Row, memory: Limbs, tables: Integers) -> None:
     lane.first = lane.next = LANE_WORDS + NUMBERS * lane.limbs
     lane.used = lane.first + ROUND_WORDS
     lane.last, lane.work, lane.is_placed, lane.digest = 0, lane.limbs, False, ZERO
-    lane.leader_surprise = np.inf
+    lane.leader_surprise, lane.samples = np.inf, SAMPLES if settings.bits <= 2048 else 5
     fill(number(memory, MESSAGE), ZERO)
     lane.entropy = consider(memory, tables)
     for sample in range(SAMPLES):
@@ -87,12 +87,14 @@ def _plan(head: Row, memory: Limbs, tables: Integers) -> int:
     choose(head, memory, tables, plan)
     plan.previous, plan.key = lane.last, word(word(ZERO, head.number), head.rounds)
     if plan.kind == Kind.MATCHING.value:
-        plan.words = ROUND_WORDS + matching.words_for(plan.length)
+        body = matching.words_for(plan.length)
     elif plan.kind == Kind.TRELLIS.value:
-        plan.words = ROUND_WORDS + trellis.words_for(plan.bits, plan.window)
+        body = trellis.words_for(plan.bits, plan.window)
         working = trellis.working_words(plan.window)
     else:
-        plan.words = ROUND_WORDS + confirmation.words_for(lane.limbs)
+        body = confirmation.words_for(lane.limbs)
+    plan.body = lane.next + ROUND_WORDS + 2 * lane.limbs
+    plan.words, plan.spans[0], plan.spans[1] = plan.body + body - lane.next, 0, 0
     # The next plan is written before its room is known, so there is always room for that.
     if lane.next + plan.words + max(working, ROUND_WORDS) > len(memory):
         return Need.ROOM.value
@@ -159,17 +161,17 @@ def _observe(memory: Limbs, tables: Integers, symbols: Symbols) -> bool:
         carry(memory, tables, start, True, number(memory, edge))
     low, high = number(memory, LEADER_LOW), number(memory, LEADER_HIGH)
     lane.leader_surprise = surprise_between(memory, low, high)
-    survey(memory, tables, SAMPLES)
+    survey(memory, tables, lane.samples)
     lane.entropy = 0.0
-    for sample in range(SAMPLES):
-        lane.entropy += lane.surprises[sample] / SAMPLES
+    for sample in range(lane.samples):
+        lane.entropy += lane.surprises[sample] / lane.samples
     for use in range(plan.length):
         lane.digest = word(lane.digest, symbols[use])
     lane.digest = word(lane.digest ^ low[-2], bits_of(lane.entropy))
     return True
 
 
-@kernel
+@macro
 def _decide(memory: Limbs, tables: Integers, message: Limbs) -> None:
     search(memory, tables)
     copy(number(memory, LEADER), message)

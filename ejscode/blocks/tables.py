@@ -20,40 +20,7 @@ from ejscode.blocks.layout import (
 )
 from ejscode.support.arrays import Floats, Integers
 
-TUNE = [
-    4,
-    0.5,
-    1.5,
-    0,
-    1,
-    0.3,
-    0.15,
-    1,
-    0.4,
-    0.3,
-    0.05,
-    0.5,
-    0.5,
-    0,
-    7,
-    0.02,
-    0.5,
-    1,
-    1,
-    1,
-    0.3,
-    0.5,
-    1,
-    1,
-    1,
-    0.5,
-    1.5,
-    1,
-    0,
-    0,
-    0,
-    0,
-]
+TUNE = [4,.5,2.5,2,1,.3,.25,1,.4,.3,.05,.4,.4,8,14,.02,.5,1,.9,1,.3,.5,1,2,1,.5,1.5,1,.3,1,1,1]
 
 
 def first_room(size: int) -> int:
@@ -96,7 +63,6 @@ def make_tables(
     settings["yes"], settings["no"] = confirming
     settings["bits"], settings["message_limbs"] = (size - 1).bit_length(), message_limbs
     settings["is_power_of_two"] = size.bit_count() == 1
-    settings["has_binary_cells"] = len(set(used)) == 1 and len(used).bit_count() == 1
     settings["worth"], settings["capacity"] = worth, capacity
     settings["cutoff_rate"] = min(max(-_log2(overlap), capacity / 16), capacity)
     settings["entropy"] = max(-math.fsum(share * _log2(share) for share in used), capacity)

@@ -7,13 +7,13 @@ under that chain is Bayes' rule. The redundancy leaves much less in doubt than m
 
 import numpy as np
 
-from ejscode.blocks.coder import carry_rest, first_unit, refill, share, widen
+from ejscode.blocks.coder import Piece, first_unit, refill, share, widen
 from ejscode.blocks.layout import (
     LABEL_BITS,
     LEAST_LIKELIHOOD,
     PADDING,
-    ROUND_WORDS,
     WHOLE,
+    WHOLE_BITS,
     round_at,
     settings_of,
 )
@@ -175,35 +175,32 @@ def _keep_in_range(weights: Floats, faintest: float) -> float:
 
 
 @kernel
-def forward(memory: Limbs, start: int, point: Limbs, image: Limbs, spare: Limbs) -> None:
-    """Add the round's map of `point` to `image`."""
-    plan, zeros = round_at(memory, start), memory[start + ROUND_WORDS :].view(np.int64)
+def find_piece(memory: Limbs, start: int, point: Limbs, image: Limbs) -> Piece:
+    """The piece that holds `point`. The lower end of its image is added to `image`."""
+    plan = round_at(memory, start)
+    zeros, most = memory[plan.body :].view(np.int64), 1 << (plan.window - 1)
     at = new_at = first_unit(point)
-    span, row, state, states, most = WHOLE, 0, 0, 1, 1 << (plan.window - 1)
+    span, row, state, states = WHOLE, 0, 0, 1
     for _ in range(plan.bits):
         at -= 1
-        bit = int(np.int64(read(point, at + 62) & ONE))
+        bit = int(np.int64(read(point, at + WHOLE_BITS) & ONE))
         edge = share(span, zeros[np.uint64(row + state)])
         add_at(image, np.uint64(edge & -bit), new_at)
-        span = edge + ((span - 2 * edge) & -bit)
-        if span == 0:
-            return
-        span, shift = widen(span)
+        span, shift = widen(edge + ((span - 2 * edge) & -bit))
         new_at -= shift
-        if new_at < 0:
-            return
+        if span == 0 or new_at < 0:
+            break
         row, state, states = row + states, (state << 1 | bit) & (most - 1), min(2 * states, most)
-    value = int(np.int64(read(point, at))) & (WHOLE - 1)
-    carry_rest(point, (value, WHOLE, at), image, (span, new_at), spare)
+    return (int(np.int64(read(point, at))) & (WHOLE - 1), WHOLE, at), (span, new_at)
 
 
 @kernel
-def backward(memory: Limbs, start: int, point: Limbs, image: Limbs, spare: Limbs) -> None:
-    """Add the inverse of the round's map at `point` to `image`."""
-    plan, zeros = round_at(memory, start), memory[start + ROUND_WORDS :].view(np.int64)
+def find_piece_backward(memory: Limbs, start: int, point: Limbs, image: Limbs) -> Piece:
+    """The same for the inverse map."""
+    plan = round_at(memory, start)
+    zeros, most = memory[plan.body :].view(np.int64), 1 << (plan.window - 1)
     at, new_at = first_unit(point), fraction_bits(point)
-    value = int(np.int64(read(point, at)))
-    span, row, state, states, most = WHOLE, 0, 0, 1, 1 << (plan.window - 1)
+    value, span, row, state, states = int(np.int64(read(point, at))), WHOLE, 0, 0, 1
     for _ in range(min(plan.bits, new_at)):
         edge = share(span, zeros[np.uint64(row + state)])
         above = (edge - 1 - value) >> 63
@@ -212,4 +209,4 @@ def backward(memory: Limbs, start: int, point: Limbs, image: Limbs, spare: Limbs
         at, new_at, bit = at - shift, new_at - 1, above & 1
         image[np.uint64(new_at >> 6)] |= np.uint64(bit << (new_at & 63))
         row, state, states = row + states, (state << 1 | bit) & (most - 1), min(2 * states, most)
-    carry_rest(point, (value, span, at), image, (WHOLE, new_at - 62), spare)
+    return (value, span, at), (WHOLE, new_at - WHOLE_BITS)
