@@ -13,7 +13,6 @@ from ejscode.blocks.points import add_at, leading_zeros, multiply_high, read, re
 from ejscode.kernels.jit import inlined, kernel
 from ejscode.support.arrays import Limbs, Word
 
-
 # Where a point lies: `value` units into a span, and the unit's position `at`.
 Reader: TypeAlias = tuple[int, int, int]
 Writer: TypeAlias = tuple[int, int]

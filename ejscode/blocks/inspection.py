@@ -35,8 +35,8 @@ LEAST_QUANTILES, QUANTILES_A_LEADER = 64, 4
 def glance(head: Row, memory: Limbs) -> tuple[float, int, float]:
     """An estimate of the entropy in bits, the leader, and its log₂ ρ. This compiles nothing.
 
-    The estimate is the mean of log 1/ρ at eight quantiles. The leader is the likeliest message
-    found so far, and is certainly the likeliest of all if any has ρ above 1/8.
+    The estimate is the mean of log 1/ρ at a few quantiles. The leader is the likeliest message
+    found so far, and is certainly the likeliest of all if any has ρ above 1/3.
     """
     lane = memory[:LANE_WORDS].view(LANE)[0]
     start = LANE_WORDS + LEADER * int(lane["limbs"])

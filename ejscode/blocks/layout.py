@@ -6,7 +6,6 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core import cgutils
 from numba.extending import intrinsic
 
 from ejscode.kernels.jit import inlined
@@ -21,7 +20,7 @@ PADDING = 2
 LABEL_BITS = 10
 LEAST_LIKELIHOOD = 2.0**-200
 # The most quantiles at which the posterior is sampled after each round.
-SAMPLES = 8
+SAMPLES = 24
 
 # The start of the tables. Fields that end in `_at` say where in the tables an array starts.
 SETTINGS = np.dtype(
@@ -44,7 +43,7 @@ SETTINGS = np.dtype(
         ("likelihoods_at", "i8"),  # [y, x] -> P(y | x) over the largest for that y
         ("faintest_at", "i8"),  # [y] -> the least of those that is not zero
         ("answers_at", "i8"),  # P(y | yes), then P(y | no)
-        ("tune", "f8", (32,)),
+        ("tune", "f8", (40,)),
     ]
 )
 
@@ -61,7 +60,7 @@ LANE = np.dtype(
         ("is_placed", "i8"),
         ("digest", "u8"),
         ("leader_surprise", "f8"),  # log 1/ρ of the likeliest message found
-        ("samples", "i8"),
+        ("samples", "i8"),  # how many quantiles were taken after the last round
         ("entropy", "f8"),  # the mean of the samples
         ("surprises", "f8", (SAMPLES,)),  # log 1/ρ of the message at each quantile, in order
     ]
@@ -98,8 +97,9 @@ class Kind(IntEnum):
 
 # A lane's numbers. LEADER and MESSAGE are integers, and the others are points of [0, 1].
 LEADER, LEADER_LOW, LEADER_HIGH, OWN_LOW, OWN_HIGH = range(5)
-# These are working space, and PRODUCT takes three places.
-MESSAGE, LOW, HIGH, POINT, IMAGE, SPARE, PRODUCT = range(5, 12)
+# These are working space. KEPT and PRODUCT take three places each.
+MESSAGE, LOW, HIGH, POINT, IMAGE, SPARE, KEPT = range(5, 12)
+PRODUCT = KEPT + 3
 NUMBERS = PRODUCT + 3
 
 # A point has GUARD limbs for rounding, then its fraction, then one limb for the whole part.
@@ -149,7 +149,7 @@ def _number(_context: Any, memory: Any, _which: Any) -> Any:
         limbs = builder.load(builder.gep(array.data, [word(LANE.names.index("limbs"))]))
         start = builder.add(word(LANE_WORDS), builder.mul(values[1], limbs))
         array.data, array.nitems = builder.gep(array.data, [start]), limbs
-        array.shape = cgutils.pack_array(builder, [limbs])
+        array.shape = builder.insert_value(array.shape, limbs, 0)
         return array._getvalue()
 
     return memory(memory, numba.int64), generate

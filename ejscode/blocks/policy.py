@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ejscode.blocks.confirmation import others_mass
 from ejscode.blocks.layout import Kind, lane_of, settings_of
 from ejscode.blocks.points import exp2
 from ejscode.kernels.arithmetic import log2
@@ -46,9 +47,12 @@ def choose(head: Row, memory: Limbs, tables: Integers, plan: Row) -> None:
             + T[16] * math.sqrt(noise * bits)
             + max(lane.entropy - bits * fill, 0.0)
         )
-        odds = worth / left
+        odds = exp2(T[35] * log2(worth) - T[36] * log2(left))
         bits = (
-            _quantile(lane, spread, T[2] * odds, T[28]) + T[3] - 2 + T[4] * log2(1 + T[17] * odds)
+            _quantile(lane, spread, T[2] * exp2(T[32] * log2(odds) - T[33] * log2(fill)), T[28])
+            + T[3]
+            - 2
+            + T[4] * log2(1 + T[17] * odds)
         )
         bits = max(bits, 1.0)
         if is_aligned:
@@ -60,10 +64,10 @@ def choose(head: Row, memory: Limbs, tables: Integers, plan: Row) -> None:
     threshold = T[8] + T[9] / (1 + T[19] * worth)
     length = bits * fill / capacity
     kind = Kind.TRELLIS.value
-    if fill <= plain * (1 + T[10]) + T[20] / bits:
+    if fill <= plain * (1 + T[10] + T[20] / bits):
         kind, length = Kind.MATCHING.value, bits / settings.entropy
     if leader >= threshold:
-        need = sureness + log2(head.residual) + lane.leader_surprise
+        need = sureness + log2(others_mass(memory)) + lane.leader_surprise
         kind = Kind.CONFIRMATION.value
         length = _confirmation_length(tables, need, leader, worth / capacity)
 

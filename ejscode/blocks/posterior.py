@@ -188,9 +188,15 @@ def consider(memory: Limbs, tables: Integers) -> float:
     found = measure(memory, tables, message, low, high)
     if found < lane.leader_surprise:
         lane.leader_surprise = found
-        for offset in range(3):
-            copy(number(memory, MESSAGE + offset), number(memory, LEADER + offset))
+        copy_candidate(memory, MESSAGE, LEADER)
     return found
+
+
+@kernel
+def copy_candidate(memory: Limbs, source: int, target: int) -> None:
+    """Copy a message and its two edges, which are three numbers in a row."""
+    for offset in range(3):
+        copy(number(memory, source + offset), number(memory, target + offset))
 
 
 @kernel
@@ -242,7 +248,7 @@ def search(memory: Limbs, tables: Integers) -> None:
     survey(memory, tables, int(min(enough, max(GRID_WORK / lane.work, LEAST_GRID))))
 
 
-@macro
+@kernel
 def _descend(memory: Limbs, tables: Integers) -> None:
     """Consider the message that comes of choosing the likelier value of each bit in turn."""
     message, middle = number(memory, MESSAGE), number(memory, POINT)

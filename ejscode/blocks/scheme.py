@@ -5,6 +5,7 @@ import numpy as np
 from ejscode.blocks import confirmation, matching, trellis
 from ejscode.blocks.layout import (
     GUARD,
+    KEPT,
     LANE_WORDS,
     LEADER,
     LEADER_HIGH,
@@ -27,9 +28,17 @@ from ejscode.blocks.layout import (
 )
 from ejscode.blocks.points import ALL_ONES, ZERO, add, bit_length, copy, distance, fill, is_below
 from ejscode.blocks.policy import choose
-from ejscode.blocks.posterior import carry, consider, measure, search, surprise_between, survey
+from ejscode.blocks.posterior import (
+    carry,
+    consider,
+    copy_candidate,
+    measure,
+    search,
+    surprise_between,
+    survey,
+)
 from ejscode.kernels.arithmetic import bits_of, log2
-from ejscode.kernels.jit import kernel, macro
+from ejscode.kernels.jit import kernel
 from ejscode.kernels.random import word
 from ejscode.kernels.state import Need, Task
 from ejscode.support.arrays import Integers, Limbs, Row, Symbols, Word
@@ -56,8 +65,7 @@ def blocks(
     if task == Task.BEGIN.value:
         _begin(head, memory, tables)
     elif task == Task.DECIDE.value:
-        _decide(memory, tables, message)
-        head.residual = confirmation.others_mass(memory)
+        _decide(head, memory, tables, message)
         return 0
     elif not _observe(memory, tables, symbols):
         return 1
@@ -65,7 +73,7 @@ def blocks(
     return 0
 
 
-@macro
+@kernel
 def _begin(head: Row, memory: Limbs, tables: Integers) -> None:
     settings, lane = settings_of(tables), lane_of(memory)
     bits = settings.bits + min(int(-log2(head.epsilon)), MOST_EPSILON_BITS) + SPARE_BITS
@@ -73,7 +81,7 @@ def _begin(head: Row, memory: Limbs, tables: Integers) -> None:
     lane.first = lane.next = LANE_WORDS + NUMBERS * lane.limbs
     lane.used = lane.first + ROUND_WORDS
     lane.last, lane.work, lane.is_placed, lane.digest = 0, lane.limbs, False, ZERO
-    lane.leader_surprise, lane.samples = np.inf, SAMPLES if settings.bits <= 2048 else 5
+    lane.leader_surprise, lane.samples = np.inf, SAMPLES
     fill(number(memory, MESSAGE), ZERO)
     lane.entropy = consider(memory, tables)
     for sample in range(SAMPLES):
@@ -161,6 +169,8 @@ def _observe(memory: Limbs, tables: Integers, symbols: Symbols) -> bool:
         carry(memory, tables, start, True, number(memory, edge))
     low, high = number(memory, LEADER_LOW), number(memory, LEADER_HIGH)
     lane.leader_surprise = surprise_between(memory, low, high)
+    # Each sample goes back through every round, so a long history gets fewer.
+    lane.samples = int(settings_of(tables).tune[34]) if lane.work < 2**12 else 4
     survey(memory, tables, lane.samples)
     lane.entropy = 0.0
     for sample in range(lane.samples):
@@ -171,7 +181,14 @@ def _observe(memory: Limbs, tables: Integers, symbols: Symbols) -> bool:
     return True
 
 
-@macro
-def _decide(memory: Limbs, tables: Integers, message: Limbs) -> None:
+@kernel
+def _decide(head: Row, memory: Limbs, tables: Integers, message: Limbs) -> None:
+    """The leader is put back afterwards, so that one end may guess and both still go on."""
+    lane = lane_of(memory)
+    kept = lane.leader_surprise
+    copy_candidate(memory, LEADER, KEPT)
     search(memory, tables)
     copy(number(memory, LEADER), message)
+    head.residual = confirmation.others_mass(memory)
+    copy_candidate(memory, KEPT, LEADER)
+    lane.leader_surprise = kept
