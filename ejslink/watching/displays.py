@@ -63,7 +63,8 @@ def _describe(state: State) -> list[str]:
     if (message := state.message) is not None:
         best = message.leaders[0]
         lines.append(
-            f"message {message.number} step {message.step}: entropy {message.entropy:.2f} bits, "
+            f"message {message.number} {words.place(message)}: "
+            f"entropy {words.entropy(state, message)}, "
             f"leader {words.digits(best.first, state.size, LINE_DIGITS)} at "
             f"{words.probability(best.log2_probability)}, {state.progress:.0%} to 1−ε"
         )

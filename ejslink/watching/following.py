@@ -12,6 +12,7 @@ from ejscode.support.errors import LinkError
 from ejslink.watching.displays import Display, Lines
 from ejslink.watching.finding import is_listening, newest_session
 from ejslink.watching.observer import SLICE_MS, Observer, Sighting
+from ejslink.watching.state import is_blocks
 from protocol.ring import Role
 from protocol.transport.addresses import launched_broadcasts
 from protocol.transport.keys import Keys
@@ -24,6 +25,8 @@ GONE_SECONDS = 1.0
 SEARCH_SECONDS = 0.1
 # A pace that the eye can follow, raised for long messages so that each takes about this long.
 SLOW_SYMBOL_RATE, MESSAGE_SECONDS = 8.0, 10.0
+# A message of `blocks` has only a few rounds, of any length, so its pace is that of its rounds.
+BLOCK_ROUND_SECONDS = 0.5
 log = logging.getLogger("ejslink")
 
 
@@ -103,9 +106,14 @@ def _silent(observer: Observer, timeout: float, remedy: str) -> LinkError:
 
 
 def slow_down(session: "Session") -> None:
-    """Give a session that has no symbol rate one at which it can be followed."""
+    """Give a session that has no symbol rate a pace at which it can be followed."""
     link, code = session.link, session.collector.experiment.code
-    if link.forward.symbol_rate == math.inf:
+    if link.forward.symbol_rate < math.inf:
+        return
+    if is_blocks(code.scheme):
+        delay = max(link.forward.delay, BLOCK_ROUND_SECONDS - link.backward.delay)
+        session.link = replace(link, forward=replace(link.forward, delay=delay))
+    else:
         pace = max(SLOW_SYMBOL_RATE, code.bits / code.derived.capacity / MESSAGE_SECONDS)
         session.link = replace(link, forward=replace(link.forward, symbol_rate=pace * link.lanes))
 

@@ -39,7 +39,7 @@ def _heading(state: State) -> Text:
         return Text(words.standing(state), LEADER if state.status == "done" else "red")
     if (message := state.message) is None:
         return Text(words.standing(state))
-    place = f"Message {message.number:,}, step {message.step:,}"
+    place = f"Message {message.number:,}, {words.place(message)}"
     return Text.assemble(place, (f"   {words.standing(state)}", QUIET))
 
 
@@ -59,17 +59,21 @@ def _leaders(state: State, width: int) -> list[tuple[int, Text]]:
         start = (figures, "bold" if style == LEADER else "")
         return Text.assemble(start, _bar(leader.mass, room, style))
 
-    leaders = state.message.leaders[:LEADER_ROWS] if state.message else ()
+    height = 1 if state.is_blocks else LEADER_ROWS
+    leaders = state.message.leaders[:height] if state.message else ()
     telling = words.telling_digits(leaders, state.size, most)
     rows = [row(leader, telling[at], RIVAL if at else LEADER) for at, leader in enumerate(leaders)]
-    rows += [Text() for _ in range(LEADER_ROWS - len(rows))]
-    header = Text(cells("Leaders", "tied", "ρ each") + ("together" if room >= 8 else ""), QUIET)
-    return [(3, header), *zip((0, 2, 3, 5, 7, 8, 9, 9), rows, strict=True)]
+    rows += [Text() for _ in range(height - len(rows))]
+    if state.is_blocks:
+        header = cells("Leader", "", "ρ")
+    else:
+        header = cells("Leaders", "tied", "ρ each") + ("together" if room >= 8 else "")
+    return [(3, Text(header, QUIET)), *zip((0, 2, 3, 5, 7, 8, 9, 9), rows, strict=False)]
 
 
 def _posterior(state: State, entropies: Sequence[float], width: int) -> list[tuple[int, Text]]:
     message, progress = state.message, state.progress
-    entropy = "" if message is None else f"{message.entropy:.2f} bits"
+    entropy = "" if message is None else words.entropy(state, message)
     room = _bar_room(width)
     shown = list(entropies)[-room:] if room else []
     lines = []

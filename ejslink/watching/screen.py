@@ -29,18 +29,14 @@ class Screen(Display):
         self._live = Live(console=self._console, auto_refresh=False, redirect_stdout=False)
         self._state: State | None = None
         self._entropies: deque[float] = deque(maxlen=MOST_WIDTH)
-        self._column = (-1, 0.0)
+        self._column = (-1, 0)
         self._missed = self._gaps = self._restarts = 0
         self._note, self._changed, self._drawn_at = "", False, -math.inf
         self._size = self._console.size
 
     def show(self, sighting: Sighting) -> None:
         state = sighting.state
-        if (message := state.message) is not None:
-            stride = max(state.bits / state.capacity / COLUMNS_A_MESSAGE, 1)
-            if (column := (message.number, message.step // stride)) != self._column:
-                self._column = column
-                self._entropies.append(message.entropy / state.bits)
+        self._chart(state)
         self._missed += sighting.missed
         self._gaps += sighting.missed > 0
         self._restarts += sighting.restarted
@@ -56,6 +52,18 @@ class Screen(Display):
     def __exit__(self, *_: object) -> None:
         self._draw()
         self._live.stop()
+
+    def _chart(self, state: State) -> None:
+        """The chart runs in channel uses, so a round of many symbols takes many columns."""
+        if (message := state.message) is None:
+            return
+        stride = max(state.information / state.capacity / COLUMNS_A_MESSAGE, 1)
+        number, before = self._column
+        self._column = message.number, (column := int(message.step // stride))
+        if number == message.number and column > before + 1:
+            self._entropies += [self._entropies[-1]] * min(column - before - 1, COLUMNS_A_MESSAGE)
+        if self._column != (number, before):
+            self._entropies.append(message.entropy / state.bits)
 
     def _draw(self) -> None:
         if self._state is None or not self._changed:

@@ -33,6 +33,7 @@ class Leader:
 class Message:
     number: int
     step: int
+    rounds: int | None
     residual: float
     epsilon: float
     entropy: float
@@ -53,6 +54,7 @@ class State:
     scheme: str
     channel: str
     size: int
+    prior_entropy: float | None
     epsilon: float
     capacity: float
     lanes: int
@@ -67,12 +69,22 @@ class State:
         return math.log2(self.size)
 
     @property
+    def is_blocks(self) -> bool:
+        """The scheme `blocks` knows one leader, and only an estimate of the entropy."""
+        return is_blocks(self.scheme)
+
+    @property
+    def information(self) -> float:
+        """The bits that a message carries."""
+        return self.bits if self.prior_entropy is None else self.prior_entropy
+
+    @property
     def rate(self) -> float | None:
-        return None if self.mean_length is None else self.bits / self.mean_length
+        return None if self.mean_length is None else self.information / self.mean_length
 
     @property
     def progress(self) -> float | None:
-        """How far the leader's log-odds have come, from 0 at the prior to 1 at 1−ε.
+        """How far the leader's log-odds have come, from 0 at a uniform prior to 1 at 1−ε.
 
         They grow at a steady pace, whereas its probability stays near 0 until the last steps.
         """
@@ -82,6 +94,10 @@ class State:
         start = -math.log2(self.size - 1)
         goal = math.log2(1 - message.epsilon) - math.log2(message.epsilon)
         return min(max((odds - start) / max(goal - start, TINY), 0.0), 1.0)
+
+
+def is_blocks(scheme: str) -> bool:
+    return scheme.partition(":")[0] == "blocks"
 
 
 class _Fields:
@@ -132,13 +148,14 @@ def read_state(values: object) -> State:
     fields = _Fields(values)
     size = fields.large("size", 2, 2**MAX_BITS)
     _require("status", (status := fields.text("status")) in STATUSES)
-    has_mean = fields.has("mean_length")
+    has_mean, has_prior = fields.has("mean_length"), fields.has("prior_entropy")
     return State(
         status=status,
         waiting=fields.text("waiting") if fields.has("waiting") else None,
         scheme=fields.text("scheme"),
         channel=fields.text("channel"),
         size=size,
+        prior_entropy=fields.real("prior_entropy", 0, MAX_BITS) if has_prior else None,
         epsilon=fields.real("epsilon", TINY, 0.5),
         capacity=fields.real("capacity", 1 / MAX_LENGTH, MAX_BITS),
         lanes=fields.whole("lanes", 1, MAX_LANES),
@@ -162,9 +179,11 @@ def _read_message(fields: _Fields, size: int) -> Message:
     return Message(
         number=fields.whole("number"),
         step=fields.whole("step", 0, MAX_LENGTH),
+        rounds=fields.whole("rounds", 0, MAX_LENGTH) if fields.has("rounds") else None,
         residual=fields.real("residual", 0, 1 + ROUNDING),
         epsilon=fields.real("epsilon", TINY, 0.5),
-        entropy=fields.real("entropy", 0, math.log2(size) * (1 + ROUNDING)),
+        # An estimate can be above log M, which no entropy is.
+        entropy=min(fields.real("entropy", 0, MAX_LENGTH), math.log2(size)),
         leaders=leaders,
     )
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from ejscode.coding.report_fields import counted, describe_code
 from ejscode.support.messages import shortened, to_hex
 from ejscode.support.textfile import printable
-from ejslink.watching.state import Decision, Leader, State
+from ejslink.watching.state import Decision, Leader, Message, State
 
 NAME_WIDTH, AGREED_DIGITS = 40, 2
 
@@ -23,6 +23,17 @@ def standing(state: State) -> str:
         return f"{state.done:,}{'' if state.count is None else f' of {state.count:,}'} done"
     verb = "ended" if state.status == "done" else "failed"
     return f"The session {verb} after {counted(state.done, 'message')}."
+
+
+def place(message: Message) -> str:
+    """How far a message has come, with its rounds where they differ from its steps."""
+    if message.rounds in (None, message.step):
+        return f"step {message.step}"
+    return f"step {message.step}, round {message.rounds}"
+
+
+def entropy(state: State, message: Message) -> str:
+    return f"≈{message.entropy:.1f} bits" if state.is_blocks else f"{message.entropy:.2f} bits"
 
 
 def waiting(state: State) -> str:

@@ -48,6 +48,28 @@ def test_the_picture_fits_and_keeps_what_matters(width, height):
             assert any(wanted in line for line in lines), wanted
 
 
+def blocks_view(step, rounds, entropy):
+    leaders = [{"first": "2", "count": "0x1", "log2_probability": -9.0}]
+    changes = {"step": step, "rounds": rounds, "entropy": entropy, "leaders": leaders}
+    message = view_state()["message"] | changes
+    return {"scheme": "blocks:8", "size": hex(2**16), "message": message}
+
+
+def test_blocks_shows_its_rounds_its_one_leader_and_that_its_entropy_is_an_estimate():
+    lines = picture(**blocks_view(30, 2, 17.5))
+    assert lines[1].startswith("Message 7, step 30, round 2")
+    assert [line.split()[:2] for line in lines[3:5]] == [["Leader", "ρ"], ["0002", "0.0020"]]
+    assert len(lines) == len(picture(height=30)) - 7
+    assert any(line.endswith("≈16.0 bits") for line in lines)
+
+
+def test_a_round_of_many_symbols_takes_as_many_columns_of_the_chart():
+    with Screen(stream := io.StringIO()) as screen:
+        for number, view in enumerate([(0, 0, 16.0), (12, 1, 8.0), (15, 2, 0.0)]):
+            screen.show(Sighting(number, read_state(view_state(**blocks_view(*view)))))
+    assert " " + "█" * 12 + "▄▄▄ " in stream.getvalue()
+
+
 def test_the_screen_counts_gaps_and_shows_hostile_text_as_text(monkeypatch):
     monkeypatch.setenv("FORCE_COLOR", "1")
     monkeypatch.setenv("TERM", "xterm")

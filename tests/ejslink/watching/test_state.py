@@ -33,7 +33,7 @@ def mutations(value):
 
 def test_the_figures_follow_from_the_view():
     state = read_state(view_state(a_later_key=1))
-    assert state.rate == 2 / 8
+    assert (state.rate, read_state(view_state(prior_entropy=1.5)).rate) == (2 / 8, 1.5 / 8)
     assert [leader.mass for leader in state.message.leaders] == [0.5, 0.25, 0.25]
     # The odds began at 1/3, stand at 1, and must reach 9.
     assert state.progress == pytest.approx(math.log(3) / math.log(27))
