@@ -2,6 +2,7 @@
 
 import logging
 import time
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 from ejscode.coding.report_fields import code_fields, record_fields, tally_fields
 from ejscode.coding.tally import Tally
 from ejscode.support.arrays import Limbs, Table
-from ejscode.support.errors import VerificationError
+from ejscode.support.errors import LinkError, VerificationError
 from ejscode.support.files import check_output
 from ejslink.roles.command import stopping_on_signals
 from ejslink.terminal.output import progress
@@ -35,7 +36,7 @@ class Task:
 
 
 def receive(task: Task, wiring: Wiring, resend_after: float, timeout: float) -> dict[str, Any]:
-    """Run a session, and return its report. A journal is kept for as long as it can be of use."""
+    """Run a session, and return its report. The journal is kept if the session can resume."""
     path = task.journal
     if task.output is not None:
         output = check_output("--output", task.output)
@@ -79,8 +80,10 @@ def _receive(
     with progress("messages" if task.output is None else "bytes") as advance:
 
         def keep(decoded: Limbs, outcomes: Table) -> None:
-            if journal is not None:
-                journal.append(decoded, outcomes)
+            # A file is in place before its last batch gets here, and may have filled the disk.
+            with suppress(LinkError) if destination.delivery.complete else nullcontext():
+                if journal is not None:
+                    journal.append(decoded, outcomes)
             note(decoded, outcomes)
             advance(*destination.progress())
 

@@ -8,6 +8,7 @@ import signal
 import socket
 import subprocess
 from pathlib import Path
+from types import SimpleNamespace
 
 POSIX_ONLY = {
     os: "execve fork getsid getuid killpg sched_getaffinity sched_setaffinity set_blocking setsid",
@@ -27,7 +28,7 @@ def starting_with(program, folder):
 def hide(remove=delattr, replace=setattr):
     """Give it a monkeypatch's two methods to have everything put back."""
     # On POSIX these use the features themselves, and on Windows they have ways of their own.
-    import asyncio  # noqa: F401
+    import asyncio.unix_events
 
     import filelock  # noqa: F401
     import psutil  # noqa: F401
@@ -42,6 +43,7 @@ def hide(remove=delattr, replace=setattr):
     def no_locks(*_):
         raise OSError(errno.ENOLCK, os.strerror(errno.ENOLCK))
 
+    replace(asyncio.unix_events, "os", SimpleNamespace(**vars(os)))
     for module, names in POSIX_ONLY.items():
         for name in filter(lambda name: hasattr(module, name), names.split()):
             remove(module, name)
