@@ -102,6 +102,7 @@ class LinkSettings(Record):
     timeout: float = setting(
         LAUNCHED_TIMEOUT, units.time_limit, "TIME", "Give up after this long without progress."
     )
+    pin: bool = setting(False, switch, "", "Keep the three roles on one core.")
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,8 @@ RING, VIEW = "ring", "view"
 MAX_INTEGER = 2**63 - 1
 MAX_FORWARD_BYTES = 2**16
 MAX_FEEDBACK_BYTES = 2**28
+# The transmitter asks in its `ready`, and a relay that can carry blocks changes that to the other.
+ASKS_BLOCKS, CARRIES_BLOCKS = 1, 2
 
 Count = Annotated[int, msgspec.Meta(ge=0, le=MAX_INTEGER)]
 
@@ -43,6 +45,7 @@ class Ready(_Body):
     epoch: Count
     inputs: Count
     outputs: Count
+    blocks: Count = 0  # ASKS_BLOCKS or CARRIES_BLOCKS; left out in a session without blocks
 
 
 class Feedback(_Body):
@@ -75,6 +78,35 @@ class Outputs(_Body):
     epoch: Count
     round: Count
     rows: bytes
+    encoding_ns: Count
+    relay_ns: Count
+
+
+class BlockFeedback(Feedback, tag="block_feedback"):
+    """`Feedback` in a session of blocks, with the last round's outputs."""
+
+    symbols: bytes
+
+
+class InputBlocks(_Body, tag="input_blocks"):
+    """Transmitter to relay: a block of x for each lane."""
+
+    epoch: Count
+    round: Count
+    rows: bytes
+    symbols: bytes
+    inputs: Count
+    outputs: Count
+    encoding_ns: Count
+
+
+class OutputBlocks(_Body, tag="output_blocks"):
+    """Relay to receiver: a block of y for each lane."""
+
+    epoch: Count
+    round: Count
+    rows: bytes
+    symbols: bytes
     encoding_ns: Count
     relay_ns: Count
 
@@ -113,7 +145,8 @@ class View(_Body):
     state: dict[str, Any]
 
 
-Frame = Announce | Ready | Feedback | Inputs | Outputs | Join | Wait | Close | Ping | View
+Round = Feedback | Inputs | Outputs | BlockFeedback | InputBlocks | OutputBlocks
+Frame = Announce | Ready | Round | Join | Wait | Close | Ping | View
 _encode = msgspec.msgpack.Encoder().encode
 _decode = msgspec.msgpack.Decoder(tuple[str, int, Frame]).decode
 _decode_envelope = msgspec.msgpack.Decoder(tuple[str, int, msgspec.Raw]).decode
@@ -130,6 +163,8 @@ def pack(frame: Frame) -> bytes:
     >>> pack(Join(7))
     b'\x93\xa4ring\x01\x92\xa4join\x07'
     """
+    if type(frame) is Ready and not frame.blocks:
+        return _encode((RING, VERSION, ("ready", frame.epoch, frame.inputs, frame.outputs)))
     return _encode((frame.topic, VERSION, frame))
 
 

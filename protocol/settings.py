@@ -5,8 +5,10 @@ from typing import Any
 
 from ejscode.coding.code import Code
 from ejscode.coding.custom import CustomScheme
+from ejscode.kernels.state import RUN
 from ejscode.support.errors import InputError
 from ejscode.support.limits import MAX_LANES, one_of, whole_number
+from protocol.frames import MAX_FEEDBACK_BYTES
 
 PAYLOADS = ("random", "text", "file")
 FEEDBACK_MODES = ("posterior", "symbol")
@@ -20,12 +22,26 @@ class Settings:
     feedback: str = "posterior"
     lanes: int = 1
     timed: bool = False  # whether forward frames say how long each role took
+    blocks: bool = False  # whether the frames carry blocks of symbols
 
     def __post_init__(self) -> None:
         one_of("payload", self.payload, PAYLOADS)
         one_of("feedback", self.feedback, FEEDBACK_MODES)
         object.__setattr__(self, "lanes", whole_number("lanes", self.lanes, 1, MAX_LANES))
         whole_number("shared_key", self.shared_key, 0, 2**64 - 1)
+        object.__setattr__(self, "blocks", self.blocks or self.code.is_blocks)
+        self.code.check_payload(self.payload)
+        runs = self.lanes * self.code.size if self.sends_runs and self.code.prior is not None else 0
+        if runs * RUN.itemsize > MAX_FEEDBACK_BYTES // 2:
+            raise InputError(
+                f"{self.lanes} posteriors under this --prior do not fit in a frame. "
+                "Use --feedback symbol, or fewer --lanes."
+            )
+
+    @property
+    def sends_runs(self) -> bool:
+        """With blocks, the outputs themselves are the shortest form of the posterior."""
+        return self.feedback == "posterior" and not self.blocks
 
     @property
     def shared_epsilon(self) -> bool:
@@ -38,7 +54,7 @@ class Settings:
 
     def to_fields(self) -> dict[str, Any]:
         return {
-            **vars(self),
+            **{key: value for key, value in vars(self).items() if key != "blocks" or value},
             "code": self.code.to_fields(),
             "shared_key": f"{self.shared_key:016x}",
         }
@@ -48,7 +64,7 @@ class Settings:
         """The inverse of `to_fields`, for values that may come from anywhere. Loads no code."""
         try:
             code, key = Code.from_fields(fields["code"], custom), int(fields["shared_key"], 16)
-            timed = fields["timed"] is True
-            return cls(code, key, fields["payload"], fields["feedback"], fields["lanes"], timed)
+            switches = fields["timed"] is True, fields.get("blocks") is True
+            return cls(code, key, fields["payload"], fields["feedback"], fields["lanes"], *switches)
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(f"the session's settings are not valid: {error}") from None

@@ -30,7 +30,7 @@ FRAME = struct.Struct("<II")
 MAX_RECORD_BYTES = 2**28
 LOCK_SECONDS = 0.5
 # The settings on which the messages already decoded depend.
-BINDING = ("matrix", "scheme", "size", "epsilon")
+BINDING = ("matrix", "scheme", "size", "epsilon", "prior")
 
 log = logging.getLogger("ejslink")
 
@@ -114,7 +114,7 @@ class Journal:
 
     def _resumed(self, wanted: Settings, stored: Settings) -> Settings:
         ours, theirs = wanted.code.to_fields(), stored.code.to_fields()
-        differing = [name for name in BINDING if ours[name] != theirs[name]]
+        differing = [name for name in BINDING if ours.get(name) != theirs.get(name)]
         if differing or wanted.payload != stored.payload:
             code = stored.code
             words = describe_code(code.scheme, code.channel.name, code.size, code.epsilon)

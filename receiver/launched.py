@@ -22,6 +22,8 @@ def serve(launcher: Launcher) -> dict[str, Any]:
         launcher.tell(decoded=decoded.tobytes(), outcomes=outcomes.tobytes(), progress=progress)
 
     timing = orders["resend_after"], orders["timeout"]
-    service = ReceiverService(destination, launcher.join_ring(), *timing, report_decoded)
+    service = ReceiverService(
+        destination, launcher.join_ring(), *timing, report_decoded, orders["symbol_seconds"]
+    )
     service.run()
     return {**service.report(), "complete": destination.delivery.complete}

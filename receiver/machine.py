@@ -3,24 +3,30 @@
 import math
 import secrets
 from collections.abc import Callable
+from dataclasses import replace
 
-from ejscode.support.errors import VerificationError
+from ejscode.support.errors import LinkError, VerificationError
 from protocol.frames import (
+    CARRIES_BLOCKS,
     Announce,
     BadFrameError,
+    BlockFeedback,
     Feedback,
     Join,
+    OutputBlocks,
     Outputs,
     Ready,
     pack,
 )
 from protocol.machine import Clock, Handler, Machine
 from protocol.ring import Role
-from receiver.decoder import Decoder
+from receiver.decoder import BlocksNeededError, Decoder
 from receiver.destination import Delivery
 from receiver.meter import Meter
 
 ANNOUNCE_EVERY = 0.04
+# More than the two ends together need for one symbol of a block.
+CODING_SECONDS = 1e-5
 NO_DECISIONS = b"", b""
 
 
@@ -45,6 +51,7 @@ class Receiver(Machine):
     ) -> None:
         handlers: dict[type, Handler] = {
             Outputs: self._on_outputs,
+            OutputBlocks: self._on_outputs,
             Ready: self._on_ready,
             Join: self._on_join,
         }
@@ -53,6 +60,7 @@ class Receiver(Machine):
         self.meter = Meter(self.settings, delivery.count, clock())
         self._resend_after, self._new_epoch = resend_after, new_epoch
         self._resent_at = -math.inf
+        self.symbol_seconds = 0.0  # what each symbol of a block takes on the channel, if known
         self._ending: tuple[str, VerificationError | None] | None = None
         if delivery.complete:
             self._finish()
@@ -78,6 +86,11 @@ class Receiver(Machine):
         self._sent_at: float = now
         return self._pending
 
+    def _announce_blocks(self, now: float) -> bytes:
+        self.settings = replace(self.settings, blocks=True)
+        self.decoder.carry_blocks()
+        return self._announce(now)
+
     def _on_join(self, frame: Join, now: float) -> bytes | None:
         return self._announce(now) if frame.epoch == self.epoch else None
 
@@ -86,16 +99,30 @@ class Receiver(Machine):
             return None
         if (frame.inputs, frame.outputs) != self.settings.alphabets:
             raise BadFrameError("ready with other alphabets than were announced")
+        if self.settings.blocks and frame.blocks != CARRIES_BLOCKS:
+            raise LinkError(
+                f"the relay cannot carry blocks of symbols, which {self.settings.code.scheme} "
+                "sends. Upgrade the relay, or use a scheme with one symbol a round."
+            )
         self.meter.begin(now)
-        self.decoder.restart(self.delivery.done, self.delivery.limit, now)
+        try:
+            self.decoder.restart(self.delivery.done, self.delivery.limit, now)
+        except BlocksNeededError:
+            return self._announce_blocks(now)
         return self._next_round(frame.epoch, NO_DECISIONS, self.clock())
 
-    def _on_outputs(self, frame: Outputs, now: float) -> bytes | None:
+    def _on_outputs(self, frame: Outputs | OutputBlocks, now: float) -> bytes | None:
         epoch, number = frame.epoch, frame.round
         if number != self._round or epoch != self.epoch:
             self._overhear(epoch, number)
             return None
-        has_ended = self.decoder.decode(frame.rows, number, now)
+        if (type(frame) is OutputBlocks) != self.settings.blocks:
+            raise BadFrameError("outputs of another kind than the inputs")
+        symbols = frame.symbols if type(frame) is OutputBlocks else b""
+        try:
+            has_ended = self.decoder.decode(frame.rows, symbols, number, now)
+        except BlocksNeededError:
+            return self._announce_blocks(now)
         self._round_at = now
         if self._ending is not None:
             # That round had no symbols: it only carried the last decisions to the transmitter.
@@ -130,8 +157,10 @@ class Receiver(Machine):
             self._finish()
         self._round, self._sent_at = self._round + 1, now
         (rows, extents, runs), (decoded, outcomes) = self.decoder.feedback, decisions
+        fields = epoch, self._round, rows, extents, runs, delivery.done, decoded, outcomes
+        blocks = self.settings.blocks
         self._pending = pack(
-            Feedback(epoch, self._round, rows, extents, runs, delivery.done, decoded, outcomes)
+            BlockFeedback(*fields, self.decoder.echo) if blocks else Feedback(*fields)
         )
         return self._pending
 
@@ -139,7 +168,8 @@ class Receiver(Machine):
         if self._round < 0:
             return ANNOUNCE_EVERY
         # The cap keeps one slow round, such as a peer's restart, from using up the timeout.
-        return max(self._resend_after, min(2 * self.meter.quickest_of_late(), self.timeout / 4))
+        least = self._resend_after + self.decoder.asked * (self.symbol_seconds + CODING_SECONDS)
+        return max(least, min(2 * self.meter.quickest_of_late(), self.timeout / 4))
 
     def _time_out(self, now: float) -> None:
         super()._time_out(now)

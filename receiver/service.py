@@ -36,12 +36,14 @@ class ReceiverService(Service):
         resend_after: float,
         timeout: float,
         keep: Callable[[Limbs, Table], None],
+        symbol_seconds: float = 0.0,
     ) -> None:
         self._destination, self._keep = destination, keep
         self._receiver = Receiver(
             destination.decoder, destination.delivery, resend_after, timeout, time.perf_counter
         )
         super().__init__(self._receiver, wiring, self._hand_on)
+        self._receiver.symbol_seconds = symbol_seconds
         self._answer = self._reply
         self.tick_seconds = min(max(resend_after / 3, 0.001), TICK_SECONDS)
         self.tally = Tally()

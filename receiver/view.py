@@ -42,12 +42,13 @@ def _oldest_message(receiver: Receiver) -> dict[str, Any] | None:
     if not len(busy := np.flatnonzero(heads["number"] != IDLE)):
         return None
     lane = int(busy[heads["number"][busy].argmin()])
+    entropy, leaders = inspection.glance(engine, lane, LEADERS)
     return {
         **{name: heads[lane][name].item() for name in ("number", "step", "residual", "epsilon")},
-        "entropy": inspection.entropy(engine, lane),
+        "entropy": entropy,
         "leaders": [
             {"first": to_hex(first, size), "count": hex(count), "log2_probability": logarithm}
-            for first, count, logarithm in inspection.leaders(engine, lane, LEADERS)
+            for first, count, logarithm in leaders
         ],
     }
 

@@ -13,6 +13,7 @@ HALF = Fraction(1, 2)
 # For each built-in scheme, the test that holds it to a rule written out independently.
 TESTED_BY = {
     "maxejs": "test_maxejs_is_good_on_every_reference_case",
+    "blocks": "test_the_posterior_of_blocks_is_bayes_rule",
     "maxejs-exact": "test_the_exact_search_finds_the_argmax",
     "pm": "test_pm_draws_in_proportion_to_the_overlaps",
     "ghbz": "test_ghbz_cuts_nearest_one_half_and_ties_go_low",

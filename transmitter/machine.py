@@ -12,15 +12,18 @@ from ejscode.kernels.state import OUTCOME
 from ejscode.payloads.contents import LOST_END
 from ejscode.support.errors import InputError, LinkError, VerificationError
 from protocol.frames import (
+    ASKS_BLOCKS,
     Announce,
     BadFrameError,
+    BlockFeedback,
     Feedback,
+    InputBlocks,
     Inputs,
     Join,
     Ready,
     pack,
 )
-from protocol.machine import Clock, Machine
+from protocol.machine import Clock, Handler, Machine
 from protocol.ring import Role
 from protocol.settings import Settings
 from transmitter.encoder import Encoder, Payload
@@ -42,7 +45,12 @@ class Transmitter(Machine):
         timeout: float,
         clock: Clock,
     ) -> None:
-        super().__init__({Feedback: self._on_feedback, Announce: self._on_announce}, timeout, clock)
+        handlers: dict[type, Handler] = {
+            Feedback: self._on_feedback,
+            BlockFeedback: self._on_feedback,
+            Announce: self._on_announce,
+        }
+        super().__init__(handlers, timeout, clock)
         self._payload, self._custom = payload, custom
         self._announced: dict[str, Any] | None = None
         self.encoder: Encoder | None = None
@@ -97,7 +105,8 @@ class Transmitter(Machine):
             self.encoder.restart()
         if self._round_at == -math.inf:
             self._began_at = self.clock()
-        return pack(Ready(frame.epoch, *self.encoder.alphabets))
+        blocks = ASKS_BLOCKS if self.encoder.settings.blocks else 0
+        return pack(Ready(frame.epoch, *self.encoder.alphabets, blocks))
 
     def _check(self, settings: Settings) -> bytes | None:
         if settings.payload != (kind := self._payload.kind):
@@ -123,7 +132,10 @@ class Transmitter(Machine):
             return self._answer if number == self._round else None
         if frame.outcomes or frame.decoded:
             _check_decisions(frame, encoder.settings.code.limbs)
-        if not encoder.encode((frame.rows, frame.extents, frame.runs), number):
+        if (type(frame) is BlockFeedback) != (blocks := encoder.settings.blocks):
+            raise BadFrameError("feedback of another kind than was announced")
+        symbols = frame.symbols if type(frame) is BlockFeedback else b""
+        if not encoder.encode((frame.rows, frame.extents, frame.runs, symbols), number):
             return self.close("mismatch", now, LinkError(MISMATCH.format(number)))
         if frame.outcomes:
             self._decisions.append(replace(frame, rows=b"", extents=b"", runs=b""))
@@ -132,7 +144,11 @@ class Transmitter(Machine):
         self._round, self._round_at = number, now
         spent = int(1e9 * (self.clock() - now)) or 1 if encoder.settings.timed else 0
         inputs, outputs = encoder.alphabets
-        self._answer = pack(Inputs(epoch, number, encoder.inputs, inputs, outputs, spent))
+        self._answer = pack(
+            InputBlocks(epoch, number, encoder.inputs, encoder.symbols, inputs, outputs, spent)
+            if blocks
+            else Inputs(epoch, number, encoder.inputs, inputs, outputs, spent)
+        )
         return self._answer
 
 

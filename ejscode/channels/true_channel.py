@@ -3,8 +3,11 @@
 import difflib
 import hashlib
 import os
+import pickle
+import re
+import sys
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,18 +18,21 @@ from ejscode.channels.patterns import read_pattern
 from ejscode.channels.specs import as_channel
 from ejscode.kernels.state import IDLE, Noise
 from ejscode.settings.code import ReadOptions
-from ejscode.support.arrays import Floats
+from ejscode.support.arrays import Floats, Integers, Symbols
 from ejscode.support.errors import InputError
+from ejscode.support.seeds import generator
 from ejscode.support.textfile import printable
+from ejscode.support.user_code import Function, describe_fault, load_function, pack_function
 
 MAX_NAME = 4096
+FUNCTION = re.compile(r".+\.py:\w+")
 BURST_NAMES = ("burst", "ge", "gilbert-elliott")
 BURST_FORMS = "burst:P_GB,P_BG,E_GOOD,E_BAD or 'burst:P_GB,P_BG|SPEC|SPEC'"
 
 
 @dataclass(frozen=True, eq=False)
 class TrueChannel:
-    """One transition matrix, two that a Markov chain switches between, or recorded errors."""
+    """A matrix, two that a Markov chain switches between, recorded errors, or a function."""
 
     name: str
     matrices: Floats  # [state, input, output]
@@ -34,6 +40,7 @@ class TrueChannel:
     to_good: float = 0.0
     pattern: NDArray[np.uint8] = field(default_factory=lambda: np.zeros(0, np.uint8))
     notes: tuple[str, ...] = ()
+    function: Function | None = None  # with one, only the shape of `matrices` counts
 
     @property
     def alphabets(self) -> tuple[int, int]:
@@ -50,6 +57,40 @@ class TrueChannel:
         """Refuse a model whose alphabets are not this channel's."""
         if self.alphabets != (inputs, outputs):
             raise self.other_alphabets(inputs, outputs)
+
+    def fitted(self, inputs: int, outputs: int) -> "TrueChannel":
+        """This channel for a model with these alphabets, which a function simply takes on."""
+        if self.function is not None:
+            return replace(self, matrices=np.zeros((1, inputs, outputs)))
+        self.check_alphabets(inputs, outputs)
+        return self
+
+    def apply(self, noise: Noise, number: int, step: int, inputs: Symbols) -> Integers:
+        """The function's outputs for one round of one message. They are counted in `noise`."""
+        assert self.function is not None
+        sent, alphabet = inputs.astype(np.int64), self.alphabets[1]
+        try:
+            returned = self.function(sent.copy(), generator(int(noise.key), number, step))
+            outputs = np.asarray(returned)
+        except (Exception, SystemExit) as error:
+            fault = describe_fault(error)
+            raise InputError(f"--true-channel {self.name} raised {fault}") from error
+        if outputs.dtype.kind not in "biuf":
+            problem = f"a {type(returned).__name__} that does not hold numbers"
+        elif outputs.shape != sent.shape:
+            problem = f"an array of shape {outputs.shape} for inputs of shape {sent.shape}"
+        elif (
+            wrong := (outputs < 0) | (outputs >= alphabet) | (np.floor(outputs * 1.0) != outputs)
+        ).any():
+            problem = f"the symbol {outputs[wrong][0]}"
+        else:
+            received = outputs.astype(np.int64)
+            np.add.at(noise.counts, (sent, received), 1)
+            return received
+        raise InputError(
+            f"--true-channel {self.name} returned {problem}. "
+            f"It must return a whole number from 0 to {alphabet - 1} for each input."
+        )
 
     def other_alphabets(self, inputs: int, outputs: int) -> InputError:
         return InputError(
@@ -68,35 +109,62 @@ class TrueChannel:
             self.to_bad,
             self.to_good,
             self.pattern.copy(),
+            self.function is not None,
             np.uint64(key),
             states=np.full((lanes, 3), IDLE, np.int64),
             counts=np.zeros(self.alphabets, np.int64),
         )
 
     def to_fields(self) -> dict[str, Any]:
-        """Plain values, for the relay's process."""
+        """Plain values for the relay's process. They may hold code, so no frame carries them."""
         return {
             "name": self.name,
             "matrices": self.matrices.tolist(),
             "to_bad": self.to_bad,
             "to_good": self.to_good,
             "pattern": self.pattern.tobytes(),
+            "function": self._packed_function(),
         }
+
+    def _packed_function(self) -> tuple[bytes, list[str]] | str | None:
+        if self.function is None or FUNCTION.fullmatch(self.name):
+            return self.function and self.name
+        try:
+            return pack_function(self.function), sys.path
+        except Exception as error:
+            raise InputError(
+                f"--true-channel {self.name} cannot go to the relay's process ({error}). "
+                "Put it in a file, and give it as 'FILE.py:FUNCTION'."
+            ) from None
 
     @classmethod
     def from_fields(cls, fields: dict[str, Any]) -> "TrueChannel":
         matrices, pattern = np.array(fields["matrices"]), np.frombuffer(fields["pattern"], np.uint8)
-        return cls(**{**fields, "matrices": matrices, "pattern": pattern})
+        function = fields.get("function")
+        if isinstance(function, str):
+            function = load_function("--true-channel", function)[1]
+        elif function is not None:
+            sys.path += [folder for folder in function[1] if folder not in sys.path]
+            try:
+                function = pickle.loads(function[0])
+            except Exception as error:
+                fault = describe_fault(error)
+                raise InputError(f"the relay cannot load {fields['name']}: {fault}") from None
+        return cls(**{**fields, "matrices": matrices, "pattern": pattern, "function": function})
 
 
 def as_true_channel(source: object, options: ReadOptions | None = None) -> TrueChannel:
-    """Accept whatever `as_channel` does, `burst:…` or `pattern:FILE`.
+    """Accept whatever `as_channel` does, `burst:…`, `pattern:FILE`, or a function or its name.
 
     >>> as_true_channel("burst:0.01,0.1,0.02,0.4").matrices[:, 0, 1].tolist()
     [0.02, 0.4]
     """
     if isinstance(source, TrueChannel):
         return source
+    is_function = callable(source) and not hasattr(source, "transition_matrix")
+    if is_function or (isinstance(source, str) and FUNCTION.fullmatch(source)):
+        name, function = load_function("the function", source)  # type: ignore[arg-type]
+        return TrueChannel(name, np.zeros((1, 2, 2)), function=function)
     if isinstance(source, str):
         kind, colon, rest = source.strip().partition(":")
         if colon and kind.lower() in BURST_NAMES:
@@ -131,7 +199,9 @@ def _recorded(name: str, path: str) -> TrueChannel:
         f"The error pattern flips {np.count_nonzero(pattern):,} of {len(pattern):,} symbols. "
         "Each message starts at a random place in it, and it repeats."
     )
-    return TrueChannel(name, np.eye(2)[None], pattern=pattern, notes=(note,))
+    inverted = "Warning: it is mostly ones, so it may be inverted. A 1 must mark an error."
+    notes = (note, inverted) if pattern.mean() > 0.5 else (note,)
+    return TrueChannel(name, np.eye(2)[None], pattern=pattern, notes=notes)
 
 
 def _burst(name: str, arguments: str, options: ReadOptions | None) -> TrueChannel:

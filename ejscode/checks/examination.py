@@ -58,6 +58,12 @@ class Examination:
     """
 
     def __init__(self, code: Code, seed: int) -> None:
+        if code.is_blocks:
+            raise SchemeError(
+                f"the test does not apply to {code.scheme}. It judges the γ of each single channel "
+                "use, chosen after the output before it, but a block is sent with no feedback "
+                "inside it. `ejslink simulate` measures its length, rounds and errors."
+            )
         self.code, self.seed = code, seed
         self.threshold = confirmation_threshold(code.size, code.epsilon)
         self.rate = Condition(code.channel.capacity)
@@ -68,7 +74,7 @@ class Examination:
     def try_hard_posteriors(self) -> None:
         # A user's function may be written for one size only.
         size = self.code.size if self.code.custom else min(self.code.size, PLAIN_SIZE)
-        stepper = Stepper(replace(self.code, size=size), self._key)
+        stepper = Stepper(replace(self.code, size=size, prior=None), self._key)
         random = np.random.default_rng(self.seed)
         for kind, rho in hard_posteriors(size, self.threshold, self.code.epsilon, random):
             stepper.load(rho)
@@ -92,7 +98,7 @@ class Examination:
             self.messages += 1
             for step, output in enumerate(outputs):
                 self._examine(stepper, "trajectory", number, step)
-                stepper.receive(output)
+                stepper.receive([output])
                 if stepper.status != Status.OPEN:
                     break
                 yield number + step / len(outputs)

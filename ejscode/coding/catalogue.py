@@ -78,6 +78,14 @@ class Scheme:
     proven_for: str = "any channel"
     is_proven: Callable[[Channel], bool] = lambda channel: True
     parameter: tuple[float, float] | None = None  # the range of the number after the colon
+    usual_parameter: float | None = None
+    takes_prior: bool = True
+    version: int = 1  # raised by a correction that changes its records, so sweeps start afresh
+
+    @property
+    def path(self) -> str:
+        """The function's full dotted name."""
+        return f"ejscode.{'' if self.name == 'blocks' else 'schemes.'}{self.function}"
 
     def obstacle(self, channel: Channel, size: int, epsilon: float) -> str | None:
         """Why the scheme cannot run here, or None."""
@@ -106,6 +114,13 @@ SCHEMES = {
     scheme.name: scheme
     for scheme in (
         Scheme("maxejs", "maxejs.maxejs", by_probability=True, guarantee=BOTH),
+        Scheme(
+            "blocks",
+            "blocks.scheme.blocks",
+            parameter=(0, 1e6),
+            usual_parameter=8.0,
+            takes_prior=False,
+        ),
         Scheme(
             "maxejs-exact",
             "exhaustive.maxejs_exact",
@@ -150,6 +165,7 @@ SCHEMES = {
             by_probability=True,
             requirements=(_bsc, _solvable),
             instead="sed",
+            takes_prior=False,
         ),
         Scheme("lookahead", "lookahead.lookahead", by_probability=True, guarantee=BOTH),
     )
@@ -174,13 +190,14 @@ def look_up(name: str) -> tuple[Scheme, float | None]:
             f"Choose from {', '.join(SCHEMES)}, or give your own as file.py:function."
         )
     if not colon and family != "lambda":
-        return scheme, None
+        return scheme, scheme.usual_parameter
     if scheme.parameter is None:
         raise InputError(f"--scheme {family} takes no number; leave out the colon.")
     least, most = scheme.parameter
     value = math.nan if (number := exact(text)) is None else float(number)
     if not least <= value <= most:
+        example = f"{family}:{scheme.usual_parameter or 0.9:g}"
         raise InputError(
-            f"--scheme {family} takes a number from {least:g} to {most:g}, as in {family}:0.9."
+            f"--scheme {family} takes a number from {least:g} to {most:g}, as in {example}."
         )
     return scheme, value

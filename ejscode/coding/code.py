@@ -1,12 +1,16 @@
 """A code: everything that both ends must agree on to derive the same γ."""
 
+import copy
+import hashlib
 import math
 from dataclasses import KW_ONLY, MISSING, dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ejscode.channels.channel import Channel
+from ejscode.channels.priors import read_weights
 from ejscode.channels.specs import as_channel
 from ejscode.coding.catalogue import SCHEMES, Scheme, look_up
 from ejscode.coding.custom import (
@@ -15,8 +19,10 @@ from ejscode.coding.custom import (
     load_custom,
     names_custom,
 )
+from ejscode.kernels.state import is_sure
 from ejscode.settings.code import CHANNEL, SCHEME, CodeSettings
 from ejscode.support import limits
+from ejscode.support.arrays import Floats
 from ejscode.support.errors import InputError, blaming
 from ejscode.support.limits import whole_number
 from ejscode.support.messages import limbs_for
@@ -44,13 +50,23 @@ class Code:
     size: int
     derived: Derived
     custom: CustomScheme | None = field(default=None, repr=False)
+    prior: Floats | None = field(default=None, repr=False)
     _: KW_ONLY
     epsilon: float
     max_length: int
+    at_limit: str = "fail"
 
     @property
     def bits(self) -> float:
         return math.log2(self.size)
+
+    @cached_property
+    def information(self) -> float:
+        """The bits that a message carries: log₂ M, or the prior's entropy."""
+        if self.prior is None:
+            return self.bits
+        weights = self.prior[self.prior > 0]
+        return -math.fsum((weights * np.log2(weights)).tolist())
 
     @property
     def limbs(self) -> int:
@@ -60,13 +76,34 @@ class Code:
     def builtin(self) -> Scheme | None:
         return None if names_custom(self.scheme) else look_up(self.scheme)[0]
 
+    @cached_property
+    def is_blocks(self) -> bool:
+        return self.builtin is not None and self.builtin.name == "blocks"
+
+    def check_payload(self, payload: str) -> None:
+        if self.prior is not None and payload != "random":
+            raise InputError(
+                f"--prior is for random messages. The messages of a {payload} are masked, so they "
+                "are equally likely. Leave it out."
+            )
+
+    def identity(self) -> list[object]:
+        """All that decides the records, besides the channel and the scheme."""
+        prior = [] if self.prior is None else [hashlib.sha256(self.prior.tobytes()).hexdigest()]
+        return [hex(self.size), *self.numbers(with_defaults=False).values(), *prior]
+
     @property
     def notes(self) -> list[str]:
         """What a reader of the results should know about this code."""
         notes, scheme, channel = list(self.channel.notes), self.builtin, self.channel
         if scheme is not None and not scheme.is_proven(channel):
             notes.append(f"{scheme.name} is meant for {scheme.proven_for}; here it has no proof.")
-        if math.isinf(channel.c1):
+        if self.prior is not None:
+            notes.append(
+                f"The prior has an entropy of {self.information:.4g} bits, which the rate counts "
+                f"instead of log M = {self.bits:.4g}."
+            )
+        if math.isinf(channel.c1) and not self.is_blocks:
             notes.append("C1 is infinite on this channel, which the paper's proofs exclude.")
             if self.scheme.startswith("maxejs"):
                 notes.append(
@@ -95,6 +132,7 @@ class Code:
             "capacity": self.derived.capacity,
             "confirming_inputs": list(self.derived.confirming),
             "parameter": self.derived.parameter,
+            **({} if self.prior is None else {"prior": self.prior.tolist()}),
         }
 
     @classmethod
@@ -108,10 +146,12 @@ class Code:
             chosen, scheme = CodeSettings(size=int(stored["size"], 16), **plain), stored["scheme"]
             _check_fit(scheme, channel, chosen.messages, chosen.epsilon)
             derived = _read_derived(stored, channel)
+            prior = None if stored.get("prior") is None else np.array(stored["prior"], np.float64)
+            _check_prior(prior, scheme, chosen.messages, chosen.epsilon)
         except (KeyError, TypeError, AttributeError, ValueError, OverflowError) as error:
             raise InputError(f"the code's settings are not valid: {error}") from None
         own = custom if names_custom(scheme) else None
-        return cls(channel, scheme, chosen.messages, derived, own, **_plain(chosen))
+        return cls(channel, scheme, chosen.messages, derived, own, prior, **_plain(chosen))
 
 
 # The settings that a code holds as they were given: its fields that go by keyword only.
@@ -139,7 +179,13 @@ def read_model(settings: CodeSettings) -> Channel:
 def build_code(settings: CodeSettings) -> Code:
     """Read the channel and the scheme, check that they fit together, and complete the rest."""
     model, scheme = read_model(settings), settings.scheme
-    size, epsilon = settings.messages, settings.epsilon
+    size, epsilon, prior = settings.messages, settings.epsilon, None
+    if settings.prior is not None:
+        with blaming("--prior"):
+            prior, notes = read_weights(settings.prior)
+        size = len(prior) if settings.bits is None and settings.size is None else size
+        model = copy.copy(model)
+        model.notes = (*model.notes, *notes)
     needed = math.log2(size) / model.capacity if model.capacity > 0 else math.inf
     if needed > limits.MAX_LENGTH:
         amount = f"only {model.capacity:.2g} bits" if model.capacity > 1e-15 else "zero"
@@ -151,6 +197,7 @@ def build_code(settings: CodeSettings) -> Code:
         raise InputError(f"--scheme must be a name or a function, not {type(scheme).__name__}.")
     custom = load_custom(scheme) if callable(scheme) or names_custom(scheme) else None
     name = str(scheme) if custom is None else custom.name
+    _check_prior(prior, name, size, epsilon)
     _check_fit(name, model, size, epsilon)
     if settings.max_length is None:
         generous = 20 * (needed - math.log2(epsilon) / model.capacity) + 1000
@@ -162,7 +209,7 @@ def build_code(settings: CodeSettings) -> Code:
         confirming=model.confirming_inputs,
         parameter=confirmation_threshold(size, epsilon) if parameter is None else parameter,
     )
-    return Code(model, name, size, derived, custom, **_plain(settings))
+    return Code(model, name, size, derived, custom, prior, **_plain(settings))
 
 
 def confirmation_threshold(size: int, epsilon: float) -> float:
@@ -185,6 +232,27 @@ def _check_fit(name: str, channel: Channel, size: int, epsilon: float) -> None:
         )
 
 
+def _check_prior(prior: Floats | None, scheme: str, size: int, epsilon: float) -> None:
+    if prior is None:
+        return
+    if prior.ndim != 1 or not (prior.min() >= 0 and abs(prior.sum() - 1) < 1e-9):
+        raise InputError("--prior is not a list of probabilities.")
+    if len(prior) != size:
+        raise InputError(
+            f"--prior has {len(prior):,} weights, but there are {limits.describe_number(size)} "
+            "messages. Leave out --bits and --size."
+        )
+    if not names_custom(scheme) and not look_up(scheme)[0].takes_prior:
+        raise InputError(
+            f"{scheme} takes no --prior: it needs equally likely messages. Use --scheme lookahead."
+        )
+    if is_sure(math.fsum(np.delete(prior, prior.argmax())), epsilon):
+        raise InputError(
+            f"--prior already gives message {prior.argmax()} a probability of 1−ε or more, "
+            "so there is nothing to send. Lower --epsilon."
+        )
+
+
 def _read_derived(fields: Any, channel: Channel) -> Derived:
     law = tuple(float(share) for share in fields["input_distribution"])
     if len(law) != channel.inputs or not (min(law) >= 0 and abs(sum(law) - 1) < 1e-6):
@@ -194,6 +262,8 @@ def _read_derived(fields: Any, channel: Channel) -> Derived:
         for symbol in fields["confirming_inputs"]
     )
     capacity, parameter = float(fields["capacity"]), float(fields["parameter"])
-    if yes == no or not (0 < capacity <= 8.001 and 0 <= parameter <= 1):
+    scheme = None if names_custom(fields["scheme"]) else look_up(fields["scheme"])[0]
+    most = 1.0 if scheme is None or scheme.parameter is None else scheme.parameter[1]
+    if yes == no or not (0 < capacity <= 8.001 and 0 <= parameter <= most):
         raise InputError("capacity, confirming_inputs or parameter is out of range.")
     return Derived(law, capacity, (yes, no), parameter)

@@ -1,27 +1,32 @@
 """A user's own scheme: a plain Python function from posterior and channel to γ."""
 
-import importlib
-import importlib.util
+import dis
+import inspect
+import itertools
+import random
 import sys
-import traceback
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
-from types import ModuleType
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ejscode.channels.channel import Channel
-from ejscode.coding.catalogue import SCHEMES
+from ejscode.coding.catalogue import OTHER_NAMES, SCHEMES
+from ejscode.kernels.state import MAX_BLOCK
 from ejscode.support.arrays import Floats, Integers
 from ejscode.support.errors import SchemeError
+from ejscode.support.seeds import generator
+from ejscode.support.user_code import describe_fault, load_function
 from ejscode.theory.divergences import grouped_ejs
 
 MAX_CUSTOM_SIZE = 2**16
 # A step with less than this share of the capacity would need a billion more like it.
 LEAST_PROGRESS = 1e-9
 
-SchemeFunction = Callable[[Floats, Channel], object]
+SchemeFunction = Callable[..., object]
 
 
 @dataclass(frozen=True)
@@ -31,21 +36,36 @@ class CustomScheme:
     name: str
     function: SchemeFunction
 
-    def encoding_function(self, rho: Floats, channel: Channel) -> Integers:
-        """Call the function, and refuse what is not a useful γ."""
+    @cached_property
+    def asks_for(self) -> set[str]:
+        """Which of `step` and `rng` it takes. One with a default other than None is its own."""
         try:
-            returned = self.function(rho.copy(), channel)
+            parameters = list(inspect.signature(self.function).parameters.values())[2:]
+        except (TypeError, ValueError):
+            return set()
+        wanting = {p.name for p in parameters if p.default is None or p.default is p.empty}
+        return wanting & {"step", "rng"}
+
+    def encoding_function(self, rho: Floats, channel: Channel, step: int, key: int) -> Integers:
+        """γ, with a row for each message and a column for each symbol of the round."""
+        more: dict[str, object] = {"step": step} if "step" in self.asks_for else {}
+        if "rng" in self.asks_for:
+            more["rng"] = generator(key, step)
+        try:
+            returned = self.function(rho.copy(), channel, **more)
         except (Exception, SystemExit) as error:
-            raise SchemeError(f"--scheme {self.name} raised {_describe(error)}") from error
-        gamma = self._as_inputs(returned, len(rho), channel.inputs)
-        live = rho > 0
-        if live.sum() > 1:
-            gain = grouped_ejs(rho[live], np.ones(live.sum()), channel.matrix[gamma[live]])
-            if gain < LEAST_PROGRESS * channel.capacity:
-                raise SchemeError(
-                    f"--scheme {self.name} makes no progress: its γ has EJS {gain:.2g}. "
-                    "It must give different inputs to the likeliest messages."
-                )
+            raise SchemeError(f"--scheme {self.name} raised {describe_fault(error)}") from error
+        gamma, live = self._as_inputs(returned, len(rho), channel.inputs), rho > 0
+        # A scheme that changes with the step or the draw may waste one round, and gain in the next.
+        if live.sum() > 1 and not more:
+            for inputs in gamma[live].T:
+                gain = grouped_ejs(rho[live], np.ones(live.sum()), channel.matrix[inputs])
+                if gain >= LEAST_PROGRESS * channel.capacity:
+                    return gamma
+            raise SchemeError(
+                f"--scheme {self.name} makes no progress: its γ has EJS {gain:.2g}. "
+                "It must give different inputs to the likeliest messages."
+            )
         return gamma
 
     def _as_inputs(self, returned: object, size: int, inputs: int) -> Integers:
@@ -53,18 +73,36 @@ class CustomScheme:
             values = np.asarray(returned)
         except (TypeError, ValueError):
             values = np.array(None)
+        is_block = values.ndim == 2 and 1 <= values.shape[1] <= MAX_BLOCK
         if values.dtype.kind not in "biuf":
             problem = f"a {type(returned).__name__} that does not hold numbers"
-        elif values.shape != (size,):
+        elif values.shape[:1] != (size,) or not (values.ndim == 1 or is_block):
             problem = f"an array of shape {values.shape}"
         elif (wrong := ~np.isin(values, np.arange(inputs))).any():
-            problem = f"{values[wrong][0]} for message {int(wrong.argmax())}"
+            problem = f"{values[wrong][0]} for message {np.argwhere(wrong)[0, 0]}"
         else:
-            return values.astype(np.int64)
+            return values.astype(np.int64).reshape(size, -1)
         raise SchemeError(
             f"--scheme {self.name} returned {problem}. "
-            f"γ must be {size} whole numbers from 0 to {inputs - 1}, one for each message."
+            f"γ must be {size} whole numbers from 0 to {inputs - 1}, one for each message, "
+            f"or {size} rows of up to {MAX_BLOCK} such numbers."
         )
+
+    def private_draws(self) -> list[str]:
+        """The states of the random generators that the function can reach and a seed does not fix.
+
+        If two calls of this differ, the function has drawn from one of them in between.
+        """
+        states: list[Any] = [np.random.get_state(), random.getstate()]  # noqa: NPY002
+        with suppress(TypeError, ValueError):
+            reached = inspect.getclosurevars(self.function)
+            for value in (*reached.globals.values(), *reached.nonlocals.values()):
+                if isinstance(value, np.random.Generator):
+                    states.append(value.bit_generator.state)
+            for name, call in itertools.pairwise(dis.get_instructions(self.function)):
+                if name.argval == "default_rng" and "CALL" in call.opname and not call.arg:
+                    states.append(np.random.default_rng().bit_generator.state)
+        return [repr(state) for state in states]
 
     def location(self) -> str:
         """A name by which another process can load the same function."""
@@ -87,46 +125,12 @@ def names_custom(name: str) -> bool:
     >>> names_custom("mine.py:encode"), names_custom("lambda:0.5"), names_custom("sed")
     (True, False, False)
     """
-    return ":" in name and name.partition(":")[0] not in SCHEMES
+    family, colon, rest = name.partition(":")
+    if family in ("blocks", "lookahead", *OTHER_NAMES):
+        # These names are newer than the first release, where a user's module could have them.
+        return rest.isidentifier()
+    return bool(colon) and family not in SCHEMES
 
 
 def load_custom(scheme: str | SchemeFunction) -> CustomScheme:
-    """Import `module:function` or `file.py:function`. Only a user's own argument may come here."""
-    if callable(scheme):
-        name = getattr(scheme, "__name__", type(scheme).__name__)
-        return CustomScheme(f"{getattr(scheme, '__module__', None) or 'python'}:{name}", scheme)
-    where, _, name = scheme.rpartition(":")
-    try:
-        module = _import_file(Path(where)) if where.endswith(".py") else _import_module(where)
-    except (Exception, SystemExit) as error:
-        raise SchemeError(f"--scheme {scheme} could not be loaded: {_describe(error)}") from error
-    function = getattr(module, name, None)
-    if not callable(function):
-        raise SchemeError(f"--scheme {scheme}: {where} has no function named {name!r}.")
-    return CustomScheme(scheme, function)
-
-
-def _import_module(name: str) -> ModuleType:
-    # Last on the path, so that a user's channel.py cannot hide our own packages.
-    if (here := str(Path.cwd())) not in sys.path:
-        sys.path.append(here)
-    return importlib.import_module(name)
-
-
-def _import_file(path: Path) -> ModuleType:
-    spec = importlib.util.spec_from_file_location(f"ejslink_scheme_{path.stem}", path)
-    if spec is None or spec.loader is None or not path.is_file():
-        raise FileNotFoundError(f"there is no file {path}")
-    if (folder := str(path.resolve().parent)) not in sys.path:
-        sys.path.append(folder)
-    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
-
-
-def _describe(error: BaseException) -> str:
-    frames = traceback.extract_tb(error.__traceback__)
-    theirs = [frame for frame in frames if frame.filename != __file__ and frame.line]
-    place = f" ({Path(theirs[-1].filename).name}, line {theirs[-1].lineno})" if theirs else ""
-    missing = isinstance(error, ModuleNotFoundError)
-    return f"{type(error).__name__}: {error}{'' if missing else place}"
+    return CustomScheme(*load_function("--scheme", scheme, SchemeError))

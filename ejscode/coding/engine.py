@@ -1,10 +1,9 @@
 """Owns the kernels' memory, and meets the needs for which they return to Python."""
 
+import hashlib
 import importlib
 import math
-import mmap
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -13,11 +12,14 @@ from ejscode.coding.code import Code
 from ejscode.coding.model import make_model, make_scratch
 from ejscode.kernels.arithmetic import TINY
 from ejscode.kernels.jit import Entry, address_of
+from ejscode.kernels.posterior import LEAST_WEIGHT
 from ejscode.kernels.state import (
     ENTRY,
     HEAD,
     IDLE,
+    MAX_BLOCK,
     NO_RUN,
+    PRIOR,
     RUN,
     SEGMENT,
     Lanes,
@@ -26,8 +28,9 @@ from ejscode.kernels.state import (
     State,
     Status,
 )
-from ejscode.support.arrays import Table
+from ejscode.support.arrays import Floats, Table
 from ejscode.support.errors import SchemeError
+from ejscode.support.system import zeroed_memory
 
 # Below this many runs the pool saves nothing, and schemes see every message.
 POOL_FROM = 40
@@ -38,31 +41,53 @@ class Engine:
     """The posteriors of `lanes` messages in flight under one code."""
 
     def __init__(self, code: Code, key: int, lanes: int = 1, shared_epsilon: bool = False) -> None:
-        self.code = code
-        prior, prior_pool_mass = _uniform_ledger(code.size)
-        room = 256 + len(prior) + 2 * code.channel.inputs
+        self.code, scheme = code, code.builtin
+        self.pulse: Callable[[], None] = lambda: None  # called now and then within a long round
+        runs, ledger, prior = (
+            _uniform_prior(code.size) if code.prior is None else listed_prior(code, code.prior)
+        )
+        room = 1 if code.is_blocks else 256 + len(ledger) + 2 * code.channel.inputs
+        tables, words = np.zeros(1, np.int64), 1
+        if code.is_blocks:
+            from ejscode.blocks.tables import first_room, make_tables
+
+            law, capacity, confirming, worth = vars(code.derived).values()
+            matrix, words = code.channel.matrix, first_room(code.size)
+            tables = make_tables(matrix, np.array(law), capacity, confirming, code.size, worth)
         heads = np.zeros(lanes, HEAD)
         heads["number"], heads["status"] = IDLE, Status.DECODED
         memory = Lanes(
             heads,
-            runs=np.zeros((lanes, room), RUN),
-            ledgers=np.zeros((lanes, room), ENTRY),
-            gammas=np.zeros((lanes, room), SEGMENT),
+            runs=_table(lanes, room, RUN),
+            ledgers=_table(lanes, room, ENTRY),
+            gammas=_table(lanes, room, SEGMENT),
+            memory=_table(lanes, words, np.dtype(np.uint64)),
             offsets=np.zeros((lanes, code.limbs), np.uint64),
+            symbols=np.zeros(MAX_BLOCK, np.uint16),
+            likelihoods=np.zeros(room),
             waiting=np.zeros(1, np.int64),
+            work=np.zeros(1, np.int64),
         )
-        model, scratch, scheme = make_model(code), make_scratch(code, room), code.builtin
-        example = (memory.runs[0], 1.0, model, scratch, memory.gammas[0])
+        model, scratch = make_model(code), make_scratch(code, room)
+        example: tuple[object, ...] = (memory.runs[0], 1.0, model, scratch, memory.gammas[0])
+        if code.is_blocks:
+            head = heads[0]
+            example = (0, head, memory.memory[0], tables, memory.offsets[0], memory.symbols)
+        address = 0 if scheme is None else address_of(_function(scheme.path), *example)
         rules = Rules(
-            scheme=0 if scheme is None else address_of(_function(scheme.function), *example),
+            scheme=0 if code.is_blocks else address,
+            blocks=address if code.is_blocks else 0,
+            tables=tables,
             by_probability=scheme is not None and scheme.by_probability,
             prior=prior,
-            prior_pool_mass=prior_pool_mass,
+            prior_runs=runs,
+            prior_ledger=ledger,
             pool_from=NEVER if scheme is None else POOL_FROM,
             key=np.uint64(key),
             epsilon=code.epsilon,
             shared_epsilon=shared_epsilon,
             max_length=code.max_length,
+            guesses=code.at_limit == "guess",
         )
         self.state = State(memory, rules, model, scratch)
 
@@ -74,7 +99,10 @@ class Engine:
 
     def meet(self, need: int) -> bool:
         """Meet a kernel's need, which may replace `state`. False if the need is not ours."""
-        if need == Need.ROOM:
+        self.pulse()
+        if need == Need.ROOM and self.code.is_blocks:
+            self._make_memory(2 * self.state.lanes.memory.shape[1])
+        elif need == Need.ROOM:
             self.make_room(2 * self.room)
         elif need == Need.PYTHON_SCHEME:
             self._ask_python_scheme(int(self.state.lanes.waiting[0]))
@@ -83,7 +111,7 @@ class Engine:
                 f"{self.code.scheme} met a posterior with too many distinct values to search. "
                 "Use --scheme maxejs or sed, or fewer messages."
             )
-        return need in (Need.ROOM, Need.PYTHON_SCHEME)
+        return need in (Need.ROOM, Need.PYTHON_SCHEME, Need.PAUSE)
 
     @property
     def room(self) -> int:
@@ -98,6 +126,7 @@ class Engine:
             runs=_widened(old.runs, room, old.heads["runs"].max()),
             ledgers=_widened(old.ledgers, room, old.heads["entries"].max()),
             gammas=_widened(old.gammas, room, old.heads["segments"].max()),
+            likelihoods=np.zeros(room),
         )
         scratch = make_scratch(self.code, room)._replace(dice=self.state.scratch.dice)
         self.state = self.state._replace(lanes=lanes, scratch=scratch)
@@ -106,58 +135,96 @@ class Engine:
         """The runs that the scheme sees, as a view."""
         return self.state.lanes.runs[lane, : self.state.lanes.heads["runs"][lane]]
 
+    def _make_memory(self, words: int) -> None:
+        old = self.state.lanes
+        if words > old.memory.shape[1]:
+            memory = _widened(old.memory, words, max(int(old.memory[:, 0].max()), 1))
+            self.state = self.state._replace(lanes=old._replace(memory=memory))
+
     def _ask_python_scheme(self, lane: int) -> None:
-        if self.code.custom is None:
-            raise SchemeError(f"this needs the function {self.code.scheme}; name it with --scheme.")
-        runs = self.runs(lane)
-        units = runs["units"].astype(np.int64)
-        rho = np.repeat(runs["weight"] / self.state.lanes.heads["total"][lane], units)
+        code, head, runs = self.code, self.state.lanes.heads[lane], self.runs(lane)
+        if code.custom is None:
+            raise SchemeError(f"this needs the function {code.scheme}; name it with --scheme.")
+        units, step = runs["units"].astype(np.int64), int(head["step"])
+        rho = np.repeat(runs["weight"] / head["total"], units)
         live = np.flatnonzero(rho)
-        inputs = self.code.custom.encoding_function(rho, self.code.channel)[live]
+        words = code.custom.encoding_function(rho, code.channel, step, int(head["draw_key"]))
+        words = words[live, : code.max_length - step]
         # Ruled-out messages go with a live neighbour, so that every segment has some mass.
-        changes = np.flatnonzero(np.diff(inputs, prepend=-1))
+        changes = np.flatnonzero(np.diff(words, axis=0, prepend=-1).any(axis=1))
         cuts, starts = np.r_[0, live[changes[1:]]], np.cumsum(units) - units
         owner = np.searchsorted(starts, cuts, side="right") - 1
         self.make_room(len(cuts) + 1)
         gamma = self.state.lanes.gammas[lane, : len(cuts)]
-        gamma["run"], gamma["offset"], gamma["input"] = owner, cuts - starts[owner], inputs[changes]
-        self.state.lanes.heads["segments"][lane] = len(cuts)
+        gamma["run"], gamma["offset"] = owner, cuts - starts[owner]
+        gamma["input"] = words[changes, 0] if words.shape[1] == 1 else np.arange(len(cuts))
+        head["segments"], head["block"], head["digest"] = len(cuts), words.shape[1], 0
+        if words.shape[1] > 1:
+            # A segment's `input` is then the number of its codeword.
+            letters = words[changes].astype(np.uint8).ravel()
+            self._make_memory(1 << (len(letters) // 8 + 2).bit_length())
+            memory = self.state.lanes.memory[lane]
+            memory[0], memory[1:].view(np.uint8)[: len(letters)] = len(letters) // 8 + 2, letters
+            head["digest"] = int.from_bytes(hashlib.sha256(letters.tobytes()).digest()[:7])
 
 
-def _function(name: str) -> Callable[..., int]:
-    module, function = name.split(".")
-    found: Callable[..., int] = getattr(
-        importlib.import_module(f"ejscode.schemes.{module}"), function
+def listed_prior(code: Code, rho: Floats) -> tuple[Table, Table, Table]:
+    """The runs, the ledger and the `PRIOR` row of a posterior that is given as a vector."""
+    rho = np.where(rho > LEAST_WEIGHT, rho, 0.0)
+    starts = np.flatnonzero(np.diff(rho, prepend=-1.0))
+    units, identities = np.diff(starts, append=len(rho)), np.arange(len(starts))
+    ledger = np.zeros(len(starts), ENTRY)
+    ledger["units"], ledger["next"] = units, np.r_[identities[1:], NO_RUN]
+    if (scheme := code.builtin) is not None:
+        identities = identities[rho[starts] > 0]
+        if scheme.by_probability:
+            identities = identities[np.argsort(-rho[starts][identities], kind="stable")]
+    runs = np.zeros(len(identities), RUN)
+    runs["weight"], runs["units"], runs["id"] = (
+        rho[starts][identities],
+        units[identities],
+        identities,
     )
-    return found
+    total = math.fsum(rho)
+    residual = math.fsum(np.delete(rho, rho.argmax())) / total
+    return runs, ledger, np.array([(total, residual, 0.0, len(rho))], PRIOR)
 
 
-def _widened(table: Table, room: int, used: int) -> Table:
-    """Only what is in use is copied: pages that are never written take no memory."""
-    memory = mmap.mmap(-1, len(table) * room * table.itemsize, access=mmap.ACCESS_COPY)
-    # NumPy would ask for huge pages, and one write to each lane would then bring in everything.
-    with suppress(AttributeError, OSError):
-        memory.madvise(mmap.MADV_NOHUGEPAGE)
-    wider = np.frombuffer(memory, table.dtype).reshape(len(table), room)
-    wider[:, :used] = table[:, :used]
-    return wider
-
-
-def _uniform_ledger(size: int) -> tuple[Table, float]:
-    """M as runs of 53 bits each, all but the first pooled; and the mass of that pool."""
+def _uniform_prior(size: int) -> tuple[Table, Table, Table]:
+    """As `listed_prior`. M is cut into runs of 53 bits each, and all but the first are pooled."""
     chunks = []
     while size:
         shift = max(size.bit_length() - 53, 0)
         chunks.append((size >> shift, shift))
         size &= (1 << shift) - 1
     top_units, top_shift = chunks[0]
+    weight = 1 / top_units
     ledger = np.array(
         [
-            (units, 1 / top_units, shift - top_shift, shift, identity + 1)
+            (units, weight, shift - top_shift, shift, identity + 1)
             for identity, (units, shift) in enumerate(chunks)
         ],
         dtype=ENTRY,
     )
     ledger["pooled"][0], ledger["next"][-1] = 0.0, NO_RUN
     pooled = [math.ldexp(units / top_units, shift - top_shift) for units, shift in chunks[1:]]
-    return ledger, max(math.fsum(pooled), TINY) if pooled else 0.0
+    pool_mass = max(math.fsum(pooled), TINY) if pooled else 0.0
+    prior = np.array([(weight * top_units, 1.0 - weight, pool_mass, top_units)], PRIOR)
+    return np.array([(weight, top_units, top_shift, 0)], RUN), ledger, prior
+
+
+def _function(path: str) -> Callable[..., int]:
+    module, _, name = path.rpartition(".")
+    found: Callable[..., int] = getattr(importlib.import_module(module), name)
+    return found
+
+
+def _table(lanes: int, room: int, dtype: np.dtype[Any]) -> Table:
+    """Pages that are never written take no memory."""
+    return np.frombuffer(zeroed_memory(lanes * room * dtype.itemsize), dtype).reshape(lanes, room)
+
+
+def _widened(table: Table, room: int, used: int) -> Table:
+    wider = _table(len(table), room, table.dtype)
+    wider[:, :used] = table[:, :used]
+    return wider

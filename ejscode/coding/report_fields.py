@@ -1,6 +1,7 @@
 """A code and its counts, under the keys and in the words that reports use."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 from ejscode.coding.code import Code
@@ -9,6 +10,10 @@ from ejscode.kernels.state import Status
 from ejscode.support.arrays import Limbs, Table
 from ejscode.support.limits import describe_number
 from ejscode.support.messages import to_hex, to_integers
+
+QUANTILES = {"p50": 50, "p90": 90, "p99": 99, "max": 100}
+# A rate is claimed while the share of errors is at most ε, taken as no less and no more than these.
+FEW_ERRORS, MANY_ERRORS = 0.01, 0.1
 
 
 def describe_code(scheme: str, channel: str, size: int, epsilon: float) -> str:
@@ -39,12 +44,14 @@ def code_fields(code: Code) -> dict[str, Any]:
         "bits": bits_in(code.size),
         "size": code.size,
         **code.numbers(),
+        "prior_entropy": None if code.prior is None else code.information,
     }
 
 
 def tally_fields(tally: Tally, code: Code) -> dict[str, Any]:
     """The figures that follow from the counts, under their JSON keys."""
     mean = tally.mean_length
+    quantiles = tally.length_percentiles([*QUANTILES.values()]) if mean else [None] * len(QUANTILES)
     return {
         "count": tally.count,
         "errors": tally.errors,
@@ -57,11 +64,37 @@ def tally_fields(tally: Tally, code: Code) -> dict[str, Any]:
         "predicted_error": tally.predicted_error,
         "mean_length": mean,
         "mean_length_stderr": tally.mean_length_stderr,
-        "rate": code.bits / mean if mean else None,
+        "mean_rounds": tally.mean_rounds,
+        "mean_rounds_stderr": tally.mean_rounds_stderr,
+        "length_quantiles": dict(zip(QUANTILES, quantiles, strict=True)),
+        "rate": code.information / mean if mean else None,
         "capacity": code.derived.capacity,
         "failed_messages": list(tally.failures),
         "warnings": _warnings(tally, code),
     }
+
+
+def why_no_rate(fields: Mapping[str, Any]) -> str | None:
+    """Why bits over mean length is not a rate at which this report's messages got through.
+
+    >>> why_no_rate({"count": 5, "unfinished": 5, "errors": 5, "epsilon": 1e-3})
+    'every message was unfinished'
+    """
+    count, unfinished = fields["count"], fields["unfinished"]
+    allowed = min(max(fields["epsilon"], FEW_ERRORS), MANY_ERRORS)
+    wrong = fields.get("errors", unfinished) - unfinished
+    by_chance = allowed * count + 3 * math.sqrt(allowed * count)
+    for failed, most, how in (
+        (unfinished, FEW_ERRORS * count, "unfinished"),
+        (wrong, by_chance, "wrong"),
+    ):
+        if failed and failed == count:
+            return f"every message was {how}"
+        if failed > most:
+            return f"{failed:,} of {count:,} messages were {how}"
+    if (expected := fields.get("predicted_error") or 0.0) > allowed + unfinished / max(count, 1):
+        return f"{expected:.0%} of the decisions are expected to be wrong"
+    return None
 
 
 def record_fields(
@@ -74,9 +107,10 @@ def record_fields(
         {
             **{key: column[row] for key, column in digits.items()},
             "length": length,
+            **({"rounds": high << 8 | low} if high or low else {}),
             **({} if status == Status.DECODED else {"unfinished": Status(status).name.lower()}),
         }
-        for row, (_, length, status) in enumerate(outcomes.tolist())
+        for row, (_, length, status, low, high) in enumerate(outcomes.tolist())
     ]
 
 

@@ -9,15 +9,16 @@ from ejscode.channels.true_channel import TrueChannel
 from ejscode.coding.code import Code
 from ejscode.coding.engine import Engine
 from ejscode.coding.tally import Batch, Tally
-from ejscode.kernels.simulation import Job, convey
-from ejscode.kernels.state import OUTCOME, Status
-from ejscode.payloads.sources import RandomMessages, Source
-from ejscode.support.arrays import Integers
+from ejscode.kernels.jit import side_by_side
+from ejscode.kernels.simulation import ANSWERED, DONE, LEFT, LOGGED, Job, convey
+from ejscode.kernels.state import MAX_BLOCK, OUTCOME, Need, Status
+from ejscode.payloads.sources import Source, random_messages
+from ejscode.support.arrays import Integers, Symbols
 from ejscode.support.seeds import Stream, stream_key
 
 # A compiled loop does not see Ctrl-C, so each call is sized to last about this long.
 CALL_SECONDS = 0.05
-JOB_LIMBS = 2**16
+JOB_LIMBS, LOGGED_USES = 2**16, 4096
 
 
 class Simulator:
@@ -29,15 +30,17 @@ class Simulator:
     15
     """
 
+    @side_by_side()
     def __init__(
         self, code: Code, true_channel: TrueChannel, seed: int, source: Source | None = None
     ) -> None:
-        true_channel.check_alphabets(code.channel.inputs, code.channel.outputs)
-        self._code = code
-        self._source = source or RandomMessages(code.size, stream_key(seed, Stream.MESSAGES))
+        true_channel = true_channel.fitted(code.channel.inputs, code.channel.outputs)
+        self._code, self._true_channel = code, true_channel
+        key = stream_key(seed, Stream.MESSAGES)
+        self._source = source or random_messages(code.size, code.prior, key)
         self._engine = Engine(code, stream_key(seed, Stream.SHARED))
         self._noise = true_channel.noise(stream_key(seed, Stream.NOISE))
-        self._steps = 16
+        self._uses, self._log = 16, np.zeros((LOGGED_USES + MAX_BLOCK, 2), np.uint16)
         convey.load(self._engine.state, self._noise, self._job(0, 1))
 
     @property
@@ -52,7 +55,7 @@ class Simulator:
             job, done = self._job(start, min(rows, first + count - start)), 0
             while done < len(job.sent):
                 self._advance(job)
-                if (ended := int(job.progress[0])) > done:
+                if (ended := int(job.progress[DONE])) > done:
                     part = slice(done, ended)
                     yield Batch(start + done, job.sent[part], job.decoded[part], job.outcomes[part])
                     done = ended
@@ -63,26 +66,30 @@ class Simulator:
             total.add(batch)
         return total
 
-    def transcript(self, number: int) -> tuple[Batch, Integers]:
-        """Convey one message, and return it with a row (x, y) for each step."""
-        job, parts = self._job(number, 1), []
-        while job.progress[0] == 0:
-            job = job._replace(symbols=np.empty((min(self._steps, 4096), 2), np.int64))
+    def transcript(self, number: int) -> tuple[Batch, Symbols]:
+        """Convey one message, and return it with a row (x, y) for each use."""
+        job, parts = self._job(number, 1)._replace(log=self._log), []
+        while job.progress[DONE] == 0:
             self._advance(job)
-            parts.append(job.symbols[job.progress[1] :][::-1])
+            parts.append(job.log[: job.progress[LOGGED]].copy())
         return Batch(number, job.sent, job.decoded, job.outcomes), np.concatenate(parts)
 
     def _job(self, first: int, count: int) -> Job:
         # A message that an interrupted caller left open must not leak into this job.
         self._engine.state.lanes.heads["status"] = Status.DECODED
-        sent = self._source.messages(first, count)
-        progress, symbols = np.zeros(2, np.int64), np.zeros((0, 2), np.int64)
-        return Job(first, sent, np.zeros_like(sent), np.zeros(count, OUTCOME), progress, symbols)
+        sent, progress = self._source.messages(first, count), np.zeros(ANSWERED + 1, np.int64)
+        outcomes = np.zeros(count, OUTCOME)
+        return Job(first, sent, np.zeros_like(sent), outcomes, progress, self._log[:0])
 
     def _advance(self, job: Job) -> None:
-        job.progress[1] = len(job.symbols) or self._steps
+        uses = min(self._uses, LOGGED_USES) if len(job.log) else self._uses
+        job.progress[LEFT], job.progress[LOGGED] = uses, 0
         began = time.perf_counter()
-        self._engine.call(convey, self._noise, job)
-        if job.progress[1] == 0:
+        while self._engine.call(convey, self._noise, job) == Need.OUTPUTS:
+            number, step, block = self._engine.state.lanes.heads[["number", "step", "block"]].item()
+            symbols = self._engine.state.lanes.symbols[:block]
+            symbols[:] = self._true_channel.apply(self._noise, number, step, symbols)
+            job.progress[ANSWERED] = 1
+        if job.progress[LEFT] <= 0:
             quick = time.perf_counter() - began < CALL_SECONDS
-            self._steps = min(2 * self._steps, 2**20) if quick else max(self._steps // 2, 1)
+            self._uses = min(2 * self._uses, 2**20) if quick else max(self._uses // 2, 1)

@@ -1,21 +1,25 @@
 """One message's posterior, advanced by hand through the same kernels as a link."""
 
+import itertools
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ejscode.coding import inspection
 from ejscode.coding.code import Code
-from ejscode.coding.engine import Engine
+from ejscode.coding.engine import Engine, listed_prior
 from ejscode.kernels import stepping
+from ejscode.kernels.jit import side_by_side
 from ejscode.kernels.posterior import LEAST_WEIGHT
-from ejscode.kernels.state import NO_RUN, OUTCOME, Status
-from ejscode.support.arrays import Floats, Integers, Row, Table
+from ejscode.kernels.state import OUTCOME, Status
+from ejscode.support.arrays import Floats, Integers, Table
+from ejscode.support.errors import SchemeError
 from ejscode.support.messages import to_integers, to_limbs
 from ejscode.theory.divergences import grouped_ejs
 
-MAX_DRAWS = 256
+MAX_DRAWS, CUSTOM_DRAWS = 256, 32
 
 
 class Groups(NamedTuple):
@@ -40,46 +44,46 @@ class Draws(NamedTuple):
 
 
 class Stepper:
-    """Follows message `number`, whose value `message` matters only to `send`.
+    """Follows message `number`, whose value `message` matters only to `inputs`.
 
     >>> from ejscode.coding.code import make_code
     >>> stepper = Stepper(make_code("bsc:0.25", "ghbz", bits=2))
     >>> stepper.encoding_function().tolist()
     [0, 0, 1, 1]
-    >>> stepper.receive(1)
+    >>> stepper.receive([1])
     >>> stepper.rho().round(3).tolist()
     [0.125, 0.125, 0.375, 0.375]
     """
 
     def __init__(self, code: Code, shared_key: int = 0, shared_epsilon: bool = False) -> None:
         self.code = code
-        self.engine = Engine(code, shared_key, shared_epsilon=shared_epsilon)
+        with side_by_side():
+            self.engine = Engine(code, shared_key, shared_epsilon=shared_epsilon)
+            stepping.advance.load(self.engine.state, 0)
+        self._head, self._symbols = (
+            self.engine.state.lanes.heads[0],
+            self.engine.state.lanes.symbols,
+        )
         self.begin()
 
     def begin(self, number: int = 0, message: int = 0) -> None:
-        """Start again from the uniform posterior."""
+        """Start again from the prior."""
+        self._message = message
         stepping.begin_message(self.engine.state, number, to_limbs([message], self.code.limbs)[0])
 
     def load(self, rho: Floats) -> None:
-        """Take a plain posterior of `code.size` entries. `send` then has no meaning."""
-        rho = np.where(rho > LEAST_WEIGHT, rho, 0.0)
-        starts = np.flatnonzero(np.diff(rho, prepend=-1.0))
-        units, identities = np.diff(starts, append=len(rho)), np.arange(len(starts))
+        """Take a plain posterior of `code.size` entries. `inputs` then has no meaning."""
+        runs, ledger, (prior,) = listed_prior(self.code, rho)
         self.begin()
-        self.engine.make_room(2 * len(starts))
-        lanes, rules = self.engine.state.lanes, self.engine.state.rules
-        ledger = lanes.ledgers[0, : len(starts)]
-        ledger[:] = 0
-        ledger["units"], ledger["next"] = units, np.r_[identities[1:], NO_RUN]
-        if self.code.builtin is not None:
-            identities = identities[rho[starts] > 0]
-        if rules.by_probability:
-            identities = identities[np.argsort(-rho[starts][identities], kind="stable")]
-        head, runs = lanes.heads[0], lanes.runs[0, : len(identities)]
-        runs["weight"], runs["units"] = rho[starts][identities], units[identities]
-        runs["shift"], runs["id"] = 0, identities
-        head["runs"], head["entries"], head["total"] = len(runs), len(starts), math.fsum(rho)
-        head["residual"] = math.fsum(np.delete(rho, rho.argmax())) / head["total"]
+        self.engine.make_room(2 * len(ledger))
+        lanes, head = self.engine.state.lanes, self._head
+        lanes.runs[0, : len(runs)], lanes.ledgers[0, : len(ledger)] = runs, ledger
+        head["runs"], head["entries"] = len(runs), len(ledger)
+        head["total"], head["residual"] = prior["total"], prior["residual"]
+
+    @property
+    def rounds(self) -> int:
+        return int(self._head["rounds"])
 
     @property
     def step(self) -> int:
@@ -99,16 +103,21 @@ class Stepper:
         """The residual at which this message stops."""
         return float(self._head["epsilon"])
 
-    def send(self) -> int:
-        """γ(the message). Call it exactly once a step, before `receive`, or never."""
-        self._gamma()
-        return stepping.send(self.engine.state)
+    def plan(self) -> int:
+        """The number of symbols in the next round, or 0 once the message has ended."""
+        return self.engine.call(stepping.advance, stepping.PLAN)
 
-    def receive(self, output: int) -> None:
-        if not (self.status == Status.OPEN and 0 <= output < self.code.channel.outputs):
-            raise ValueError(f"output {output} cannot be taken at step {self.step}")
-        self._gamma()
-        stepping.receive(self.engine.state, int(output))
+    def inputs(self) -> list[int]:
+        """The round's inputs. Call it exactly once in each round, before `receive`, or never."""
+        count = self.engine.call(stepping.advance, stepping.PLAN + stepping.WRITE)
+        return list(self._symbols[:count].tolist())
+
+    def receive(self, outputs: Sequence[int]) -> None:
+        is_valid = 0 <= min(outputs) <= max(outputs) < self.code.channel.outputs
+        if not (is_valid and len(outputs) == self.plan()):
+            raise ValueError(f"these outputs cannot be taken at step {self.step}")
+        self._symbols[: len(outputs)] = outputs
+        stepping.advance(self.engine.state, stepping.TAKE)
 
     def decision(self) -> int:
         """The likeliest message."""
@@ -118,10 +127,28 @@ class Stepper:
 
     def log_odds(self) -> tuple[float, float]:
         """log₂ ρ/(1−ρ) for the message being sent, and for its strongest rival."""
-        own = inspection.log_probability_of(self.engine, 0, int(self._head["own_run"]))
+        if self.code.is_blocks:
+            from ejscode.blocks.inspection import log_probability
+
+            own = log_probability(*inspection.blocks_posterior(self.engine, 0), self._message)
+            rivals = [value for message, value in self.leaders(2) if message != self._message]
+            return self._odds(own), self._odds(max(rivals, default=-math.inf))
+        own = float(inspection.log_probabilities_by_id(self.engine, 0)[self._head["own_run"]])
         runs, logarithms = self.engine.runs(0), inspection.log_probabilities(self.engine, 0)
         alone = (runs["id"] == self._head["own_run"]) & (runs["units"] == 1)
         return self._odds(own), self._odds(float(logarithms[~alone].max(initial=-math.inf)))
+
+    def leaders(self, most: int) -> list[tuple[int, float]]:
+        """The likeliest messages, best first, each with log₂ of its probability."""
+        if self.code.is_blocks:
+            from ejscode.blocks.inspection import leaders
+
+            return leaders(*inspection.blocks_posterior(self.engine, 0), most)
+        decision = self.decision()
+        runs = [run for run in inspection.all_runs(self.engine, 0) if run[2] > -math.inf]
+        runs.sort(key=lambda run: (run.first != decision, -run.log_probability))
+        each = ((run.first + at, run.log_probability) for run in runs for at in range(run.count))
+        return list(itertools.islice(each, most))
 
     def groups(self) -> Groups:
         """The posterior with this step's γ."""
@@ -131,7 +158,8 @@ class Stepper:
 
     def draws(self) -> Draws:
         """Every γ that this step could have. Afterwards the step's own draw holds again."""
-        listed = self._list_draws()
+        custom = self.code.custom
+        listed = [] if custom is not None and "rng" in custom.asks_for else self._list_draws()
         draws = Draws(listed or self._sample_draws(), exact=bool(listed))
         if len(draws.outcomes) > 1:
             self._head["segments"] = 0
@@ -139,28 +167,41 @@ class Stepper:
 
     def rho(self) -> Floats:
         """The posterior as a plain vector, for small M."""
-        ledger = self.engine.state.lanes.ledgers[0, : self._head["entries"]]
-        identities = np.arange(len(ledger))
-        order = np.argsort(inspection.first_messages(self.engine, 0, identities))
-        logarithms = [inspection.log_probability_of(self.engine, 0, run) for run in order]
-        return np.repeat(np.exp2(logarithms), ledger["units"][order].astype(np.int64))
+        if self.code.is_blocks:
+            from ejscode.blocks.inspection import posterior
+
+            return posterior(*inspection.blocks_posterior(self.engine, 0), self.code.size)
+        _, counts, logarithms = zip(*inspection.all_runs(self.engine, 0), strict=True)
+        return np.repeat(np.exp2(logarithms), counts)
+
+    def cuts(self) -> list[tuple[int, int]]:
+        """γ outside the pool, in message order: the first message of each piece, and its input."""
+        pieces = self._pieces()
+        runs, starts = self.engine.runs(0), dict(inspection.first_messages(self.engine, 0))
+        cuts = []
+        for run, units, symbol in zip(*(part.tolist() for part in pieces), strict=True):
+            identity = runs["id"][run]
+            cuts.append((starts[identity], symbol))
+            starts[identity] += int(units) << int(runs["shift"][run])
+        return sorted(cuts)
 
     def encoding_function(self) -> Integers:
         """This step's γ as a plain vector, for small M. Ruled-out messages go as pooled ones."""
         runs, units, inputs = self._pieces()
-        following = inspection.first_messages(self.engine, 0, self.engine.runs(0)["id"])
+        starts = dict(inspection.first_messages(self.engine, 0))
+        following = [starts[identity] for identity in self.engine.runs(0)["id"]]
         gamma = np.full(self.code.size, inputs[-1])
         for run, count, symbol in zip(runs, units.astype(np.int64), inputs, strict=True):
             gamma[following[run] : following[run] + count] = symbol
             following[run] += count
         return gamma
 
-    @property
-    def _head(self) -> Row:
-        return self.engine.state.lanes.heads[0]
-
     def _gamma(self) -> Table:
-        self.engine.call(stepping.choose)
+        if self.plan() > 1 or self.code.is_blocks:
+            raise SchemeError(
+                f"{self.code.scheme} sends a block of symbols in a round, so there is no γ that "
+                "gives each message one input."
+            )
         return self.engine.state.lanes.gammas[0, : self._head["segments"]]
 
     def _pieces(self) -> tuple[Integers, Floats, Integers]:
@@ -202,9 +243,10 @@ class Stepper:
 
     def _sample_draws(self) -> list[tuple[float, Groups]]:
         outcomes, key = [], int(self._head["draw_key"])
-        for sample in range(MAX_DRAWS):
+        samples = MAX_DRAWS if self.code.custom is None else CUSTOM_DRAWS
+        for sample in range(samples):
             self._head["draw_key"], self._head["segments"] = key ^ (sample + 1) << 32, 0
-            outcomes.append((1 / MAX_DRAWS, self.groups()))
+            outcomes.append((1 / samples, self.groups()))
         self._head["draw_key"] = key
         return outcomes
 
@@ -212,9 +254,11 @@ class Stepper:
 def encoding_function(code: Code, rho: Floats, shared_key: int) -> Integers:
     """γ for a plain posterior."""
     if code.custom is not None:
-        return code.custom.encoding_function(rho, code.channel)
+        words = code.custom.encoding_function(rho, code.channel, 0, shared_key)
+        return words[:, 0] if words.shape[1] == 1 else words
     stepper = Stepper(code, shared_key)
-    stepper.load(rho)
+    if not code.is_blocks:
+        stepper.load(rho)
     gamma, live = stepper.encoding_function(), rho > LEAST_WEIGHT
     if stepper.engine.state.rules.by_probability:
         # These rules move the lightest messages to the emptiest input, and none is lighter than 0.

@@ -1,13 +1,16 @@
 """What became of a set of messages, as counts that add."""
 
+import bisect
+import itertools
 import math
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from ejscode.kernels.state import Status
+from ejscode.kernels.state import Status, rounds_of
 from ejscode.support.arrays import Limbs, Table
 
 KEPT_FAILURES = 10
@@ -37,6 +40,10 @@ class Tally:
     impossible: int = 0  # the unfinished that met an output which the model rules out
     residual: float = 0.0  # Σ (1 − max ρ) over the finished
     failures: list[int] = field(default_factory=list)  # the numbers of the first few errors
+    rounds: Counter[int] = field(default_factory=Counter)
+
+    def __post_init__(self) -> None:
+        self.rounds = self.rounds or self.lengths.copy()
 
     def add(self, batch: Batch) -> None:
         outcomes = batch.outcomes
@@ -48,8 +55,12 @@ class Tally:
 
     def add_lengths(self, outcomes: Table) -> None:
         """Count all that a receiver can know by itself, which is all but the errors."""
-        lengths, counts = np.unique(outcomes["length"], return_counts=True)
-        self.lengths.update(dict(zip(lengths.tolist(), counts.tolist(), strict=True)))
+        for counter, values in (
+            (self.lengths, outcomes["length"]),
+            (self.rounds, rounds_of(outcomes)),
+        ):
+            distinct, counts = np.unique(values, return_counts=True)
+            counter.update(dict(zip(distinct.tolist(), counts.tolist(), strict=True)))
         finished = outcomes["status"] == Status.DECODED
         self.unfinished += int((~finished).sum())
         self.impossible += int((outcomes["status"] == Status.IMPOSSIBLE_OUTPUT).sum())
@@ -64,6 +75,7 @@ class Tally:
             self.impossible + other.impossible,
             self.residual + other.residual,
             sorted(self.failures + other.failures)[:KEPT_FAILURES],
+            self.rounds + other.rounds,
         )
 
     @property
@@ -73,18 +85,37 @@ class Tally:
     @property
     def uses(self) -> int:
         """The channel uses of all messages together."""
-        return sum(length * count for length, count in self.lengths.items())
+        return _total(self.lengths)
+
+    @property
+    def delivered(self) -> int:
+        return self.count - self.errors
 
     @property
     def mean_length(self) -> float | None:
-        return self.uses / self.count if self.lengths else None
+        return _mean(self.lengths)
 
     @property
     def mean_length_stderr(self) -> float | None:
-        if (count := self.count) < 2:
-            return None
-        squares = sum(length**2 * times for length, times in self.lengths.items())
-        return math.sqrt((count * squares - self.uses**2) / (count - 1)) / count
+        return _stderr(self.lengths)
+
+    @property
+    def mean_rounds(self) -> float | None:
+        return _mean(self.rounds)
+
+    @property
+    def mean_rounds_stderr(self) -> float | None:
+        return _stderr(self.rounds)
+
+    def length_percentiles(self, percents: Sequence[int]) -> list[int]:
+        """For each percentage, the least length within which that share of the messages ended.
+
+        >>> Tally(Counter({3: 5, 4: 4, 9: 1})).length_percentiles([0, 50, 90, 99])
+        [3, 3, 4, 9]
+        """
+        lengths = sorted(self.lengths)
+        ended = list(itertools.accumulate(100 * self.lengths[length] for length in lengths))
+        return [lengths[bisect.bisect_left(ended, percent * self.count)] for percent in percents]
 
     @property
     def predicted_error(self) -> float | None:
@@ -103,3 +134,18 @@ class Tally:
         seen, expected = self.errors - self.unfinished, max(self.residual, 1e-300)
         surprise = expected - seen + (seen * math.log(seen / expected) if seen else 0.0)
         return surprise > -math.log(FALSE_ALARM)
+
+
+def _total(counts: Counter[int]) -> int:
+    return sum(value * count for value, count in counts.items())
+
+
+def _mean(counts: Counter[int]) -> float | None:
+    return _total(counts) / counts.total() if counts else None
+
+
+def _stderr(counts: Counter[int]) -> float | None:
+    if (count := counts.total()) < 2:
+        return None
+    squares = sum(value**2 * times for value, times in counts.items())
+    return math.sqrt((count * squares - _total(counts) ** 2) / (count - 1)) / count

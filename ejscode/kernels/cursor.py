@@ -8,10 +8,10 @@ from ejscode.support.arrays import Limbs, Row, Table
 
 @inlined
 def place(head: Row, rules: Rules, message: Limbs, offset: Limbs) -> None:
-    """Find `message` in the uniform posterior."""
+    """Find `message` in the prior."""
     copy_limbs(message, offset)
-    for identity in range(len(rules.prior)):
-        entry = rules.prior[identity]
+    for identity in range(len(rules.prior_ledger)):
+        entry = rules.prior_ledger[identity]
         head.own_run = identity
         if units_in(offset, entry.shift) < entry.units:
             return

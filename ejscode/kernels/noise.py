@@ -10,6 +10,9 @@ from ejscode.support.arrays import Word
 GOOD, BAD = 0, 1
 # A counter that no step uses, to derive a message's second stream from its first.
 SIDE_STREAM = -2
+# A relay that joins a message later than this starts the chain afresh, so that no step in a frame
+# can make it walk for long.
+LONGEST_WALK = 2**16
 
 
 @inlined
@@ -36,9 +39,10 @@ def _burst_state(noise: Noise, lane: int, number: int, step: int, stream: Word) 
     """Walk the Gilbert–Elliott chain from this lane's last use, or from its stationary start."""
     memory = noise.states[lane]
     reached, state = memory[1], memory[2]
-    if memory[0] != number or reached > step:
-        reached = 0
-        state = BAD if uniform(stream, 0) * (noise.to_bad + noise.to_good) < noise.to_bad else GOOD
+    if memory[0] != number or not 0 <= step - reached <= LONGEST_WALK:
+        reached = max(step - LONGEST_WALK, 0)
+        draw = uniform(stream, reached) * (noise.to_bad + noise.to_good)
+        state = BAD if draw < noise.to_bad else GOOD
     for later in range(reached + 1, step + 1):
         if uniform(stream, later) < (noise.to_good if state == BAD else noise.to_bad):
             state = GOOD + BAD - state

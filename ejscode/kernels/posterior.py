@@ -7,7 +7,6 @@ from ejscode.kernels.bigint import add_units
 from ejscode.kernels.jit import inlined, kernel
 from ejscode.kernels.ordering import leading_run, sort_by_probability
 from ejscode.kernels.pool import HEAVY_POOL, bring_back, scale_pool, set_aside
-from ejscode.kernels.random import word
 from ejscode.kernels.state import Posterior, Rules, Status, is_sure
 from ejscode.support.arrays import Floats, Limbs, Row, Table
 
@@ -17,39 +16,30 @@ LEAST_NORMAL = 1e-305
 _is_sure = inlined(is_sure)
 
 
-@inlined
-def start(posterior: Posterior, rules: Rules, number: int) -> None:
-    """Make the posterior uniform. An M of over 53 bits has its remainder in the pool."""
+@kernel
+def start(posterior: Posterior, rules: Rules) -> None:
+    """Make the posterior the prior. A uniform M of over 53 bits has its remainder in the pool."""
     head, runs, ledger = posterior
-    for entry in range(len(rules.prior)):
-        ledger[entry] = rules.prior[entry]
-    runs[0].units, runs[0].shift, runs[0].id = ledger[0].units, ledger[0].shift, 0
-    runs[0].weight = 1.0 / ledger[0].units
-    head.number, head.step, head.status = number, 0, Status.OPEN.value
-    head.runs, head.entries, head.segments = 1, len(rules.prior), 0
-    head.total = runs[0].weight * runs[0].units
-    head.residual = 1.0 - runs[0].weight
-    head.pool_mass, head.pool_scale, head.pool_exponent = rules.prior_pool_mass, 1.0, 0
-    head.pool_at = rules.pool_from
-    head.draw_key = word(rules.key, number)
-    # These shares sum to ε over any number of messages, which the receiver cannot know ahead.
-    share = (number + 1.0) * (number + 2.0) if rules.shared_epsilon else 1.0
-    head.epsilon = rules.epsilon / share
+    head.runs, head.entries = len(rules.prior_runs), len(rules.prior_ledger)
+    for entry in range(head.entries):
+        ledger[entry] = rules.prior_ledger[entry]
+    for run in range(head.runs):
+        runs[run] = rules.prior_runs[run]
+    prior = rules.prior[0]
+    head.total, head.residual, head.pool_mass = prior.total, prior.residual, prior.pool_mass
+    head.pool_scale, head.pool_exponent, head.pool_at = 1.0, 0, rules.pool_from
 
 
 @inlined
 def observe(
     posterior: Posterior, gamma: Table, likelihoods: Floats, rules: Rules, spare: Table
 ) -> None:
-    """Take in one output, of probability `likelihoods[x]` under input x, and decide to stop."""
+    """Take in a round's outputs, of probability `likelihoods[x]` under input x, and end it."""
     head = posterior.head
     likeliest = 0.0
     for segment in range(head.segments):
         likeliest = max(likeliest, likelihoods[gamma[segment].input])
-    head.step += 1
-    if likeliest == 0.0:
-        head.status = Status.IMPOSSIBLE_OUTPUT.value
-    else:
+    if likeliest > 0.0:
         largest, least = _multiply(posterior, gamma, likelihoods, likeliest)
         floor = max(LEAST_WEIGHT * head.total, LEAST_NORMAL)
         if least < floor:
@@ -57,11 +47,21 @@ def observe(
         rest = _mass_behind(posterior, largest)
         head.residual = rest / (head.total + head.pool_mass)
         _tidy(posterior, rest, rules, spare)
-        if _is_sure(head.residual, head.epsilon):
-            head.status = Status.DECODED.value
-        elif head.step >= rules.max_length:
-            head.status = Status.MAX_LENGTH.value
-    head.segments = 0
+    end_round(head, rules, likeliest > 0.0)
+
+
+@inlined
+def end_round(head: Row, rules: Rules, was_possible: bool) -> None:
+    """Count the round, and decide whether the message goes on."""
+    head.step += head.block
+    head.rounds += 1
+    head.block = head.segments = 0
+    if not was_possible:
+        head.status = Status.IMPOSSIBLE_OUTPUT.value
+    elif _is_sure(head.residual, head.epsilon):
+        head.status = Status.DECODED.value
+    elif head.step >= rules.max_length:
+        head.status = Status.DECODED.value if rules.guesses else Status.MAX_LENGTH.value
 
 
 @inlined
@@ -178,19 +178,13 @@ def _tidy(posterior: Posterior, rest: float, rules: Rules, spare: Table) -> None
 
 
 @inlined
-def first_message(ledger: Table, identity: int, message: Limbs) -> None:
-    """Write the number of a run's first message: the sizes of all the runs before it."""
+def first_leader(posterior: Posterior, message: Limbs) -> None:
+    """Write the first message of the likeliest run: the sum of the sizes of the runs before it."""
+    head, runs, ledger = posterior
+    identity = runs[leading_run(runs[: head.runs])].id
     for limb in range(len(message)):
         message[limb] = 0
     entry = 0
     while entry != identity:
         add_units(message, ledger[entry].units, ledger[entry].shift)
         entry = ledger[entry].next
-
-
-@inlined
-def decide(posterior: Posterior, message: Limbs, outcome: Row) -> None:
-    """Write the likeliest message, and how the transmission ended."""
-    head, runs, ledger = posterior
-    first_message(ledger, runs[leading_run(runs[: head.runs])].id, message)
-    outcome.length, outcome.status, outcome.residual = head.step, head.status, head.residual

@@ -1,15 +1,20 @@
-"""The relay's round: every lane's input through the true channel."""
+"""The relay's round: every lane's inputs through the true channel."""
 
-from ejscode.kernels.jit import Entry
+import numpy as np
+
+from ejscode.kernels.jit import Entry, rows_in
 from ejscode.kernels.noise import corrupt
-from ejscode.kernels.packed import rows_in
-from ejscode.kernels.state import IDLE, SYMBOL, Need, Noise
-from ejscode.support.arrays import Table
+from ejscode.kernels.state import BLOCK, IDLE, LETTER, SYMBOL, Need, Noise
+from ejscode.support.arrays import Symbols, Table
+from ejscode.support.limits import MAX_LENGTH
 
 
 @Entry
 def relay_round(noise: Noise, packed: bytes, outputs: Table) -> int:
-    """Returns the number of channel uses, or a `Need`. Bad rows change nothing."""
+    """Returns the number of channel uses, or a `Need`. Bad rows change nothing.
+
+    If the true channel is a function, both kernels here only check the inputs and copy them.
+    """
     inputs = rows_in(packed, SYMBOL)
     if inputs.nbytes != len(packed) or not 1 <= len(inputs) <= len(outputs):
         return Need.VALID_FRAME.value
@@ -20,7 +25,36 @@ def relay_round(noise: Noise, packed: bytes, outputs: Table) -> int:
     for lane in range(len(inputs)):
         row = inputs[lane]
         outputs[lane] = row
-        if row.number != IDLE:
+        uses += row.number != IDLE
+        if row.number != IDLE and not noise.is_function:
             outputs[lane].symbol = corrupt(noise, lane, row.number, row.step, row.symbol)
-            uses += 1
+    return uses
+
+
+@Entry
+def relay_blocks(noise: Noise, packed: bytes, symbols: bytes, outputs: Symbols) -> int:
+    """`relay_round` for a frame of blocks."""
+    rows, inputs = rows_in(packed, BLOCK), rows_in(symbols, LETTER)
+    uses = 0
+    for row in rows:
+        most = 0 if row.number == IDLE else MAX_LENGTH - row.step
+        if row.number < IDLE or row.step < 0 or not 0 <= row.count <= most:
+            return Need.VALID_FRAME.value
+        uses += row.count
+    if rows.nbytes != len(packed) or not 1 <= len(rows) <= len(noise.states):
+        return Need.VALID_FRAME.value
+    if len(symbols) != 2 * uses or uses > len(outputs):
+        return Need.VALID_FRAME.value
+    for letter in inputs:
+        if letter.symbol >= len(noise.counts):
+            return Need.VALID_FRAME.value
+    at = 0
+    for lane in range(len(rows)):
+        row = rows[lane]
+        for step in range(row.step, row.step + row.count):
+            sent = int(np.int64(inputs[at].symbol))
+            outputs[at] = (
+                sent if noise.is_function else corrupt(noise, lane, row.number, step, sent)
+            )
+            at += 1
     return uses

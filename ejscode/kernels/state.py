@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ejscode.kernels.model import Model, Scratch
-from ejscode.support.arrays import Floats, Integers, Limbs, Row, Table
+from ejscode.support.arrays import Floats, Integers, Limbs, Row, Symbols, Table
 
 # Consecutive, equally likely messages: `units` units of 2^shift messages, each unit of
 # probability `weight`. While shift > 0 there are at least 2^52 units, so one unit is always
@@ -43,6 +43,7 @@ HEAD = np.dtype(
         ("pool_at", "i8"),  # the number of runs at which to look for light ones again
         ("own_run", "i8"),  # the transmitter's message lies in the run with this id
         ("draw_key", "u8"),
+        ("digest", "i8"),  # of what γ's segments do not say about this round
     ]
 )
 
@@ -52,15 +53,32 @@ DICE = np.dtype(
     [("key", "u8"), ("step", "i8"), ("flips", "i8"), ("forced", "i8"), ("chance", "f8")]
 )
 
-OUTCOME = np.dtype([("residual", "<f8"), ("length", "<i4"), ("status", "<i4")])
+# What a lane's head holds before the first round, and M in units of its first run.
+PRIOR = np.dtype([("total", "f8"), ("residual", "f8"), ("pool_mass", "f8"), ("units", "f8")])
+
+# How a message ended. Its last three bytes are its rounds, or 0 if each had one symbol.
+OUTCOME = np.dtype(
+    [
+        ("residual", "<f8"),
+        ("length", "<i4"),
+        ("status", "u1"),
+        ("rounds_low", "u1"),
+        ("rounds_high", "<u2"),
+    ]
+)
+MAX_ROUNDS = 2**24 - 1
 
 # A lane's row in a frame: what the receiver feeds back, and the symbol that goes forward.
 FEEDBACK = np.dtype([("number", "<i8"), ("step", "<i4"), ("output", "<i4"), ("digest", "<u8")])
 SYMBOL = np.dtype([("number", "<i8"), ("step", "<i4"), ("symbol", "<i4")])
+# Or a block goes forward: `count` of the frame's symbols, each a LETTER.
+BLOCK = np.dtype([("number", "<i8"), ("step", "<i4"), ("count", "<i4")])
+LETTER = np.dtype([("symbol", "<u2")])
 # Says how many of a frame's runs are one lane's posterior, their mass, and the pool's.
 EXTENT = np.dtype([("runs", "<i8"), ("total", "<f8"), ("pool_mass", "<f8")])
 
-MAX_BLOCK = 2**14
+# The symbols of one lane's round, and of all lanes in one frame, which then stays under 64 KiB.
+MAX_BLOCK, FRAME_SYMBOLS = 2**14, 24_000
 IDLE = -1
 NO_RUN = -1
 # A posterior that equals 1 − ε on paper must stop, whichever way it was rounded.
@@ -70,6 +88,12 @@ STOP_TOLERANCE = 1e-11
 def is_sure(residual: Any, epsilon: float) -> Any:
     """The stopping rule, max ρ ≥ 1 − ε, given 1 − max ρ as a number or an array."""
     return residual <= epsilon * (1.0 + STOP_TOLERANCE)
+
+
+def rounds_of(outcomes: Table) -> Integers:
+    """The rounds that each message took."""
+    rounds = outcomes["rounds_high"].astype(np.int64) << 8 | outcomes["rounds_low"]
+    return np.asarray(np.where(rounds > 0, rounds, outcomes["length"]))
 
 
 class Status(IntEnum):
@@ -90,6 +114,9 @@ class Need(IntEnum):
     SMALLER_SEARCH = -3
     MESSAGES = -4
     BUFFER = -5
+    OUTPUTS = -8  # of a true channel that is a Python function
+    BLOCK_FRAMES = -9
+    PAUSE = -10  # only so that a long round can show that it advances
     # These two cannot be met.
     VALID_FRAME = -6
     AGREEMENT = -7
@@ -121,22 +148,31 @@ class Lanes(NamedTuple):
     runs: Table
     ledgers: Table
     gammas: Table
+    memory: Limbs  # the posterior of `blocks`, or a user's codewords; word 0 counts those in use
     offsets: Limbs  # where the transmitter's message lies within its run
+    # The rest are shared by all lanes.
+    symbols: Symbols  # one round's inputs or outputs
+    likelihoods: Floats  # of a user's codewords
     waiting: Integers  # one entry: the lane that has a `Need`
+    work: Integers  # one entry: what the scheme has done since the last pause
 
 
 class Rules(NamedTuple):
     """What holds for every message of a session."""
 
     scheme: int  # the address of the compiled scheme, or 0 for a Python function
+    blocks: int  # or instead, the address of `blocks`
+    tables: Integers  # what `blocks` knows of the channel
     by_probability: bool
-    prior: Table  # the ledger of the uniform posterior
-    prior_pool_mass: float
+    prior: Table  # one row
+    prior_runs: Table
+    prior_ledger: Table
     pool_from: int
     key: np.uint64
     epsilon: float
     shared_epsilon: bool
     max_length: int
+    guesses: bool  # whether a message at that length is decided, rather than unfinished
 
 
 class State(NamedTuple):
@@ -155,6 +191,7 @@ class Noise(NamedTuple):
     to_bad: float
     to_good: float
     pattern: Table  # recorded errors, or empty
+    is_function: bool  # if so, Python gives the outputs
     key: np.uint64
     states: Integers  # [lane] -> (number, step, state) of the last use
     counts: Integers  # [input, output]

@@ -1,34 +1,39 @@
-"""The steps of lane 0 one at a time, for tools that look at the posterior between them."""
+"""The rounds of lane 0 one at a time, for tools that look at the posterior between them."""
 
-from ejscode.kernels.cursor import place
 from ejscode.kernels.jit import Entry
-from ejscode.kernels.lane import choose_gamma, input_symbol, posterior_of, take_output
-from ejscode.kernels.posterior import decide, start
-from ejscode.kernels.state import State
+from ejscode.kernels.lane import aim, begin, decide, plan_round, take_outputs, write_inputs
+from ejscode.kernels.state import Need, State, Status
 from ejscode.support.arrays import Limbs, Table
+
+# What `advance` does, as bits that add.
+TAKE, PLAN, WRITE = 1, 2, 4
 
 
 @Entry
 def begin_message(state: State, number: int, message: Limbs) -> None:
-    start(posterior_of(state.lanes, 0), state.rules, number)
-    place(state.lanes.heads[0], state.rules, message, state.lanes.offsets[0])
+    begin(state, 0, number)
+    aim(state, 0, message)
 
 
 @Entry
-def choose(state: State) -> int:
-    return choose_gamma(state, 0)
+def advance(state: State, steps: int) -> int:
+    """Take the outputs in `lanes.symbols`, plan the next round, and write its inputs there.
 
-
-@Entry
-def send(state: State) -> int:
-    return input_symbol(state.lanes, 0)
-
-
-@Entry
-def receive(state: State, output: int) -> None:
-    take_output(state, 0, output)
+    Returns the length of the planned round, which is 0 if there is none, or a `Need`.
+    """
+    head, symbols = state.lanes.heads[0], state.lanes.symbols
+    if steps & TAKE:
+        take_outputs(state, 0, symbols[: head.block])
+    if not steps & PLAN or head.status != Status.OPEN.value:
+        return 0
+    need = plan_round(state, 0)
+    if need != Need.NOTHING.value:
+        return need
+    if steps & WRITE:
+        write_inputs(state, 0, symbols[: head.block])
+    return int(head.block)
 
 
 @Entry
 def conclude(state: State, message: Limbs, outcomes: Table) -> None:
-    decide(posterior_of(state.lanes, 0), message, outcomes[0])
+    decide(state, 0, message, outcomes[0])

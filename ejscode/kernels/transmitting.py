@@ -3,15 +3,11 @@
 import math
 from typing import NamedTuple
 
-from ejscode.kernels.cursor import place
-from ejscode.kernels.gamma import digest
-from ejscode.kernels.jit import Entry, inlined, kernel
-from ejscode.kernels.lane import choose_gamma, input_symbol, posterior_of, take_output
+from ejscode.kernels.jit import Entry, inlined, kernel, rows_in
+from ejscode.kernels.lane import aim, begin, plan_round, round_digest, take_outputs, write_inputs
 from ejscode.kernels.ordering import ordered_until
-from ejscode.kernels.packed import rows_in
-from ejscode.kernels.posterior import start
-from ejscode.kernels.state import EXTENT, FEEDBACK, IDLE, RUN, Need, State, Status
-from ejscode.support.arrays import Integers, Limbs, Row, Table
+from ejscode.kernels.state import EXTENT, FEEDBACK, IDLE, LETTER, RUN, Need, State, Status
+from ejscode.support.arrays import Integers, Limbs, Row, Symbols, Table
 
 # The entries of `Desk.counters`: the number of the first message in stock, the first that the
 # feedback wants, and the round whose feedback is in the posteriors.
@@ -24,68 +20,118 @@ class Desk(NamedTuple):
 
     counters: Integers
     stock: Limbs
-    inputs: Table
+    inputs: Table  # with blocks, a row's `symbol` is its count
+    symbols: Symbols  # the blocks, end to end; empty unless the frames carry blocks
     extents: int  # one for each lane, or none with symbol feedback
+    # Empty if the stock holds consecutive messages. Else it holds one for each lane, and these are
+    # their numbers: packets' messages are asked for in any order.
+    numbers: Integers
 
 
 @Entry
 def encode_round(
-    state: State, desk: Desk, feedback: tuple[bytes, bytes, bytes], round_number: int
+    state: State, desk: Desk, feedback: tuple[bytes, bytes, bytes, bytes], round_number: int
 ) -> int:
-    """Take a frame's rows, extents and runs. Returns a `Need`."""
+    """Take a frame's rows, extents, runs and symbols.
+
+    Returns the number of symbols in `desk.symbols`, or a `Need`.
+    """
     lanes, rows = state.lanes, rows_in(feedback[0], FEEDBACK)
     extents, runs = rows_in(feedback[1], EXTENT), rows_in(feedback[2], RUN)
-    whole = rows.nbytes + extents.nbytes + runs.nbytes
-    if whole != len(feedback[0]) + len(feedback[1]) + len(feedback[2]):
+    letters = rows_in(feedback[3], LETTER)
+    whole = rows.nbytes + extents.nbytes + runs.nbytes + letters.nbytes
+    if whole != len(feedback[0]) + len(feedback[1]) + len(feedback[2]) + len(feedback[3]):
         return Need.VALID_FRAME.value
-    if len(extents) != desk.extents:
+    if len(extents) != desk.extents or len(rows) != len(lanes.heads):
         return Need.VALID_FRAME.value
     if desk.counters[TAKEN] < round_number:
-        if not (_follows(state, rows) and _are_posteriors(state, rows, extents, runs)):
+        if not (
+            _follows(state, desk, rows, letters) and _are_posteriors(state, rows, extents, runs)
+        ):
             return Need.VALID_FRAME.value
-        need = _check_stock(desk, rows)
+        need = _check_stock(lanes.heads, desk, rows)
         if need != Need.NOTHING.value:
             return need
-        _take_feedback(state, desk, rows, extents, runs)
+        _take_feedback(state, desk, rows, extents, runs, letters)
         desk.counters[TAKEN] = round_number
+    need = _agree(state, desk, rows)
+    return _answer(state, desk, rows) if need == Need.NOTHING.value else need
+
+
+@inlined
+def _agree(state: State, desk: Desk, rows: Table) -> int:
+    """Plan each lane's round, which must be the one that the receiver planned."""
     for lane in range(len(rows)):
-        if rows[lane].number != IDLE:
-            if lanes.heads[lane].status != Status.OPEN.value:
+        head, row = state.lanes.heads[lane], rows[lane]
+        if row.number != IDLE:
+            if head.status != Status.OPEN.value:
                 return Need.AGREEMENT.value
-            need = choose_gamma(state, lane)
+            need = plan_round(state, lane)
             if need != Need.NOTHING.value:
                 return need
-            if digest(lanes.heads[lane], lanes.gammas[lane]) != rows[lane].digest:
+            asked = row.output if len(desk.symbols) else 1
+            if round_digest(state, lane) != row.digest or 0 != asked != head.block:
                 return Need.AGREEMENT.value
-    for lane in range(len(rows)):
-        row = desk.inputs[lane]
-        row.number, row.step = rows[lane].number, rows[lane].step
-        row.symbol = 0 if row.number == IDLE else input_symbol(lanes, lane)
     return Need.NOTHING.value
 
 
 @inlined
-def _follows(state: State, rows: Table) -> bool:
-    """Whether each lane is idle, begins a message, or is one step further in the same one."""
-    if len(rows) != len(state.lanes.heads):
-        return False
+def _answer(state: State, desk: Desk, rows: Table) -> int:
+    written = 0
     for lane in range(len(rows)):
-        head, row = state.lanes.heads[lane], rows[lane]
-        if not (
-            IDLE <= row.number <= LAST_NUMBER and 0 <= row.output < state.model.matrix.shape[1]
-        ):
-            return False
-        goes_on = row.number == head.number != IDLE and row.step == head.step + 1
-        if row.step != 0 and not goes_on:
-            return False
-    return True
+        row, inputs = desk.inputs[lane], state.lanes.symbols[:1]
+        row.number, row.step, row.symbol = rows[lane].number, rows[lane].step, 0
+        if len(desk.symbols):
+            inputs = desk.symbols[written : written + rows[lane].output]
+        if row.number != IDLE and len(inputs) > 0:
+            write_inputs(state, lane, inputs)
+            row.symbol = len(inputs) if len(desk.symbols) else inputs[0]
+            written += len(inputs)
+    return written
 
 
 @inlined
-def _check_stock(desk: Desk, rows: Table) -> int:
+def _follows(state: State, desk: Desk, rows: Table, letters: Table) -> bool:
+    """Whether each lane is idle, begins a message, waits, or is a round further in the same one."""
+    alphabet, echoed, asked = state.model.matrix.shape[1], 0, 0
+    most = len(desk.symbols) if len(desk.symbols) else alphabet - 1
+    for lane in range(len(rows)):
+        head, row = state.lanes.heads[lane], rows[lane]
+        if not (IDLE <= row.number <= LAST_NUMBER and 0 <= row.output <= most):
+            return False
+        asked += row.output
+        if _waits(head, desk, row):
+            continue
+        if row.step != 0:
+            if not (row.number == head.number != IDLE and row.step - head.step == head.block > 0):
+                return False
+            echoed += head.block
+    if len(desk.symbols) == 0:
+        return len(letters) == 0
+    highest = 0
+    for letter in letters:
+        highest = max(highest, letter.symbol)
+    return bool(highest < alphabet and echoed == len(letters) and asked <= most)
+
+
+@inlined
+def _waits(head: Row, desk: Desk, row: Row) -> bool:
+    """Whether the lane's block did not fit in the last frame."""
+    return bool(len(desk.symbols) and row.number == head.number and row.step == head.step)
+
+
+@inlined
+def _check_stock(heads: Table, desk: Desk, rows: Table) -> int:
+    if len(desk.numbers):
+        need = Need.NOTHING.value
+        for lane in range(len(rows)):
+            if rows[lane].step == 0 and IDLE != rows[lane].number != desk.numbers[lane]:
+                need = Need.MESSAGES.value
+        return need
     lowest, highest = LAST_NUMBER, IDLE
-    for row in rows:
-        if row.step == 0 and row.number != IDLE:
+    for lane in range(len(rows)):
+        row = rows[lane]
+        if row.step == 0 and row.number != IDLE and not _waits(heads[lane], desk, row):
             lowest, highest = min(lowest, row.number), max(highest, row.number)
     if highest - lowest >= len(rows):
         return Need.VALID_FRAME.value
@@ -97,22 +143,28 @@ def _check_stock(desk: Desk, rows: Table) -> int:
 
 
 @inlined
-def _take_feedback(state: State, desk: Desk, rows: Table, extents: Table, runs: Table) -> None:
-    lanes, taken = state.lanes, 0
+def _take_feedback(
+    state: State, desk: Desk, rows: Table, extents: Table, runs: Table, letters: Table
+) -> None:
+    lanes, taken, echoed = state.lanes, 0, 0
     for lane in range(len(rows)):
         head, row = lanes.heads[lane], rows[lane]
-        if row.number == IDLE:
-            head.number = IDLE
+        if row.number == IDLE or _waits(head, desk, row):
+            head.number = row.number
             continue
         if row.step == 0:
-            start(posterior_of(lanes, lane), state.rules, row.number)
-            message = desk.stock[row.number - desk.counters[STOCKED]]
-            place(head, state.rules, message, lanes.offsets[lane])
+            begin(state, lane, row.number)
+            slot = lane if len(desk.numbers) else row.number - desk.counters[STOCKED]
+            aim(state, lane, desk.stock[slot])
         elif len(extents) == 0:
-            take_output(state, lane, row.output)
+            outputs = lanes.symbols[: head.block]
+            for index in range(len(outputs)):
+                outputs[index] = letters[echoed + index].symbol if len(letters) else row.output
+            echoed += len(outputs)
+            take_outputs(state, lane, outputs)
         else:
             head.entries = _entries_after(state, lane, row)
-            head.step, head.segments = row.step, 0
+            head.step, head.block, head.segments = row.step, 0, 0
         if len(extents) > 0:
             head.runs, head.total = extents[lane].runs, extents[lane].total
             for run in range(head.runs):
@@ -124,7 +176,7 @@ def _take_feedback(state: State, desk: Desk, rows: Table, extents: Table, runs: 
 def _entries_after(state: State, lane: int, row: Row) -> int:
     """The number of runs ever made, once the last γ's cuts are counted."""
     if row.step == 0:
-        return len(state.rules.prior)
+        return len(state.rules.prior_ledger)
     head = state.lanes.heads[lane]
     entries: int = head.entries
     for segment in state.lanes.gammas[lane, : head.segments]:
@@ -152,17 +204,18 @@ def _are_posteriors(state: State, rows: Table, extents: Table, runs: Table) -> b
 
 @inlined
 def _is_posterior(state: State, runs: Table, total: float) -> bool:
-    whole, python = state.rules.prior[0], state.rules.scheme == 0
+    size, shift = state.rules.prior[0].units, state.rules.prior_runs[0].shift
+    python = state.rules.scheme == 0
     mass = units = 0.0
     for run in runs:
         if not (0.0 <= run.weight <= 2.0 and (python or run.weight > 0.0)):
             return False
         if not (1.0 <= run.units <= 2.0**53 and run.units == math.floor(run.units)):
             return False
-        if not 0 <= run.shift <= whole.shift:
+        if not 0 <= run.shift <= shift:
             return False
         mass, units = mass + run.weight * run.units, units + run.units
-    if whole.shift == 0 and (units > whole.units or (python and units < whole.units)):
+    if shift == 0 and (units > size or (python and units < size)):
         return False
     if state.rules.by_probability and ordered_until(runs, 0) < len(runs):
         return False

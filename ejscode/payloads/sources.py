@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from ejscode.kernels.random import draw_messages
-from ejscode.support.arrays import Limbs
+from ejscode.support.arrays import Floats, Limbs
 from ejscode.support.messages import limbs_for, to_integers, to_limbs
 from ejscode.support.seeds import stream_key
 
@@ -36,6 +36,25 @@ class RandomMessages:
         rows = np.zeros((count, len(self._largest)), np.uint64)
         draw_messages(self._key, first, self._largest, rows)
         return rows
+
+
+class MessagesFromPrior:
+    """Messages drawn with these probabilities, as a function of the key and their number."""
+
+    limit: int | None = None
+
+    def __init__(self, prior: Floats, key: int) -> None:
+        self._draws, self._ends = RandomMessages(2**53, key), np.cumsum(prior)
+
+    def messages(self, first: int, count: int) -> Limbs:
+        rows = self._draws.messages(first, count)
+        points = rows[:, 0] * 2.0**-53 * self._ends[-1]
+        rows[:, 0] = np.searchsorted(self._ends, points, side="right")
+        return rows
+
+
+def random_messages(size: int, prior: Floats | None, key: int) -> Source:
+    return RandomMessages(size, key) if prior is None else MessagesFromPrior(prior, key)
 
 
 class Mask:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ejscode.settings.record import Record, group, read_later, setting, switch, whole
+from ejscode.settings.record import Record, choice, group, read_later, setting, switch, whole
 from ejscode.support import limits, units
 from ejscode.support.errors import InputError
 
@@ -65,7 +65,11 @@ class CodeSettings(Record):
     channel: Any = setting(CHANNEL, read_later, "SPEC", SPEC_HELP)
     scheme: Any = setting(SCHEME, read_later, "NAME", SCHEME_HELP)
     bits: int | None = setting(
-        16, whole(1, limits.MAX_BITS), "K", "Bits in a message, 1 to 8192.", rival="size"
+        16,
+        whole(1, limits.MAX_BITS),
+        "K",
+        "Bits in a message, 1 to 8192.",
+        rivals=("size", "prior"),
     )
     size: int | None = setting(
         None, whole(2, 2**limits.MAX_BITS), "M", "The number of messages, instead of --bits."
@@ -78,6 +82,15 @@ class CodeSettings(Record):
         "End a message after N channel uses.",
         shown="far above the mean",
     )
+    at_limit: str = setting(
+        "fail",
+        choice("fail", "guess"),
+        "RULE",
+        "What becomes of such a message: fail, or guess the likeliest.",
+    )
+    prior: Any = setting(
+        None, read_later, "FILE", "Weights of the messages, up to 2^20.", shown="all equal"
+    )
     reading: ReadOptions = group(ReadOptions)
 
     def __post_init__(self) -> None:
@@ -87,5 +100,5 @@ class CodeSettings(Record):
 
     @property
     def messages(self) -> int:
-        """M."""
+        """M, unless it is left to the prior."""
         return self.size or 1 << (self.bits or 0)

@@ -25,7 +25,7 @@ class Setting:
     help: str  # empty for a setting that `--help` hides
     shown: str = ""  # the default in words, where its value would not do
     repeats: bool = False
-    rival: str = ""  # a setting that takes this one's place, so that the default does not apply
+    rivals: tuple[str, ...] = ()  # settings that take this one's place, and so its default's
 
 
 Table = dict[str, Setting]
@@ -86,7 +86,7 @@ def flag(name: str) -> str:
 def completed(table: Table, given: Given) -> dict[str, Any]:
     """`given`, with the table's default for each setting that it leaves out."""
     return dict(given) | {
-        name: None if given.get(entry.rival) is not None else entry.default
+        name: None if any(given.get(rival) is not None for rival in entry.rivals) else entry.default
         for name, entry in table.items()
         if given.get(name) is None
     }

@@ -3,8 +3,12 @@
 import hashlib
 import secrets
 from enum import StrEnum
+from typing import TYPE_CHECKING
 
 from ejscode.support.units import integer
+
+if TYPE_CHECKING:
+    from numpy.random import Generator
 
 MAX_SEED = 2**64 - 1
 
@@ -27,3 +31,10 @@ def stream_key(seed: int, stream: str) -> int:
     True
     """
     return int.from_bytes(hashlib.sha256(f"{stream}:{seed}".encode()).digest()[:8], "little")
+
+
+def generator(key: int, *counters: int) -> "Generator":
+    """The `rng` of a user's function. It depends on nothing else, so a restart changes no draw."""
+    import numpy as np
+
+    return np.random.Generator(np.random.PCG64([*counters, key]))

@@ -12,7 +12,7 @@ from ejscode.coding.stepper import Stepper
 from ejscode.kernels.state import Status
 from ejscode.support.arrays import Floats, Integers
 from ejscode.traces.reader import TracedMessage
-from ejscode.traces.replay import steps
+from ejscode.traces.replay import rounds
 
 # A longer message is sampled evenly, but for its last steps.
 MOST_STEPS, LAST_STEPS = 20_000, 60
@@ -22,7 +22,8 @@ MOST_STEPS, LAST_STEPS = 20_000, 60
 class History:
     """`ejs[i]` is for use number `uses[i]`, counted from 1, and the log-odds are those after it.
 
-    The log-odds have one more entry at the front, for the uniform posterior.
+    The log-odds have one more entry at the front, for the prior. A round of many symbols has
+    one entry, at its last use, and its EJS is NaN.
     """
 
     uses: Integers
@@ -40,11 +41,12 @@ def follow(stepper: Stepper, message: TracedMessage) -> History:
     outputs, matrix = message.symbols.y, stepper.code.channel.matrix
     stride = math.ceil(len(outputs) / MOST_STEPS)
     uses, gains, odds, inputs = [], [], [stepper.log_odds()], []
-    for use, output in enumerate(steps(stepper, message), 1):
-        if kept := use % stride == 0 or use >= len(outputs) - LAST_STEPS:
-            gains.append(stepper.groups().ejs(matrix))
-        inputs.append(stepper.send())
-        stepper.receive(output)
+    for block in rounds(stepper, message):
+        use, is_block = stepper.step + len(block), len(block) > 1 or stepper.code.is_blocks
+        if kept := is_block or use % stride == 0 or use >= len(outputs) - LAST_STEPS:
+            gains.append(math.nan if is_block else stepper.groups().ejs(matrix))
+        inputs += stepper.inputs()
+        stepper.receive(block)
         if kept:
             uses.append(use)
             # An impossible output is not taken in, so it leaves the posterior as it was.

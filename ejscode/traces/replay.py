@@ -1,7 +1,7 @@
 """One recorded message, worked out again from its outputs and compared with the record."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from ejscode.coding.stepper import Stepper
@@ -29,25 +29,30 @@ def stepper_for(settings: TraceSettings) -> Stepper:
     return Stepper(settings.code, settings.shared_key, settings.shared_epsilon)
 
 
-def steps(stepper: Stepper, message: TracedMessage) -> Iterator[int]:
-    """Begin the message, and yield each recorded output that the caller should then pass on.
+def rounds(stepper: Stepper, message: TracedMessage) -> Iterator[Sequence[int]]:
+    """Begin the message, and yield each round's recorded outputs for the caller to pass on.
 
-    It ends where the receiver stops, or at an output that is not in the alphabet.
+    It ends where the receiver stops, or at a round that is cut short or not in the alphabet.
     """
     stepper.begin(message.number, message.sent)
-    outputs = stepper.code.channel.outputs
-    for output in message.symbols.y:
-        if stepper.status != Status.OPEN or not 0 <= output < outputs:
+    while count := stepper.plan():
+        outputs = message.symbols.y[stepper.step : stepper.step + count]
+        if len(outputs) < count or _first_stray(stepper, outputs) is not None:
             return
-        yield output
+        yield outputs
+
+
+def _first_stray(stepper: Stepper, outputs: Sequence[int]) -> int | None:
+    alphabet = stepper.code.channel.outputs
+    return next((at for at, output in enumerate(outputs) if not 0 <= output < alphabet), None)
 
 
 def differences(stepper: Stepper, message: TracedMessage) -> list[Difference]:
     """The first input that differs, if any, and the first thing that differs about the end."""
     inputs = []
-    for output in steps(stepper, message):
-        inputs.append(stepper.send())
-        stepper.receive(output)
+    for outputs in rounds(stepper, message):
+        inputs += stepper.inputs()
+        stepper.receive(outputs)
     found = (next(_inputs(inputs, message), None), next(_ending(stepper, message), None))
     return [difference for difference in found if difference is not None]
 
@@ -63,11 +68,11 @@ def _ending(stepper: Stepper, message: TracedMessage) -> Iterator[Difference]:
     number, taken, size = message.number, stepper.step, stepper.code.size
     outputs, last = message.symbols.y, max(taken - 1, 0)
     if stepper.status == Status.OPEN:
-        if taken < len(outputs):
+        if (stray := _first_stray(stepper, outputs)) is not None:
             words = (
-                f"y is {outputs[taken]}, but outputs are 0 to {stepper.code.channel.outputs - 1}"
+                f"y is {outputs[stray]}, but outputs are 0 to {stepper.code.channel.outputs - 1}"
             )
-            yield Difference(number, taken, "y", outputs[taken], None, words)
+            yield Difference(number, stray, "y", outputs[stray], None, words)
         words = "the outputs end here, but the receiver has not stopped"
         yield Difference(number, taken, "length", message.length, None, words)
     if taken != message.length:

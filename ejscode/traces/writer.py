@@ -13,12 +13,12 @@ from typing import Any
 
 from ejscode.coding.code import Code
 from ejscode.coding.tally import Batch
-from ejscode.kernels.state import Status
+from ejscode.kernels.state import Status, rounds_of
 from ejscode.support.errors import InputError
 from ejscode.support.messages import to_hex, to_integers
 from ejscode.version import __version__
 
-FORMAT, FORMAT_VERSION = "ejslink-trace", 1
+FORMAT, FORMAT_VERSION = "ejslink-trace", 2
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class TraceWriter:
             raise self._unwritable(error) from None
         header = {
             "format": FORMAT,
-            "version": FORMAT_VERSION,
+            "version": _version_for(settings.code),
             "ejslink": __version__,
             "code": settings.code.to_fields(),
             "shared_key": f"{settings.shared_key:016x}",
@@ -63,12 +63,14 @@ class TraceWriter:
 
     def add(self, batch: Batch, symbols: Sequence[Symbols]) -> None:
         sent, decoded = to_integers(batch.sent), to_integers(batch.decoded)
+        rounds = rounds_of(batch.outcomes)
         self._write(
             {
                 "number": batch.first + row,
                 "sent": to_hex(sent[row], self._size),
                 "decoded": to_hex(decoded[row], self._size),
                 "length": int(outcome["length"]),
+                "rounds": int(rounds[row]),
                 "status": Status(outcome["status"]).name.lower(),
                 "residual": float(outcome["residual"]),
                 **vars(symbols[row]),
@@ -94,6 +96,11 @@ class TraceWriter:
 
     def _unwritable(self, error: OSError) -> InputError:
         return InputError(f"--trace {self._path} cannot be written: {error.strerror}.")
+
+
+def _version_for(code: Code) -> int:
+    """Version 2 adds a prior and a guess at the limit, which the first release would overlook."""
+    return 1 if code.prior is None and code.at_limit == "fail" else 2
 
 
 def _refuse_other_files(path: Path) -> None:

@@ -89,6 +89,7 @@ def check_code(settings: ExperimentSettings, progress: Progress | None = None) -
     if count is None:
         length = bounds.burnashev(code.channel, code.bits, code.epsilon)
         uses = min(USES, CUSTOM_ENTRIES / code.size) if code.custom else USES
+        uses /= 8 if code.custom and "rng" in code.custom.asks_for else 1
         count = min(math.ceil(uses / length), MOST_MESSAGES)
     # Late, so that bad input is refused before numba loads.
     from ejscode.checks.examination import Examination

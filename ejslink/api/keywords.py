@@ -28,6 +28,8 @@ class ReadingKeywords(TypedDict, total=False):
 
 class CodeKeywords(ReadingKeywords, total=False):
     max_length: Whole | None
+    at_limit: str
+    prior: object
 
 
 class ExperimentKeywords(CodeKeywords, total=False):
@@ -50,6 +52,7 @@ class LinkKeywords(LaneKeywords, total=False):
     loss: Real
     symbol_rate: Real | None
     timeout: Real
+    pin: bool
 
 
 class SimulateKeywords(ExperimentKeywords, LaneKeywords, total=False):

@@ -57,6 +57,7 @@ class Collector:
             true_channel=experiment.true_channel.name,
             seed=experiment.seed,
             first_message=experiment.first,
+            lengths=dict(sorted(self.tally.lengths.items())),
             notes=list(dict.fromkeys(notes)),
             interrupted=interrupted,
             records=self.records if experiment.per_message else None,

@@ -40,7 +40,8 @@ def plan(settings: ExperimentSettings, default_count: int | None) -> Experiment:
     if settings.true_channel is not None:
         with blaming("--true-channel"):
             true = as_true_channel(settings.true_channel, settings.code.reading)
-    true.check_alphabets(code.channel.inputs, code.channel.outputs)
+    true = true.fitted(code.channel.inputs, code.channel.outputs)
+    code.check_payload("random" if text is None else "text")
     if text is None:
         count = count or default_count
     elif count is not None:

@@ -6,6 +6,8 @@ from dataclasses import astuple, dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from ejscode.coding.code import Code
+from ejscode.kernels.state import FRAME_SYMBOLS
 from ejscode.support.errors import InputError
 from ejscode.support.seeds import Stream, stream_key
 from ejslink.experiments.experiment import Experiment
@@ -68,9 +70,11 @@ def session_settings(experiment: Experiment, link: Link, timed: bool) -> Setting
     return Settings(experiment.code, key, experiment.payload, link.feedback, link.lanes, timed)
 
 
-def deadline(link: Link) -> float:
+def deadline(link: Link, code: Code) -> float:
     """The timeout, which does not count the delay that was asked for."""
-    return link.timeout + 4 * link.longest_trip
+    blocks = code.is_blocks or code.custom is not None
+    symbols = min(link.lanes * code.max_length, FRAME_SYMBOLS) if blocks else 0
+    return link.timeout + 4 * link.longest_trip + symbols / link.forward.symbol_rate
 
 
 def write_orders(
@@ -94,6 +98,7 @@ def write_orders(
             "count": experiment.count,
             "output": None if experiment.output is None else os.fsencode(experiment.output),
             "resend_after": resend_time([link.forward, link.backward], link.lanes),
+            "symbol_seconds": 1 / link.forward.symbol_rate,
         },
     }
     return {
@@ -102,7 +107,7 @@ def write_orders(
             "bind": link.address(folder, role),
             "path": astuple(link.path(role)),
             "folder": os.fsencode(folder),
-            "timeout": deadline(link),
+            "timeout": deadline(link, experiment.code),
         }
         for role in Role
     }

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ejscode.coding.tally import Batch
-from ejscode.kernels.state import IDLE, OUTCOME, SYMBOL
+from ejscode.kernels.state import OUTCOME
 from ejscode.traces.writer import Symbols
 from ejslink.experiments.collector import Collector
 
@@ -23,17 +23,14 @@ class Matcher:
     def add(self, report: dict[str, Any]) -> None:
         for name, stream in self._streams.items():
             stream += report.get(name, b"")
-        for time, inputs, outputs in report.get("rounds", ()):
-            self._add_round(time, inputs, outputs)
+        for time, uses in report.get("rounds", ()):
+            self._origin = time if self._origin is None else self._origin
+            time_us = round(1e6 * (time - self._origin))
+            for number, step, inputs, outputs in uses:
+                self._uses[number][step:] = [
+                    (*use, time_us) for use in zip(inputs, outputs, strict=True)
+                ]
         self._collect()
-
-    def _add_round(self, time: float, inputs: bytes, outputs: bytes) -> None:
-        self._origin = time if self._origin is None else self._origin
-        time_us = round(1e6 * (time - self._origin))
-        rows = (np.frombuffer(data, SYMBOL).tolist() for data in (inputs, outputs))
-        for (number, step, x), (_, _, y) in zip(*rows, strict=True):
-            if number != IDLE:
-                self._uses[number][step:] = [(x, y, time_us)]
 
     def _collect(self) -> None:
         first, width = self._collector.tally.count, 8 * self._limbs

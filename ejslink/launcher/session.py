@@ -98,7 +98,7 @@ class Session:
 
     async def _follow(self) -> None:
         """A role that runs names a frozen peer itself, so this deadline is for when none runs."""
-        silent, limit = 0, deadline(self.link) + STOP_SECONDS
+        silent, limit = 0, deadline(self.link, self._settings.code) + STOP_SECONDS
         while not self._is_ending:
             silent = 0 if await self._take_event() else silent + 1
             if silent * SLICE_SECONDS > limit:

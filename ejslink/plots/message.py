@@ -87,7 +87,8 @@ def _title(settings: TraceSettings, message: TracedMessage) -> str:
 
 def _compose(history: History, code: Code, title: str) -> Figure:
     length = len(history.corrupted)
-    starts = [0] if length <= MARKED_USES else [0, length - LAST_STEPS]
+    in_blocks = bool(np.isnan(history.ejs).any())
+    starts = [0] if length <= MARKED_USES or in_blocks else [0, length - LAST_STEPS]
     figure = look.new_figure(*((6.4, 5.6) if len(starts) == 1 else (8.0, 6.0)))
     grid = figure.subplots(
         3,
@@ -100,14 +101,17 @@ def _compose(history: History, code: Code, title: str) -> Figure:
     for start, (odds, symbols, gains) in zip(starts, grid.T, strict=True):
         _log_odds(odds, history, start)
         _symbols(symbols, history, start)
-        _ejs(gains, history, code, start)
+        if in_blocks:
+            _rounds(gains, history)
+        else:
+            _ejs(gains, history, code, start)
         margin = max(0.02 * (length - start), 0.6)
         gains.set(xlim=(start - margin, length + margin), xlabel="Time (channel uses)")
         ticks = 10 if len(starts) == 1 else 4 if start else 6
         gains.xaxis.set_major_locator(MaxNLocator(ticks, integer=True, steps=[1, 2, 5, 10]))
     grid[0, 0].set_ylabel("Log-odds, log₂ ρ/(1−ρ) (bits)")
     grid[1, 0].set_ylabel("Noise")
-    grid[2, 0].set_ylabel("EJS (bits)")
+    grid[2, 0].set_ylabel("Block (symbols)" if in_blocks else "EJS (bits)")
     if len(starts) > 1:
         grid[0, 0].set_title("The whole message")
         grid[0, 1].set_title(f"Its last {LAST_STEPS} uses")
@@ -126,7 +130,7 @@ def _log_odds(axes: Axes, history: History, start: int) -> None:
     marked = uses[-1] - start <= MARKED_USES
     for index, (label, values) in enumerate((("true message", own), ("strongest rival", rival))):
         line = look.series(index)
-        if not marked:
+        if not marked and len(uses) > MARKED_USES:
             line["marker"] = ""
         # The rival is wider and beneath, so that both show where they are equal.
         line |= {"linewidth": 1.1 + 0.7 * index, "markersize": 2.8 + 0.8 * index}
@@ -160,6 +164,13 @@ def _symbols(axes: Axes, history: History, start: int) -> None:
             uses, name = start + 1 + np.flatnonzero(flags), f"{label} ({total:,} in all)"
             axes.plot(uses, 0 * uses, marker, color=colour, markersize=size, mew=0, label=name)
     axes.set(ylim=(-1, 1), yticks=[])
+
+
+def _rounds(axes: Axes, history: History) -> None:
+    sizes = np.diff(history.uses, prepend=0)
+    label = counted(len(sizes), "round")
+    starts = history.uses - sizes
+    axes.bar(starts, sizes, sizes, align="edge", label=label, color=look.GREEN, ec="white", lw=0.5)
 
 
 def _ejs(axes: Axes, history: History, code: Code, start: int) -> None:

@@ -5,6 +5,8 @@ from typing import Any
 
 from ejslink.terminal.output import strict
 
+OPTIONAL = ("records", "text", "file", "pids", "round_trip_us", "link")
+
 
 @dataclass(frozen=True, kw_only=True)
 class CodeReport:
@@ -16,6 +18,8 @@ class CodeReport:
     size: int = field(repr=False)
     epsilon: float
     max_length: int
+    at_limit: str = "fail"
+    prior_entropy: float | None = None
     seed: int
 
 
@@ -33,6 +37,11 @@ class Result(CodeReport):
     predicted_error: float | None
     mean_length: float | None
     mean_length_stderr: float | None
+    # Fields that are newer than the first release have defaults, which its pickles then show.
+    mean_rounds: float | None = None
+    mean_rounds_stderr: float | None = None
+    length_quantiles: dict[str, int | None] | None = None
+    lengths: dict[int, int] | None = field(default=None, repr=False)
     rate: float | None
     capacity: float
     failed_messages: list[int]
@@ -41,7 +50,7 @@ class Result(CodeReport):
     elapsed_s: float
     interrupted: bool
     transitions: list[list[int]] = field(repr=False)
-    # The rest are None, and left out of the JSON, where they do not apply.
+    # `OPTIONAL` fields are None, and left out of the JSON, where they do not apply.
     records: list[dict[str, Any]] | None = field(default=None, repr=False)
     text: str | None = None
     file: dict[str, Any] | None = None
@@ -54,7 +63,7 @@ class Result(CodeReport):
         return {
             item.name: strict(getattr(self, item.name))
             for item in fields(self)
-            if item.default is not None or getattr(self, item.name) is not None
+            if item.name not in OPTIONAL or getattr(self, item.name) is not None
         }
 
 

@@ -3,12 +3,13 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ejscode.coding.report_fields import counted, describe_code
+from ejscode.coding.report_fields import counted, describe_code, why_no_rate
 from ejscode.support.units import microseconds
 from ejslink.reports.latency import PARTS, PERCENTILES, describe_emulation
 from ejslink.terminal.output import columns, labelled, show, show_json, warn
 
 SHOWN_SYMBOLS = 8
+LEAST_FOR_TAIL = 100
 TIMINGS = {
     "round_trip": "Round trip",
     **{part: f"  {part}" for part in PARTS},
@@ -82,13 +83,27 @@ def _figures(fields: Fields) -> Rows:
     if fields["mean_length"] is None:
         return
     yield "Errors", _errors(fields)
-    error, rate, capacity = fields["mean_length_stderr"], fields["rate"], fields["capacity"]
-    spread = "" if error is None else f" ± {error:.2f}"
-    yield "Mean length", f"{fields['mean_length']:.2f}{spread} channel uses"
-    whose = (
-        "the model's " if fields.get("true_channel", fields["channel"]) != fields["channel"] else ""
-    )
-    yield "Rate", f"{rate:.4f} bits a use, {rate / capacity:.1%} of {whose}capacity {capacity:.4f}"
+    yield "Mean length", f"{_mean(fields, 'mean_length')} channel uses"
+    if fields.get("mean_rounds") not in (None, fields["mean_length"]):
+        yield "Mean rounds", f"{_mean(fields, 'mean_rounds')} round trips"
+    if fields["count"] >= LEAST_FOR_TAIL and (tail := fields.get("length_quantiles")):
+        yield "Tail", "median {p50:,}, p90 {p90:,}, p99 {p99:,}, max {max:,} uses".format(**tail)
+    rate, capacity = fields["rate"], fields["capacity"]
+    is_model = fields.get("true_channel", fields["channel"]) == fields["channel"]
+    limit = ("capacity " if is_model else "the model's capacity ") + _digits(capacity)
+    if (reason := why_no_rate(fields)) is not None:
+        yield "Rate", f"none is claimed, since {reason} ({limit})"
+    else:
+        yield "Rate", f"{_digits(rate)} bits a use, {rate / capacity:.1%} of {limit}"
+
+
+def _mean(fields: Fields, key: str) -> str:
+    error = fields[f"{key}_stderr"]
+    return f"{fields[key]:.2f}" + ("" if error is None else f" ± {error:.2f}")
+
+
+def _digits(value: float) -> str:
+    return f"{value:.4f}" if value >= 0.1 else f"{value:#.4g}"
 
 
 def _errors(fields: Fields) -> str:
@@ -114,6 +129,7 @@ def _link(fields: Fields) -> Rows:
         names = {"p50": "median", "p99": "p99", "max": "max"}
         yield "Round trip", ", ".join(f"{names[key]} {microseconds(trip[key])}" for key in names)
     faults = {"resent_rounds": "resent round", "dropped_frames": "dropped frame"}
+    faults["lost_frames"] = "lost frame"
     if seen := [counted(link[key], noun) for key, noun in faults.items() if link.get(key)]:
         yield "Faults", ", ".join(seen)
 
@@ -130,7 +146,7 @@ def _latency(fields: Fields) -> Rows:
             microseconds(1e6 * fields[f"{k}_s"]) for k in ("startup", "handshake")
         )
         yield "Start-up", f"{startup}, and {handshake} for the handshake"
-    if fields["goodput_bits_per_s"] is not None:
+    if fields["goodput_bits_per_s"] is not None and why_no_rate(fields) is None:
         speeds = fields["goodput_bits_per_s"], fields["messages_per_s"]
         yield "Goodput", "{:,.0f} bits a second, in {:,.1f} messages a second".format(*speeds)
     if fields["ratio_to_bare_ring"] is not None:
@@ -164,11 +180,12 @@ def _records(fields: Fields) -> str:
     if not (records := fields.get("records")):
         return ""
     keys = [key for key in ("sent", "decoded", "length") if key in records[0]]
+    keys += ["rounds"] if any("rounds" in record for record in records) else []
 
     def row(number: int, record: Fields) -> list[object]:
         wrong = "error" if record.get("sent", record["decoded"]) != record["decoded"] else ""
         outcome = record.get("unfinished", wrong).replace("_", " ")
-        return [number, *(record[key] for key in keys), outcome]
+        return [number, *(record.get(key, record["length"]) for key in keys), outcome]
 
     rows = (row(*numbered) for numbered in enumerate(records, fields.get("first_message", 0)))
-    return columns([["message", *keys, ""], *rows], left=len(keys))
+    return columns([["message", *keys, ""], *rows], left=keys.index("length") + 1)

@@ -38,9 +38,7 @@ class Problem:
         """The key without its seed. The letter keeps a spreadsheet from taking it for a number."""
         code = self.code
         content = [self.channel_fingerprint, self.true_fingerprint, self.scheme_identity]
-        return "k" + _digest(
-            [*content, hex(code.size), *code.numbers(with_defaults=False).values()]
-        )
+        return "k" + _digest([*content, *code.identity()])
 
     @property
     def key(self) -> str:

@@ -19,6 +19,19 @@ def alternate(rho, _):
     return np.argsort(np.argsort(-rho, kind="stable")) % 2
 
 
+def random_words(rho, channel, rng):
+    return rng.integers(channel.inputs, size=(len(rho), 5))
+
+
+def late_words(rho, channel, step, rng):
+    return alternate(rho, channel) if step < 3 else random_words(rho, channel, rng)
+
+
+def flips(inputs, rng):
+    return inputs ^ (rng.random(len(inputs)) < 0.1)
+
+
+PRIOR = np.r_[0, np.arange(300) % 70, 0, 0] ** 2
 THREE_INPUTS = "[0.7 0.2 0.1; 0.1 0.6 0.3; 0.25 0.15 0.6]"
 CODES = [
     *(
@@ -38,6 +51,16 @@ CODES = [
     {"bits": 200, "true_channel": "bsc:0.3", "max_length": 900},
     {"channel": "z:0.2", "true_channel": "bsc:0.1", "bits": 8},
     {"scheme": alternate, "size": 37},
+    {"scheme": random_words, "size": 37},
+    {"scheme": late_words, "size": 37, "channel": "z:0.3", "max_length": 20, "at_limit": "guess"},
+    *({"scheme": "blocks", "bits": bits} for bits in (1, 9, 1100)),
+    {"scheme": "blocks:0", "channel": THREE_INPUTS, "size": 3**100, "epsilon": 1e-100},
+    {"scheme": "blocks:64", "channel": "bec:0.3", "text": "héllo, 世界", "bits": 40},
+    {"scheme": "blocks", "bits": 60, "true_channel": "burst:0.05,0.2,0.05,0.4"},
+    {"scheme": "blocks", "bits": 200, "true_channel": "bsc:0.5", "max_length": 900},
+    {"scheme": "blocks", "channel": "z:0.2", "true_channel": "bsc:0.1", "bits": 30},
+    *({"scheme": scheme, "bits": 20, "true_channel": flips} for scheme in ("sed", "blocks")),
+    *({"scheme": scheme, "prior": PRIOR} for scheme in ("pm", "maxejs", alternate)),
     {"text": "héllo, 世界", "bits": 11},
 ]
 
@@ -66,7 +89,7 @@ def test_a_thousand_schedules_of_faults_give_the_fault_free_records(hundred):
         draw = random.Random(seed)
         ring = Ring(
             seed=seed,
-            scheme=draw.choice(["pm", "maxejs", "ghbz", "sed"]),
+            scheme=draw.choice(["pm", "maxejs", "ghbz", "sed", "blocks", "blocks:1"]),
             bits=draw.choice([2, 5, 9]),
             text=draw.choice([None, None, "né"]),
             true_channel=draw.choice([None, "burst:0.1,0.3,0.05,0.3"]),
@@ -87,6 +110,35 @@ def test_a_restart_in_mid_message_loses_nothing(role, lanes):
     assert 0 < len(ring.records()) < 20
     ring.restart(role)
     assert ring.run().records() == ring.simulated()
+
+
+@pytest.mark.parametrize("faults", [Faults(), Faults(0.1, 0.1, 0.1, 0.001, seed=1)])
+def test_blocks_that_do_not_fit_in_one_frame_take_turns(faults):
+    ring = Ring(scheme="blocks", channel="bsc:0.01", bits=100, count=1100, lanes=1024).run(faults)
+    assert ring.records() == ring.simulated()
+    forward = [*ring.heard[Role.CHANNEL], *ring.heard[Role.RECEIVER]]
+    assert 0.9 * frames.MAX_FORWARD_BYTES < max(map(len, forward)) <= frames.MAX_FORWARD_BYTES
+
+
+@pytest.mark.parametrize("scheme", ["blocks", late_words])
+@pytest.mark.parametrize("passed_on", [0, frames.ASKS_BLOCKS])
+def test_a_relay_that_cannot_carry_blocks_is_named(scheme, passed_on, monkeypatch):
+    monkeypatch.setattr("channel.machine.CARRIES_BLOCKS", passed_on)
+    failures = Ring(scheme=scheme, bits=4).run().failures()
+    assert "the relay cannot carry blocks" in failures[Role.RECEIVER]
+    assert set(failures) == set(Role)
+
+
+def test_a_resent_round_does_not_call_the_true_channel_again():
+    calls = []
+
+    def noting(inputs, rng):
+        calls.append(len(inputs))
+        return flips(inputs, rng)
+
+    ring = Ring(scheme="blocks", true_channel=noting, lanes=2).run(Faults(0.3, 0.3, seed=1))
+    assert len(ring.heard[Role.CHANNEL]) > len(calls) == sum(r["rounds"] for r in ring.records())
+    assert sum(calls) == sum(record["length"] for record in ring.records())
 
 
 @pytest.mark.parametrize("rounds", [0, 10])

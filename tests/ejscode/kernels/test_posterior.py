@@ -24,9 +24,9 @@ def follow(code, random):
     while stepper.status == Status.OPEN:
         assert oracle.residual(rho) > code.epsilon
         gamma = stepper.encoding_function()
-        assert stepper.send() == gamma[message]
+        assert stepper.inputs() == [gamma[message]]
         output = random.choice(code.channel.outputs, p=matrix[gamma[message]])
-        stepper.receive(output)
+        stepper.receive([output])
         rho = oracle.update(rho, gamma, matrix, output)
         # Below 1e-290 a message counts as ruled out.
         np.testing.assert_allclose(stepper.rho(), rho, rtol=1e-10, atol=1e-280)
@@ -74,7 +74,7 @@ def test_the_first_last_and_middle_messages_of_a_large_set_arrive(scheme, size):
     for message in (0, size // 3, size - 1):
         stepper.begin(0, message)
         while stepper.status == Status.OPEN:
-            stepper.receive(stepper.send() ^ (random.random() < 0.02))
+            stepper.receive([stepper.inputs()[0] ^ (random.random() < 0.02)])
         assert (stepper.status, stepper.decision()) == (Status.DECODED, message)
 
 

@@ -48,7 +48,7 @@ def test_the_shared_draws_have_the_listed_chances():
     stepper = loaded("qsc:3,0.2", "pm", rho)
     for number in range(2000):
         stepper.begin(number)
-        stepper.receive(0)
+        stepper.receive([0])
         seen[int(stepper.encoding_function()[0])] += 1
     # After one output 0 the first message holds 0.8, over cuts at 1/3 and 2/3.
     for symbol, chance in enumerate([5 / 12, 5 / 12, 2 / 12]):
