@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections import deque
 from collections.abc import Callable
 from typing import Any
 
@@ -49,7 +50,8 @@ class ReceiverService(Service):
         self.tally = Tally()
         self._measure_at = 1
         self._lost_pings = self._views = 0
-        self._viewed_at, self._view_every = -math.inf, VIEW_SECONDS
+        self._viewed_at = self._round_viewed_at = -math.inf
+        self._view_every, self._view_costs = VIEW_SECONDS, deque[float](maxlen=3)
 
     def run(self) -> None:
         try:
@@ -92,9 +94,12 @@ class ReceiverService(Service):
     def _reply(self, data: bytes) -> None:
         if len(self._receiver.meter.rounds) >= self._measure_at:
             self._measure()
+        # Read the clock first: sending can cost this process its core, and the next round its view.
+        now = time.perf_counter() if VIEW in self._listeners else None
         self._send(data)
-        if VIEW in self._listeners and time.perf_counter() - self._viewed_at >= self._view_every:
-            self._show(time.perf_counter())
+        if now is not None and now - self._round_viewed_at >= self._view_every:
+            self._round_viewed_at = now
+            self._show(now)
 
     def _time_bare_ring(self) -> None:
         meter, send, receive = self._receiver.meter, self._outbox.send, self._inbox.receive
@@ -121,4 +126,6 @@ class ReceiverService(Service):
         began = time.thread_time()
         self._outbox.send(pack(View(self._views, describe(self._receiver, self.tally))))
         self._views, self._viewed_at = self._views + 1, now
-        self._view_every = max(VIEW_SECONDS, (time.thread_time() - began) / VIEW_SHARE)
+        # One slow view, as on a busy machine, does not put off the next.
+        self._view_costs.append(time.thread_time() - began)
+        self._view_every = max(VIEW_SECONDS, min(self._view_costs) / VIEW_SHARE)

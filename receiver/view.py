@@ -27,6 +27,7 @@ def describe(receiver: Receiver, tally: Tally) -> dict[str, Any]:
         "size": hex(code.size),
         "epsilon": code.epsilon,
         "capacity": code.derived.capacity,
+        **({} if code.prior is None else {"prior_entropy": code.information}),
         "lanes": receiver.settings.lanes,
         "count": delivery.count,
         "done": delivery.done,
@@ -45,6 +46,7 @@ def _oldest_message(receiver: Receiver) -> dict[str, Any] | None:
     entropy, leaders = inspection.glance(engine, lane, LEADERS)
     return {
         **{name: heads[lane][name].item() for name in ("number", "step", "residual", "epsilon")},
+        **({"rounds": int(heads[lane]["rounds"])} if receiver.settings.blocks else {}),
         "entropy": entropy,
         "leaders": [
             {"first": to_hex(first, size), "count": hex(count), "log2_probability": logarithm}

@@ -43,7 +43,7 @@ def kept_kernels() -> dict[str, Path | None]:
 
 
 def _kernel_names() -> list[str]:
-    names = [scheme.function for scheme in SCHEMES.values()]
+    names = [".".join(scheme.path.split(".")[-2:]) for scheme in SCHEMES.values()]
     for found in pkgutil.iter_modules(kernels.__path__):
         module = importlib.import_module(f"{kernels.__name__}.{found.name}")
         names += [
@@ -73,7 +73,7 @@ def _simulate() -> None:
 
 def _step() -> None:
     stepper = Stepper(_tiny_code(_own_input))
-    stepper.receive(stepper.send())
+    stepper.receive(stepper.inputs())
     stepper.decision()
 
 

@@ -89,13 +89,12 @@ def latency(
     from ejslink.launcher.plans import plan_latency, save_latency
 
     session = plan_latency(output, given)
-
-    def measure() -> Result:
-        result = _so_far(lambda: _with_progress(session, "messages"))
+    result = _so_far(lambda: _with_progress(session, "messages"))
+    try:
+        _report(session.collector, lambda: result, json)
+    finally:
+        # Second, so that a full disk does not lose the measurement.
         save_latency(result, output)
-        return result
-
-    _report(session.collector, measure, json)
 
 
 def _with_progress(session: "Session", unit: str) -> Result:

@@ -14,6 +14,7 @@ from protocol.transport.keys import OBSERVER, generate, role_keys
 from protocol.transport.sockets import Outbox
 from tests.commands import ejslink as command
 from tests.commands import strict_json
+from tests.hiding import starting_with
 from tests.processes import wait_until
 from tests.views import HOSTILE, view_state
 
@@ -125,8 +126,34 @@ def test_a_stalled_observer_neither_stops_nor_changes_a_session(lab, monkeypatch
     awake.ends()
 
 
+# What a busy machine does to a receiver: it loses its core as it sends, and a view costs more.
+UNDER_LOAD = """
+import itertools, sys, time
+if "receiver" in sys.orig_argv:
+    import zmq
+    from protocol.frames import RING, prefix
+    from receiver import view
+
+    send, describe = zmq.Socket.send, view.describe
+    sends, views = itertools.count(), itertools.count()
+
+    def send_and_stall(socket, data, *more, **options):
+        send(socket, data, *more, **options)
+        time.sleep(0.11 * (data.startswith(prefix(RING)) and next(sends) % 2))
+
+    def describe_slowly(*arguments):
+        until = time.thread_time() + 0.005 * (next(views) % 3 == 2)
+        while time.thread_time() < until:
+            pass
+        return describe(*arguments)
+
+    zmq.Socket.send, view.describe = send_and_stall, describe_slowly
+"""
+
+
 def test_run_with_watch_shows_the_steps_and_reports_as_usual(lab):
-    run = lab.start("run", "--watch", "--bits", 2, "--epsilon", 0.1, "--seed", 1, "--json")
+    code = "--bits", 2, "--epsilon", 0.1, "--seed", 1
+    run = lab.start("run", "--watch", *code, "--json", env=starting_with(UNDER_LOAD, lab.folder))
     report = run.json()
     expected = ejslink.simulate(bits=2, epsilon=0.1, seed=1, count=3)
     assert (report["count"], report["mean_length"]) == (3, expected.mean_length)
@@ -134,7 +161,8 @@ def test_run_with_watch_shows_the_steps_and_reports_as_usual(lab):
     assert report["round_trip_us"]["p50"] > 100_000
     last = expected.records[-1]
     assert f"message 2: {last['decoded']} after {last['length']} uses" in run.stderr
-    assert "message 2 step 1: entropy" in run.stderr
+    for step in range(last["length"]):
+        assert f"message 2 step {step}: entropy" in run.stderr
     assert run.stderr.endswith("The session ended after 3 messages.\n")
 
 
