@@ -53,6 +53,8 @@ def pour(
             loads[symbol] += taken * weight
             placed += taken
             if overfull and weight > BALANCE * level:
+                if placed < units and _takes_an_empty_input(weight, level, shares, loads):
+                    continue
                 level = _level(_mass_from(runs, run, placed), shares, loads)
                 start, gap, margin = 0, 0.0, np.inf
     return used
@@ -86,6 +88,18 @@ def _emptiest(level: float, shares: Floats, loads: Floats) -> tuple[int, float]:
             else:
                 after = max(after, room)
     return best, max(np.nextafter(before, np.inf), after)
+
+
+@inlined
+def _takes_an_empty_input(weight: float, level: float, shares: Floats, loads: Floats) -> bool:
+    """Whether a message goes to the first empty input at this level and at any lower one.
+
+    The new level, which takes a pass over all the runs, can then wait.
+    """
+    for symbol in range(len(shares)):
+        if shares[symbol] != shares[0]:
+            return False
+    return bool(weight > 1.001 * level * shares[0] and loads[len(loads) - 1] == 0.0)
 
 
 @inlined
