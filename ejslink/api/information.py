@@ -7,10 +7,12 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple, Unpack
 
 from ejscode.channels.channel import Channel
+from ejscode.coding.advice import RECOMMENDED, length_notes
 from ejscode.coding.catalogue import SCHEMES, Scheme
 from ejscode.coding.code import confirmation_threshold, read_model
 from ejscode.coding.report_fields import bits_in, counted, describe_code
-from ejscode.settings.code import CHANNEL, EPSILON, CodeSettings
+from ejscode.settings.code import CHANNEL, EPSILON, SCHEME, CodeSettings
+from ejscode.support.textfile import printable
 from ejscode.theory import bounds
 from ejslink.api.keywords import ReadingKeywords, Real, Whole, arguments, public
 from ejslink.settings import INFO
@@ -65,6 +67,10 @@ class Info:
     reliability_function: list[dict[str, float | None]]
     schemes: dict[str, dict[str, str | None]]
     notes: list[str]
+    # Objects pickled by the first release lack these, and fall back on the defaults.
+    recommended_scheme: str | None = None
+    input_labels: list[str] | None = None
+    output_labels: list[str] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints, with None for what is infinite."""
@@ -114,7 +120,10 @@ def describe(settings: CodeSettings) -> Info:
         },
         reliability_function=_reliability_function(model),
         schemes={name: _standing(scheme, model, size, epsilon) for name, scheme in SCHEMES.items()},
-        notes=list(model.notes),
+        notes=[*model.notes, *length_notes(SCHEME, model, size, epsilon)],
+        recommended_scheme=RECOMMENDED if model.capacity > 0 else None,
+        input_labels=None if model.input_labels is None else list(model.input_labels),
+        output_labels=None if model.output_labels is None else list(model.output_labels),
     )
 
 
@@ -162,7 +171,7 @@ def _standing(scheme: Scheme, channel: Channel, size: int, epsilon: float) -> di
     }
 
 
-SHOWN_INPUTS, SHOWN_OUTPUTS = 8, 8
+SHOWN_INPUTS, SHOWN_OUTPUTS, LABEL_WIDTH = 8, 8, 16
 Rows = Iterator[tuple[str, str]]
 
 
@@ -174,7 +183,10 @@ def summarise_info(found: Info) -> str:
         _section("Error exponent in bits a use, as messages grow long", _exponents(found)),
         _section("Schemes, and the tests that they are proven to pass here", _schemes(found)),
     )
-    return "\n\n".join(sections)
+    advice = (
+        f"For the shortest messages, one symbol a round, use --scheme {found.recommended_scheme}."
+    )
+    return "\n\n".join([*sections, advice] if found.recommended_scheme else sections)
 
 
 def _section(heading: str, body: str) -> str:
@@ -184,7 +196,7 @@ def _section(heading: str, body: str) -> str:
 def _constants(found: Info) -> Rows:
     shape = f"{counted(len(found.matrix), 'input')}, {counted(len(found.matrix[0]), 'output')}"
     yield "Channel", f"{found.channel}: {shape}"
-    yield "Matrix", _matrix(found.matrix)
+    yield "Matrix", _matrix(found)
     yield "Symmetry", found.symmetry or "none that a scheme's proof uses"
     gap = f"a lower bound, within {found.capacity_gap:.0e}" if found.capacity_gap else "gap 0"
     yield "Capacity C", f"{found.capacity:.6g} bits a use ({gap})"
@@ -199,12 +211,23 @@ def _constants(found: Info) -> Rows:
     yield "Dispersion V", f"{found.dispersion:.6g} bits² a use"
 
 
-def _matrix(matrix: list[list[float]]) -> str:
+def _matrix(found: Info) -> str:
+    matrix = found.matrix
     corner = [row[:SHOWN_OUTPUTS] for row in matrix[:SHOWN_INPUTS]]
-    heading = ["", *(f"y={output}" for output in range(len(corner[0])))]
-    rows = ([f"x={x}", *(f"{entry:.6g}" for entry in row)] for x, row in enumerate(corner))
+    heading = ["", *(_heading("y", y, found.output_labels) for y in range(len(corner[0])))]
+    rows = (
+        [_heading("x", x, found.input_labels), *(f"{entry:.6g}" for entry in row)]
+        for x, row in enumerate(corner)
+    )
     table = columns([heading, *rows])
     return table if corner == matrix else f"{table}\nThis is one corner; --json lists every entry."
+
+
+def _heading(letter: str, symbol: int, labels: list[str] | None) -> str:
+    """Results name a symbol by its number, so the number stays beside the label."""
+    if labels is None or labels[symbol] in ("", str(symbol)):
+        return f"{letter}={symbol}"
+    return f"{letter}={symbol} ({printable(labels[symbol], LABEL_WIDTH)})"
 
 
 def _bounds(found: Info) -> str:

@@ -80,3 +80,25 @@ def test_extreme_settings_give_a_short_summary(channel):
 def test_bad_input_is_refused(arguments):
     with pytest.raises(ejslink.InputError):
         ejslink.info(**arguments)
+
+
+def test_info_names_the_scheme_to_use_and_warns_of_a_long_default():
+    clean, noisy, useless = (
+        ejslink.info(spec, bits=8) for spec in ("biawgn:10,8", "bsc:0.11", "bsc:0.5")
+    )
+    assert clean.to_dict()["recommended_scheme"] == noisy.recommended_scheme == "lookahead"
+    assert "use --scheme lookahead" in summarise_info(noisy)
+    assert ("over 10% longer" in clean.notes[0], noisy.notes) == (True, [])
+    assert useless.recommended_scheme is None
+    assert "--scheme" not in summarise_info(useless)
+
+
+def test_labels_head_the_matrix_as_plain_text():
+    labels = {"input_labels": ["cat", "a\nb\x1b[31m"], "output_labels": ["0", "long" * 50]}
+    found = ejslink.info(ejslink.Channel([[0.9, 0.1], [0.2, 0.8]], **labels))
+    assert labels.items() <= found.to_dict().items()
+    text = summarise_info(found)
+    assert "y=0  y=1 (longlonglonglon…)" in text
+    assert "x=0 (cat)" in text
+    assert r"x=1 (a\nb\x1b[31m)" in text
+    assert ejslink.info().to_dict()["input_labels"] is None
