@@ -12,7 +12,6 @@ from ejscode.support.errors import LinkError
 from ejslink.watching.displays import Display, Lines
 from ejslink.watching.finding import is_listening, newest_session
 from ejslink.watching.observer import SLICE_MS, Observer, Sighting
-from ejslink.watching.state import is_blocks
 from protocol.ring import Role
 from protocol.transport.addresses import launched_broadcasts
 from protocol.transport.keys import Keys
@@ -110,11 +109,11 @@ def slow_down(session: "Session") -> None:
     link, code = session.link, session.collector.experiment.code
     if link.forward.symbol_rate < math.inf:
         return
-    if is_blocks(code.scheme):
+    if code.is_blocks:
         delay = max(link.forward.delay, BLOCK_ROUND_SECONDS - link.backward.delay)
         session.link = replace(link, forward=replace(link.forward, delay=delay))
     else:
-        pace = max(SLOW_SYMBOL_RATE, code.bits / code.derived.capacity / MESSAGE_SECONDS)
+        pace = max(SLOW_SYMBOL_RATE, code.information / code.derived.capacity / MESSAGE_SECONDS)
         session.link = replace(link, forward=replace(link.forward, symbol_rate=pace * link.lanes))
 
 

@@ -61,7 +61,10 @@ def _leaders(state: State, width: int) -> list[tuple[int, Text]]:
 
     height = 1 if state.is_blocks else LEADER_ROWS
     leaders = state.message.leaders[:height] if state.message else ()
-    telling = words.telling_digits(leaders, state.size, most)
+    if state.is_blocks:
+        telling = [words.digits(leader.first, state.size, most) for leader in leaders]
+    else:
+        telling = words.telling_digits(leaders, state.size, most)
     rows = [row(leader, telling[at], RIVAL if at else LEADER) for at, leader in enumerate(leaders)]
     rows += [Text() for _ in range(height - len(rows))]
     if state.is_blocks:

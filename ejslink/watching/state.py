@@ -71,7 +71,7 @@ class State:
     @property
     def is_blocks(self) -> bool:
         """The scheme `blocks` knows one leader, and only an estimate of the entropy."""
-        return is_blocks(self.scheme)
+        return self.scheme.partition(":")[0] == "blocks"
 
     @property
     def information(self) -> float:
@@ -94,10 +94,6 @@ class State:
         start = -math.log2(self.size - 1)
         goal = math.log2(1 - message.epsilon) - math.log2(message.epsilon)
         return min(max((odds - start) / max(goal - start, TINY), 0.0), 1.0)
-
-
-def is_blocks(scheme: str) -> bool:
-    return scheme.partition(":")[0] == "blocks"
 
 
 class _Fields:

@@ -71,6 +71,7 @@ def test_a_value_out_of_range_is_refused(changes):
     [
         {"bits": 16, "count": 36, "lanes": 2, "scheme": "pm"},
         {"bits": 1100, "count": 1, "feedback": "symbol", "channel": "bsc:0.01"},
+        {"bits": 64, "count": 20, "scheme": "blocks:8"},
         {"size": 3, "count": 20, "epsilon": 0.49},
         {"bits": 8, "channel": "z:0.3", "epsilon": 1e-100, "max_length": 12},
     ],
