@@ -10,7 +10,8 @@ import { Publisher, Subscriber } from "zeromq";
 const VERSION = 1;
 const INPUTS = 2, OUTPUTS = 2;
 const RING_PREFIX = Buffer.from("93a472696e67", "hex");
-const ROW_BYTES = 16, SYMBOL_AT = 12, IDLE = -1n, MAX_LANES = 1024;
+const ROW_BYTES = 16, SYMBOL_AT = 12, IDLE = -1n, MAX_LANES = 1024, MAX_STEP = 2 ** 31 - 1;
+const ASKS_BLOCKS = 1, CARRIES_BLOCKS = 2;
 const KEPT_EPOCHS = 16;
 const TICK_MS = 50, WAIT_MS = 250, SILENCE_MS = 1000, CLOSE_MS = 2000;
 
@@ -18,9 +19,11 @@ const isCount = (value) => Number.isSafeInteger(value) && value >= 0;
 const isBytes = (value) => value instanceof Uint8Array;
 const oneOf = (...choices) => (value) => choices.includes(value);
 const isRole = oneOf("transmitter", "channel", "receiver");
+const isAbsentOrCount = (value) => value === undefined || isCount(value);
 const FIELDS = new Map([
-  ["ready", [isCount, isCount, isCount]],
+  ["ready", [isCount, isCount, isCount, isAbsentOrCount]],
   ["inputs", [isCount, isCount, isBytes, isCount, isCount, isCount]],
+  ["input_blocks", [isCount, isCount, isBytes, isBytes, isCount, isCount, isCount]],
   ["join", [isCount]],
   ["wait", [isRole, oneOf("silent", "version", "alphabets", "payload", "scheme")]],
   ["close", [isCount, isRole, oneOf("done", "unverified", "overrun", "mismatch", "failed"), oneOf(1, 2)]],
@@ -32,29 +35,48 @@ function corrupt(x) {
   return Math.random() < crossover ? 1 - x : x;
 }
 
-/** A frame's body as [kind, ...fields], or null if it is to be dropped. */
+/** A frame's body as [kind, ...fields], without any fields that we do not know, or null to drop it. */
 function read(bytes) {
   try {
     const [topic, version, body] = decode(bytes);
-    const checks = FIELDS.get(body[0]);
-    const valid = topic === "ring" && version === VERSION && checks.every((is, at) => is(body[at + 1]));
-    return valid ? body : null;
+    const checks = Array.isArray(body) && FIELDS.get(body[0]);
+    const valid = topic === "ring" && version === VERSION && checks && checks.every((is, at) => is(body[at + 1]));
+    return valid ? body.slice(0, checks.length + 1) : null;
   } catch {
     return null;
   }
 }
 
-/** The rows with y in place of x, or null if any row is out of range. */
-function passThrough(inputs) {
-  const rows = Buffer.from(inputs), lanes = rows.length / ROW_BYTES, busy = [];
-  if (!Number.isInteger(lanes) || lanes < 1 || lanes > MAX_LANES) return null;
+/** Each lane's row, or null if any is out of range. `value` is its symbol, or its count of them. */
+function readLanes(rows) {
+  const count = rows.length / ROW_BYTES;
+  if (!Number.isInteger(count) || count < 1 || count > MAX_LANES) return null;
+  const lanes = [];
   for (let at = 0; at < rows.length; at += ROW_BYTES) {
-    const number = rows.readBigInt64LE(at), x = rows.readInt32LE(at + SYMBOL_AT);
-    if (number < IDLE || rows.readInt32LE(at + 8) < 0 || x < 0 || x >= INPUTS) return null;
-    if (number !== IDLE) busy.push(at + SYMBOL_AT);
+    const number = rows.readBigInt64LE(at), step = rows.readInt32LE(at + 8), value = rows.readInt32LE(at + SYMBOL_AT);
+    if (number < IDLE || step < 0 || value < 0) return null;
+    lanes.push({ at, idle: number === IDLE, step, value });
   }
-  for (const at of busy) rows.writeInt32LE(corrupt(rows.readInt32LE(at)), at);
-  return rows;
+  return lanes;
+}
+
+/** The `bin` field of `outputs`, with y in place of x, or null if the round is to be dropped. */
+function passSymbols(rows) {
+  const lanes = readLanes(rows);
+  if (!lanes || lanes.some(({ value }) => value >= INPUTS)) return null;
+  for (const { at, idle, value } of lanes) if (!idle) rows.writeInt32LE(corrupt(value), at + SYMBOL_AT);
+  return [rows];
+}
+
+/** The same for the two `bin` fields of `output_blocks`. */
+function passBlocks(rows, symbols) {
+  const lanes = readLanes(rows);
+  if (!lanes || lanes.some(({ idle, step, value }) => value > (idle ? 0 : MAX_STEP - step))) return null;
+  if (2 * lanes.reduce((sum, { value }) => sum + value, 0) !== symbols.length) return null;
+  const inputs = Array.from({ length: symbols.length / 2 }, (_, k) => symbols.readUInt16LE(2 * k));
+  if (inputs.some((x) => x >= INPUTS)) return null;
+  inputs.forEach((x, k) => symbols.writeUInt16LE(corrupt(x), 2 * k));
+  return [rows, symbols];
 }
 
 /** The states, without I/O. `receive` and `tick` return a body to send, or null. */
@@ -80,29 +102,31 @@ class Relay {
     this.heardAt = now;
     if (kind === "close") return this.onClose(body, now);
     if (this.closing) return null;
-    if (kind === "inputs") return this.onInputs(fields, now);
-    if (kind === "ready") return this.onReady(body);
-    if (kind === "wait") this.told = body;
+    if (kind === "inputs") return this.onRound(fields, passSymbols, "outputs", now);
+    if (kind === "input_blocks") return this.onRound(fields, passBlocks, "output_blocks", now);
+    if (kind === "ready") return this.onReady(fields);
+    // A `wait` is not passed on. We keep it for our own, and a complaint outranks mere silence.
+    if (kind === "wait" && !(this.complaint() && body[2] === "silent")) this.told = body;
     return kind === "join" ? body : null;
   }
 
-  onReady(body) {
-    const [, epoch, inputs, outputs] = body;
+  onReady([epoch, inputs, outputs, blocks]) {
     if (inputs !== INPUTS || outputs !== OUTPUTS) return this.refuse();
     this.enter(epoch);
-    return body;
+    return ["ready", epoch, inputs, outputs, ...(blocks === ASKS_BLOCKS ? [CARRIES_BLOCKS] : [])];
   }
 
-  onInputs([epoch, round, rows, inputs, outputs, encodingNs], now) {
+  onRound([epoch, round, ...rest], pass, answerKind, now) {
+    const bins = rest.slice(0, -3), [inputs, outputs, encodingNs] = rest.slice(-3);
     if (inputs !== INPUTS || outputs !== OUTPUTS) return this.refuse();
     // A resent round gets the same answer, so that no symbol is drawn twice.
     if (epoch === this.epoch && round <= this.round) return round === this.round ? this.answer : null;
-    const received = passThrough(rows);
+    const received = pass(...bins.map((bin) => Buffer.from(bin)));
     if (!received) return null;
     const relayNs = encodingNs ? Math.round(1e6 * (performance.now() - now)) : 0;
     this.enter(epoch);
     Object.assign(this, { round, progressAt: now, told: null });
-    return (this.answer = ["outputs", epoch, round, received, encodingNs, relayNs]);
+    return (this.answer = [answerKind, epoch, round, ...received, encodingNs, relayNs]);
   }
 
   onClose(body, now) {
@@ -135,8 +159,12 @@ class Relay {
     return this.blame(now);
   }
 
+  complaint() {
+    return this.told !== null && this.told[2] !== "silent";
+  }
+
   blame(now) {
-    if (now - this.heardAt >= SILENCE_MS) return ["wait", "transmitter", "silent"];
+    if (now - this.heardAt >= SILENCE_MS && !this.complaint()) return ["wait", "transmitter", "silent"];
     return this.told ?? ["wait", "receiver", "silent"];
   }
 }

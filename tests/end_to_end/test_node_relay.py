@@ -1,13 +1,16 @@
 """The relay in examples/node-relay, between our own transmitter and receiver."""
 
 import random
+import re
 import shutil
 import sys
 from pathlib import Path
 
 import pytest
 
+from ejslink.conformance.rules import RULES
 from protocol.ring import Role
+from tests.commands import ejslink
 from tests.processes import Process, wait_for_growth
 from tests.requirements import require
 
@@ -15,15 +18,20 @@ EXAMPLE = Path(__file__).parents[2] / "examples" / "node-relay"
 
 
 @pytest.fixture
-def start(lab):
+def node():
     require(shutil.which("node"), "Node.js is not installed")
     require((EXAMPLE / "node_modules").is_dir(), "run `npm install` in examples/node-relay")
+    return ["node", EXAMPLE / "relay.mjs"]
+
+
+@pytest.fixture
+def start(node, lab):
     started = []
 
     def start(role, *arguments):
         command = [sys.executable, "-P", "-m", role, "--json"]
         if role == Role.CHANNEL:
-            command = ["node", EXAMPLE / "relay.mjs"]
+            command = node
         wiring = "--bind", lab.addresses[role], "--connect", lab.addresses[role.upstream]
         started.append(Process([*command, *wiring, *arguments], lab.folder))
         return started[-1]
@@ -53,9 +61,27 @@ def test_a_file_crosses_the_relay_though_it_is_killed_and_rounds_are_lost(lab, s
     assert 0.3 < received["rate"] < received["capacity"]
 
 
+def test_blocks_cross_the_relay(start):
+    relay, transmitter = start(Role.CHANNEL), start(Role.TRANSMITTER)
+    code = "--scheme", "blocks", "--bits", 256, "--epsilon", 1e-12
+    received = start(Role.RECEIVER, *code, "--count", 6, "--lanes", 4).json()
+    sent = transmitter.json()
+    assert relay.ends().stderr == ""
+    assert received["link"]["dropped_frames"] == sent["link"]["dropped_frames"] == 0
+    assert received["mean_rounds"] < received["mean_length"] / 5
+    # Without noise the rate would be far above this range.
+    assert 0.25 < received["rate"] < 0.6
+
+
 def test_the_relay_refuses_other_alphabets_and_the_receiver_says_so(start):
     relay = start(Role.CHANNEL)
     start(Role.TRANSMITTER)
     receiver = start(Role.RECEIVER, "--channel", "bec:0.3")
     assert "not binary" in relay.ends(1).stderr
     receiver.says("has other alphabets")
+
+
+def test_the_relay_keeps_every_rule_and_carries_blocks(node):
+    shown = ejslink("check-relay", "--", *node, "--bind", "{bind}", "--connect", "{connect}").stdout
+    assert re.search(r"Carries blocks +yes", shown)
+    assert shown.endswith(f"All {len(RULES)} rules held.\n")

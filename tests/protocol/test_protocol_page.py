@@ -9,8 +9,11 @@ import msgpack
 import numpy as np
 import pytest
 
+from channel.machine import Relay
+from ejscode.channels.true_channel import as_true_channel
 from ejscode.coding.tally import Tally
 from ejscode.kernels import state as layout
+from ejslink.conformance import trials
 from ejslink.settings import ROLE_TIMEOUT
 from ejslink.watching.observer import MAX_VIEW_BYTES
 from protocol import frames, machine
@@ -24,6 +27,7 @@ from tests.ring import Ring
 PAGE = (Path(__file__).parents[2] / "docs" / "protocol.md").read_text(encoding="utf-8")
 SESSION = {"seed": 1, "count": 1, "scheme": "sed", "bits": 1, "epsilon": 0.02}
 TYPES = {int: "int", bytes: "bin", str: "str", dict: "map"}
+KINDS = {kind.__struct_config__.tag: kind for kind in frames.Frame.__args__}
 
 
 def blocks(language):
@@ -38,8 +42,8 @@ def table(heading):
 
 
 def examples(block):
-    """Each example's body and its bytes."""
-    found = re.findall(r"(\[.*?\])\n((?: {4}[0-9a-f ]+\n)+)", block, re.S)
+    """Each example's body, and its bytes if they are given."""
+    found = re.findall(r"(\[.*?\])\n((?: {4}[0-9a-f ]+\n)*)", block, re.S)
     assert "".join(f"{body}\n{digits}" for body, digits in found) == block
     return [(read_body(body), bytes.fromhex(digits)) for body, digits in found]
 
@@ -55,16 +59,34 @@ def rounded(value):
 
 @pytest.mark.parametrize(("body", "data"), [e for block in blocks("text") for e in examples(block)])
 def test_an_example_has_the_bytes_that_the_code_gives_its_body(body, data):
-    frame = getattr(frames, body[0].title())(*body[1:])
-    assert frames.pack(frame) == data == msgpack.packb(["ring", 1, body])
-    assert frames.unpack(data) == frame
+    frame, packed = KINDS[body[0]](*body[1:]), msgpack.packb(["ring", 1, body])
+    assert frames.pack(frame) == packed
+    assert data in (packed, b"")
+    assert frames.unpack(packed) == frame
 
 
 def test_the_example_session_is_what_the_roles_say():
     fed_back, inputs, outputs = Ring(**SESSION).run().heard.values()
     rounds = zip(fed_back[1:-2], inputs[1:-2], outputs[1:-1], strict=True)
     said = [inputs[0], *(frame for trio in rounds for frame in trio), *fed_back[-2:]]
-    assert [data for _, data in examples(blocks("text")[0])] == said
+    assert [msgpack.packb(["ring", 1, body]) for body, _ in examples(blocks("text")[0])] == said
+
+
+def test_our_relay_answers_the_example_block_as_shown():
+    *_, ready, sent, answer = [body for body, _ in examples(blocks("text")[1])]
+    always_one = as_true_channel("[0 1; 0 1]")
+    relay = Relay(always_one, key=1, timeout=60, clock=lambda: 0.0)
+    for given, expected in (([*ready[:4], 1], ready), (sent, answer)):
+        reply = relay.receive(msgpack.packb(["ring", 1, given]), 0.0)
+        assert msgpack.unpackb(reply) == ["ring", 1, expected]
+
+
+def test_the_limits_are_as_stated():
+    text = " ".join(PAGE.split())
+    block, frame = layout.MAX_BLOCK, layout.FRAME_SYMBOLS
+    assert f"at most {block:,} symbols and a frame at most {frame:,}" in text
+    assert (block, frame) == (trials.LARGEST_BLOCK, trials.MOST_SYMBOLS)
+    assert text.count(f"the last {machine.REMEMBERED_EPOCHS} ") == 2
 
 
 def test_the_settings_and_the_view_are_those_of_the_example_session():
@@ -81,13 +103,19 @@ def test_every_kind_is_listed_with_its_fields():
         hints = [(name, get_type_hints(kind)[name]) for name in kind.__struct_fields__]
         return ", ".join(f"{name} {TYPES[get_origin(hint) or hint]}" for name, hint in hints)
 
-    expected = {kind.__name__.lower(): fields(kind) or "none" for kind in frames.Frame.__args__}
-    assert {row[0]: row[1] for row in table("kind")} == expected
+    listed = {row[0]: row[1] for row in table("kind")}
+    listed["ready"] = listed["ready"].replace("[blocks int]", "blocks int")
+    listed["block_feedback"] = listed["block_feedback"].replace(
+        "the fields of feedback", listed["feedback"]
+    )
+    assert listed == {name: fields(kind) or "none" for name, kind in KINDS.items()}
 
 
 def test_the_packed_rows_have_the_listed_layouts():
-    dtypes = layout.SYMBOL, layout.FEEDBACK, layout.EXTENT, layout.RUN, layout.OUTCOME
+    dtypes = layout.SYMBOL, layout.BLOCK, layout.FEEDBACK, layout.EXTENT, layout.RUN, layout.OUTCOME
     for (_, size, listed), dtype in zip(table("field"), dtypes, strict=True):
+        # NumPy has no integer of three bytes.
+        listed = listed.replace("rounds u24", "rounds_low u8, rounds_high u16")
         columns = re.findall(r"(\w+) ([iuf])(\d+)", listed)
         assert (
             np.dtype([(name, f"<{kind}{int(bits) // 8}") for name, kind, bits in columns]) == dtype

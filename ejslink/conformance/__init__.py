@@ -1,0 +1,1 @@
+"""`ejslink check-relay`: testing a relay, in any language, against docs/protocol.md."""
