@@ -19,7 +19,7 @@ from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 from types import FunctionType
-from typing import Any, Generic, NamedTuple, ParamSpec, TypeVar, cast
+from typing import Any, ClassVar, Generic, NamedTuple, ParamSpec, TypeVar, cast
 
 import llvmlite
 import numba
@@ -53,7 +53,8 @@ PRIVATE_PARTS = {
     "codegen:JITCPUCodegen": "_function_pass_manager _module_pass_manager magic_tuple",
     "compiler:CompileResult": "_rebuild _reduce",
     "codegen:CPUCodegen": "_check_llvm_bugs",
-    "compiler:Compiler": "compile_extra",
+    "compiler:Compiler": "compile_extra define_pipelines",
+    "compiler_machinery:CompilerPass": "name",
     "compiler:Flags": "no_compile",
     "compiler_lock": "global_compiler_lock",
     "cpu:CPUTargetOptions": "_nrt no_cfunc_wrapper no_cpython_wrapper",
@@ -67,6 +68,8 @@ CODE_SETTINGS = (
     *("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "DEBUGINFO_DEFAULT", "EXTEND_VARIABLE_LIFETIMES"),
     *("DEBUG_JIT", "DEBUG_NRT", "LLVM_REFPRUNE_PASS", "LLVM_REFPRUNE_FLAGS"),
 )
+# These serve closures, whole-array expressions and the freeing of memory. Kernels have none.
+IDLE_PASSES = {"inline_closure_likes", "nopython_rewrites", "ir_legalization"}
 TOO_EARLY = "an address was called before its side_by_side block had ended"
 CANNOT_COMPILE = "the kernels must be compiled, and that failed. Unset NUMBA_DISABLE_JIT."
 
@@ -399,7 +402,36 @@ def _definitions(module: Any) -> list[Any]:
     return [value for value in values if not value.is_declaration]
 
 
-class _PartCompiler(_private("compiler:Compiler")):  # type: ignore[misc]
+class _Typing:
+    """numba's typing context, which here works out the type of each kind of call only once."""
+
+    calls: ClassVar[dict[object, Any]] = {}
+
+    def __init__(self, context: Any) -> None:
+        self._context = context
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._context, name)
+
+    def resolve_function_type(self, function: Any, given: Any, named: Any) -> Any:
+        call = function, tuple(given), tuple(dict(named).items())
+        if call not in self.calls:
+            self.calls[call] = self._context.resolve_function_type(function, given, named)
+        return self.calls[call]
+
+
+class _Compiler(_private("compiler:Compiler")):  # type: ignore[misc]
+    def define_pipelines(self) -> Any:
+        self.state.typingctx = _Typing(self.state.typingctx)
+        pipelines = super().define_pipelines()
+        for pipeline in pipelines:
+            pipeline.passes = [
+                step for step in pipeline.passes if step[0].name() not in IDLE_PASSES
+            ]
+        return pipelines
+
+
+class _PartCompiler(_Compiler):
     def compile_extra(self, function: Any) -> Any:
         def entry_point(*_: object) -> None:
             raise TypeError(f"only another kernel can call {function.__name__}")
@@ -412,8 +444,10 @@ class _PartCompiler(_private("compiler:Compiler")):  # type: ignore[misc]
         return built._replace(entry_point=entry_point)
 
 
-class _WholeCompiler(_private("compiler:Compiler")):  # type: ignore[misc]
+class _WholeCompiler(_Compiler):
     def compile_extra(self, function: Any) -> Any:
+        # Since the last kernel, a user's code may have had the same calls typed with other flags.
+        _Typing.calls.clear()
         self.state.library = _Whole(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
         return super().compile_extra(function)
