@@ -15,7 +15,7 @@ from ejscode.support.textfile import printable
 from ejslink.api.keywords import CodeKeywords, FilePath, Whole, arguments, public
 from ejslink.reports.results import Interrupted
 from ejslink.settings import CLUSTER_TIMEOUT, SWEEP
-from ejslink.sweeps.report import flat_row
+from ejslink.sweeps.report import flat_row, measured
 from ejslink.sweeps.summary import skip_lines
 from ejslink.sweeps.sweep import Sweep
 from ejslink.terminal import output as terminal
@@ -88,10 +88,13 @@ def save_figures(sweep: Sweep) -> list[str]:
     saved = []
     for name, drawing in sweep.drawings.items():
         from ejslink.plots.figure import save
-        from ejslink.plots.sweep import draw_points
+        from ejslink.plots.sweep import draw
 
-        if points := [each for each in sweep.measured if each.problem.digest in drawing.problems]:
+        if ours := [
+            each for each in sweep.sampled if each.point.problem.digest in drawing.problems
+        ]:
+            points = [measured(each.point.problem, each.total) for each in ours]
             with blaming(f"figure {printable(name)}"):
-                save(draw_points(points, drawing.kind), name)
+                save(draw(points, drawing.kind), name)
             saved.append(name)
     return saved

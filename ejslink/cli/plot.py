@@ -25,7 +25,7 @@ def plot(
         Option(
             "--kind",
             metavar="KIND",
-            help="A sweep's picture: rate, reliability, errors or lengths.  [default: rate]",
+            help="For a sweep: rate, reliability, errors, lengths or rounds.  [default: rate]",
         ),
     ] = None,
 ) -> None:

@@ -6,30 +6,49 @@ display is needed and the user's own Matplotlib settings and figures stay as the
 
 import io
 import os
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 import matplotlib.style
-from matplotlib import font_manager, rcsetup
+from matplotlib import rcsetup
 from matplotlib.backend_bases import RendererBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from ejscode.support.errors import InputError
 from ejscode.support.files import replacing
 from ejscode.support.textfile import printable
+from ejslink.plots import fonts
 
 # Okabe and Ito's colours for colour-blind readers, without the yellow that fades on white.
 BLUE, VERMILION, GREEN, PURPLE = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
 ORANGE, SKY, BLACK, GREY = "#E69F00", "#56B4E9", "#000000", "#666666"
 COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK)
-MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
+# Further colours are from Paul Tol's palettes, which are for such readers too.
+SCHEME_COLOURS = {
+    "maxejs": BLUE,
+    "sed": VERMILION,
+    "lookahead": GREEN,
+    "blocks": PURPLE,
+    "two-phase": SKY,
+    "ghbz": ORANGE,
+    "pm": BLACK,
+    "bz": "#999933",
+    "sead": "#882255",
+    "lambda": "#332288",
+    "maxejs-exact": "#44AA99",
+    "sed-exhaustive": "#CC6677",
+    "optimal": "#117733",
+}
+OWN_SCHEME_COLOURS = ("#AA4499", "#663333", "#EE3377", "#225555", "#77AADD", "#666633", "#EE8866")
+# Their numbers share no factor, so one colour has 60 styles.
+MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*", "<", ">", "p", "d")
 LINE_STYLES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 
-FONT = "DejaVu Sans"  # it ships with Matplotlib, so a picture is the same on every machine
 # With no date inside, the same data give the same file.
 METADATA: dict[str, dict[str, None]] = {
     "png": {},
@@ -37,7 +56,7 @@ METADATA: dict[str, dict[str, None]] = {
     "pdf": {"CreationDate": None},
 }
 SETTINGS: dict[str, Any] = {
-    "font.family": FONT,
+    "font.family": fonts.FONT,
     "font.size": 9,
     "figure.titlesize": 10,
     "axes.titlesize": 9.5,
@@ -71,9 +90,26 @@ def style() -> Iterator[None]:
 class _StyledFigure(Figure):
     """Keeps its style when it is drawn later, which is when Matplotlib makes the ticks."""
 
+    _has_warned = False
+
     def draw(self, renderer: RendererBase) -> None:
-        with style():
+        with self._drawing():
             super().draw(renderer)
+
+    def get_tightbbox(self, *arguments: Any, **options: Any) -> Any:
+        with self._drawing():
+            return super().get_tightbbox(*arguments, **options)
+
+    @contextmanager
+    def _drawing(self) -> Iterator[None]:
+        is_svg = self.canvas.get_default_filetype() == "svg"
+        with style(), fonts.legible(self.findobj(Text), viewer_has_fonts=is_svg) as lacking:
+            if lacking and is_svg:
+                matplotlib.rcParams["svg.fonttype"] = "none"  # as text, and not as outlines
+            elif lacking and not self._has_warned:
+                self._has_warned = True
+                fonts.report_lacking(lacking)
+            yield
 
     def _repr_png_(self) -> bytes:
         """A notebook shows this, even if pyplot was never imported."""
@@ -100,13 +136,29 @@ def series(index: int) -> dict[str, Any]:
     }
 
 
+def scheme_rank(family: str) -> int:
+    """A scheme's place in a legend. A user's own come last."""
+    return [*SCHEME_COLOURS, family].index(family)
+
+
+def scheme_style(family: str, variant: int = 0) -> dict[str, Any]:
+    """Like `series`, with the colour that this scheme has in every picture.
+
+    >>> scheme_style("sed"), scheme_style("sed", 1)["color"]
+    ({'color': '#D55E00', 'marker': 's', 'linestyle': '--'}, '#D55E00')
+    """
+    digest = zlib.crc32(family.rpartition(":")[2].encode(errors="replace"))
+    colour = SCHEME_COLOURS.get(family, OWN_SCHEME_COLOURS[digest % len(OWN_SCHEME_COLOURS)])
+    return series(scheme_rank(family) + variant) | {"color": colour}
+
+
 def literal(text: str, width: int = 80) -> str:
     r"""A user's text as one line of a title or label, which Matplotlib will show as it is.
 
     >>> literal("$x$.csv"), literal("_mine")
     ('\\$x\\$.csv', '\u200b_mine')
     """
-    shown = "".join(c if ord(c) in _glyphs() else ascii(c)[1:-1] for c in printable(text, width))
+    shown = printable(text, width)
     # A legend leaves out a label that starts with "_", but not after a zero-width space.
     return ("\u200b" if shown.startswith("_") else "") + shown.replace("$", r"\$")
 
@@ -135,10 +187,3 @@ def _render(figure: Figure, extension: str, **options: Any) -> bytes:
     with style():
         figure.savefig(image, format=extension, metadata=METADATA[extension], **options)
     return image.getvalue()
-
-
-@cache
-def _glyphs() -> frozenset[int]:
-    """What the font can show. Anything else is spelt out, since an empty box says nothing."""
-    with style():
-        return frozenset(font_manager.get_font(font_manager.findfont(FONT)).get_charmap())

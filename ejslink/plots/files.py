@@ -1,86 +1,177 @@
-"""Telling a result file's kind from its content, and drawing it."""
+"""`ejslink.plot`: telling what it was given from the content, and drawing that."""
 
+import json
 import os
-from typing import TYPE_CHECKING
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
 
 from ejscode.coding.custom import SchemeFunction
-from ejscode.support.errors import InputError
+from ejscode.support.errors import InputError, blaming
 from ejscode.support.json_files import open_text
 from ejscode.support.limits import MAX_COUNT
-from ejscode.support.textfile import printable
+from ejscode.support.textfile import printable, read_text
 from ejscode.support.units import integer
 from ejscode.traces.reader import MARK
+from ejslink.reports import latency as latency_format
+from ejslink.reports.results import Result
+from ejslink.sweeps.measured import Measured
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-TRACE, LATENCY, SWEEP = "a trace", "a latency report", "a sweep's results"
+FileName = str | os.PathLike[str]
+Rows = Iterable[Mapping[str, Any]]
 # Enough to get past the largest matrix, if a tool has sorted a trace's keys.
 SNIFFED_CHARACTERS = 2**23
+MAX_JSON_BYTES = 2**28
 
 
 def plot(
-    path: str | os.PathLike[str],
-    output: str | os.PathLike[str] | None = None,
+    path: FileName | Result | Rows | Mapping[str, Any],
+    output: FileName | None = None,
     *,
     message: int | str | None = None,
     scheme: str | SchemeFunction | None = None,
     kind: str | None = None,
 ) -> "Figure":
-    """Draw a trace, a latency report or a sweep's results, and return the Matplotlib figure.
+    """Draw a trace, a latency report, a sweep or a result, and return the Matplotlib figure.
 
-    `output` names a PNG, SVG or PDF file to write. `message` and `scheme` are for a trace: the
-    number of the message, and the function of a custom scheme. `kind` picks a sweep's picture.
+    `path` is a file, a `Result`, or rows of `sweep` as a list or a pandas table. `output` names a
+    PNG, SVG or PDF file to write. `message` and `scheme` are for a trace: the number of the
+    message, and the function of a scheme of your own. `kind` picks a sweep's picture.
     """
     from ejslink.plots.figure import image_format, save
 
-    content = _content_of(path)
+    is_file = isinstance(path, str | os.PathLike)
     if output is not None:
-        _refuse_same_file(output, path)
+        if not isinstance(output, str | os.PathLike):
+            raise InputError(f"--output must be the name of a file, not {type(output).__name__}.")
+        if is_file:
+            _refuse_same_file(output, path)
         image_format(output)
-    options = (("--message", message, TRACE), ("--scheme", scheme, TRACE), ("--kind", kind, SWEEP))
-    for option, value, meant_for in options:
-        if value is not None and content != meant_for:
-            name = printable(os.fspath(path))
-            raise InputError(f"{option} is only for {meant_for}. Leave it out for {name}.")
-    figure = _draw(content, path, message, scheme, kind)
+    if isinstance(path, str | os.PathLike):
+        figure = _draw_file(path, message, scheme, kind)
+    else:
+        _only_for("a trace", "a result or rows", message=message, scheme=scheme)
+        figure = _draw_values(path, kind)
     if output is not None:
         save(figure, output)
     return figure
 
 
-def _draw(
-    content: str,
-    path: str | os.PathLike[str],
-    number: int | str | None,
-    scheme: str | SchemeFunction | None,
-    kind: str | None,
+def _only_for(content: str, name: str, **options: object) -> None:
+    for option, value in options.items():
+        if value is not None:
+            raise InputError(f"--{option} is only for {content}. Leave it out for {name}.")
+
+
+def _draw_file(
+    path: FileName, number: int | str | None, scheme: str | SchemeFunction | None, kind: str | None
 ) -> "Figure":
-    if content == TRACE:
-        from ejslink.plots import message
-
-        chosen = None if number is None else integer("--message", number, 0, MAX_COUNT)
-        return message.draw(path, chosen, scheme)
-    if content == LATENCY:
-        from ejslink.plots import latency
-
-        return latency.draw(path)
-    from ejslink.plots import sweep
-
-    return sweep.draw(path, "rate" if kind is None else kind)
-
-
-def _content_of(path: str | os.PathLike[str]) -> str:
+    name = printable(os.fspath(path))
     with open_text(path) as file:
         start = file.read(SNIFFED_CHARACTERS).lstrip()
     if not start:
-        raise InputError(f"{printable(os.fspath(path))} is empty, so there is nothing to draw.")
-    if not start.startswith("{"):
-        return SWEEP
-    return TRACE if MARK.search(start) else LATENCY
+        raise InputError(f"{name} is empty, so there is nothing to draw.")
+    if start.startswith("{") and MARK.search(start):
+        from ejslink.plots import message
+
+        _only_for("a sweep's results", name, kind=kind)
+        chosen = None if number is None else integer("--message", number, 0, MAX_COUNT)
+        return message.draw(path, chosen, scheme)
+    _only_for("a trace", name, message=number, scheme=scheme)
+    if start.startswith(("{", "[")):
+        text = read_text(path, MAX_JSON_BYTES)
+        with blaming(name):
+            return _draw_values(_parse_json(text), kind)
+    from ejslink.plots import sweep
+    from ejslink.sweeps.report import measured
+    from ejslink.sweeps.results_reader import read_results
+
+    return sweep.draw([measured(*each) for each in read_results(path)], _or(kind, "rate"))
 
 
-def _refuse_same_file(output: str | os.PathLike[str], path: str | os.PathLike[str]) -> None:
+def _parse_json(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError):
+        raise InputError("its JSON is damaged or cut short. Save it again.") from None
+
+
+def _draw_values(given: Any, kind: str | None) -> "Figure":
+    """Draw a result, a report as JSON, or rows."""
+    from ejslink.plots import latency, latency_report, sweep
+
+    given = _plain(given)
+    if not isinstance(given, Mapping):
+        return sweep.draw(_points(given), _or(kind, "rate"))
+    if given.get("format") == latency_format.FORMAT and kind != "lengths":
+        _only_for("a sweep's results", "a latency report", kind=kind)
+        return latency.draw(latency_report.checked_report(dict(given)))
+    if "points" in given:
+        return sweep.draw(_points(given["points"]), _or(kind, "rate"))
+    if "mean_length" not in given:
+        raise InputError(
+            "this is not a trace or a latency report, nor the results of a run or a sweep. Plot "
+            "what --trace, `latency --output` or `sweep --output` writes."
+        )
+    if isinstance(given["mean_length"], Mapping | list):
+        return sweep.draw(_points(_from_columns(given)), _or(kind, "rate"))
+    if given["mean_length"] is None:
+        raise InputError("no message had ended, so there is nothing to draw.")
+    return sweep.draw([Measured.of(given)], _or(kind, "lengths"))
+
+
+def _or(kind: str | None, default: str) -> str:
+    return default if kind is None else kind
+
+
+def _plain(given: Any) -> Any:
+    """A `Result`, or a pandas table or row, as plain values."""
+    if isinstance(given, Result):
+        # A result that the first release pickled has its lengths only in its records.
+        counts = getattr(given, "lengths", None)
+        return {**vars(given), "lengths": counts or _count_lengths(given.records or [])}
+    if hasattr(given, "columns") and hasattr(given, "reset_index"):
+        is_indexed = any(name not in (None, *given.columns) for name in given.index.names)
+        return given.reset_index(drop=not is_indexed).to_dict("records")
+    return given.to_dict() if hasattr(given, "to_dict") else given
+
+
+def _count_lengths(records: Rows) -> dict[int, int]:
+    return Counter(record["length"] for record in records)
+
+
+def _from_columns(table: Mapping[str, Any]) -> Rows:
+    """The rows of a table that is stored by column, as pandas writes JSON unless told otherwise."""
+    rows: dict[object, dict[str, Any]] = {}
+    for key, column in table.items():
+        if isinstance(column, Mapping | list):
+            for index, value in (
+                column.items() if isinstance(column, Mapping) else enumerate(column)
+            ):
+                rows.setdefault(index, {})[key] = value
+    return rows.values()
+
+
+def _points(rows: Any) -> list[Measured]:
+    if not isinstance(rows, Iterable) or isinstance(rows, str | bytes):
+        raise InputError(
+            f"plot takes a file, a Result or the rows of a sweep, not {type(rows).__name__}."
+        )
+    points = []
+    for number, row in enumerate(map(_plain, rows), 1):
+        if not isinstance(row, Mapping):
+            raise InputError(f"row {number} must be a row of a sweep, not {type(row).__name__}.")
+        with blaming(f"row {number}"):
+            points.append(Measured.of(row))
+    if not points:
+        raise InputError("there are no rows, so there is nothing to draw.")
+    return points
+
+
+def _refuse_same_file(output: FileName, path: Any) -> None:
     try:
         same = os.path.samefile(*map(os.path.expanduser, (output, path)))  # noqa: PTH121
     except (OSError, ValueError):

@@ -1,7 +1,6 @@
 """The picture of a latency report."""
 
 import math
-import os
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,7 +11,7 @@ from ejscode.coding.report_fields import counted, describe_code
 from ejscode.support.arrays import Floats
 from ejscode.support.units import microseconds
 from ejslink.plots import figure as look
-from ejslink.plots.latency_report import Distribution, LatencyReport, read_report
+from ejslink.plots.latency_report import Distribution, LatencyReport
 from ejslink.reports.latency import PARTS, describe_emulation
 
 # A logarithmic axis has no zero, so shorter durations are drawn here.
@@ -24,8 +23,7 @@ LABELS = {"bare_ring": "bare ZeroMQ ring", "warm_up": "warm-up", "resent": "rese
 
 
 @look.style()
-def draw(path: str | os.PathLike[str]) -> Figure:
-    report = read_report(path)
+def draw(report: LatencyReport) -> Figure:
     figure = look.new_figure(8.6, 6.6)
     (rounds, messages), (parts, split) = figure.subplots(2, 2)
     _percentiles(rounds, "Round trip per symbol", report, ROUNDS)

@@ -11,7 +11,7 @@ from ejscode.support.errors import InputError, blaming
 from ejscode.support.json_files import check_version, parse_object, typed, whole_numbers
 from ejscode.support.limits import MAX_BITS, whole_number
 from ejscode.support.textfile import printable, read_text
-from ejslink.reports.latency import FORMAT, FORMAT_VERSION, NAMES
+from ejslink.reports.latency import FORMAT_VERSION, NAMES
 
 MAX_REPORT_BYTES = 2**24
 LARGEST_FIGURE = 1e18
@@ -54,16 +54,15 @@ def read_report(path: str | os.PathLike[str]) -> LatencyReport:
     with blaming(printable(os.fspath(path))):
         if fields is None:
             raise InputError("its JSON is damaged or cut short. Save it again.")
-        if fields.get("format") != FORMAT:
-            raise InputError(
-                "this JSON is not a trace or a latency report. Plot a file from --trace, "
-                "`latency --output` or `sweep --output`."
-            )
-        check_version(fields, FORMAT_VERSION)
-        with blaming("the report is damaged"):
-            report = _report(fields)
-        if not report.distributions:
-            raise InputError("the report holds no timings. Measure again, with a larger --count.")
+        return checked_report(fields)
+
+
+def checked_report(fields: dict[str, Any]) -> LatencyReport:
+    check_version(fields, FORMAT_VERSION)
+    with blaming("the report is damaged"):
+        report = _report(fields)
+    if not report.distributions:
+        raise InputError("the report holds no timings. Measure again, with a larger --count.")
     return report
 
 

@@ -1,56 +1,51 @@
 """The pictures of a sweep. Every bar is a 95% interval."""
 
 import math
-import os
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from matplotlib.transforms import offset_copy
 
-from ejscode.channels.channel import Channel
-from ejscode.coding.catalogue import SCHEMES
+from ejscode.support.errors import InputError
 from ejscode.support.limits import one_of
 from ejscode.theory import bounds
 from ejslink.plots import figure as look
-from ejslink.plots.sweep_series import Series, lay_out
-from ejslink.sweeps.results_reader import Measured, read_results
-from ejslink.sweeps.series import CHANNEL, EPSILON, SIZE, Axis, fit_slope, reliability_bits, varies
-from ejslink.sweeps.statistics import clopper_pearson, length_interval
+from ejslink.plots.abscissa import BITS, RELIABILITY, TARGET, Abscissa, choose
+from ejslink.plots.panels import Layout, Series, lay_out
+from ejslink.sweeps.measured import Measured
+from ejslink.sweeps.problem import canonical_scheme
+from ejslink.sweeps.series import (
+    AXES,
+    CHANNEL,
+    EPSILON,
+    PRIOR,
+    SCHEME,
+    SIZE,
+    Axis,
+    delivered,
+    fit_slope,
+    reliability_bits,
+    varies,
+)
+from ejslink.sweeps.statistics import clopper_pearson, digits, length_interval
 
-LENGTH, RELIABILITY = "Mean length (channel uses)", "Reliability, log₂ 1/ε (bits)"
-BOUND_STEPS = 60
+LENGTH = "Mean length (channel uses)"
+BOUND_STEPS, MAX_BARS = 60, 120
 GUIDE: dict[str, Any] = {"color": look.GREY, "linewidth": 1.0, "zorder": 1.5}
-RATE_BOUNDS: dict[str, tuple[bounds.Bound, dict[str, Any]]] = {
-    "capacity": (lambda channel, bits, _: bits / channel.capacity, {"linestyle": "-"}),
-    "converse": (bounds.converse, {"linestyle": ":", "color": look.BLACK}),
-    "stop feedback (achievable)": (bounds.stop_feedback, {"linestyle": "--"}),
-    "no feedback (approximation)": (bounds.no_feedback, {"linestyle": "-."}),
+CONVERSE, NO_FEEDBACK = "converse", "no feedback (approximation)"
+BOUNDS: dict[str, tuple[bounds.Bound, str]] = {
+    CONVERSE: (bounds.converse, ":"),
+    "stop feedback (achievable)": (bounds.stop_feedback, "--"),
+    NO_FEEDBACK: (partial(bounds.no_feedback, whole=False), "-."),
 }
-
-
-class Problem(NamedTuple):
-    """What a bound depends on."""
-
-    channel: Channel
-    bits: float
-    epsilon: float
-
-
-def draw(path: str | os.PathLike[str], kind: str) -> Figure:
-    check_kind(kind)
-    return draw_points(sorted(read_results(path), key=_rank), kind)
-
-
-def _rank(point: Measured) -> tuple[Any, ...]:
-    """Rows stand in the order in which batches ended, and that must not change the picture."""
-    settings, code = point.problem, point.problem.code
-    scheme = len(SCHEMES) if code.builtin is None else list(SCHEMES).index(code.builtin.name)
-    names = code.scheme, code.channel.name, settings.true_channel
-    return scheme, *names, code.size, -code.epsilon, settings.key
+# A panel has bounds only if it has one value of each of these, or runs along it.
+OF_BOUNDS = (CHANNEL, SIZE, EPSILON, PRIOR)
 
 
 def check_kind(kind: str) -> None:
@@ -58,165 +53,360 @@ def check_kind(kind: str) -> None:
 
 
 @look.style()
-def draw_points(points: Sequence[Measured], kind: str) -> Figure:
-    return KINDS[kind](points)
+def draw(points: Sequence[Measured], kind: str) -> Figure:
+    check_kind(kind)
+    return KINDS[kind](sorted(points, key=_rank))
+
+
+def _rank(point: Measured) -> tuple[Any, ...]:
+    """Rows stand in the order in which batches ended, and that must not change the picture."""
+    family, number = canonical_scheme(point.scheme)
+    scheme = look.scheme_rank(family), family, number or 0, point.scheme_version
+    names = point.channel_name, point.true_channel, point.prior, point.at_limit
+    return *scheme, *names, point.size, -point.epsilon, point.seed, point.max_length, point.capacity
+
+
+# Rate
 
 
 def _rate_figure(points: Sequence[Measured]) -> Figure:
-    """At one size, rate against length is a single hyperbola, so draw against what does vary."""
-    along = next((axis for axis in (SIZE, EPSILON, CHANNEL) if varies(points, axis)), SIZE)
-    apart = [axis for axis in (CHANNEL, EPSILON, SIZE) if axis is not along]
-    return lay_out(points, along, apart, partial(_rate, along=along, apart=apart))
+    """Good schemes have nearly the same rate, so a second plot shows what each needs above k/C."""
+    abscissa = choose(points, BITS, RELIABILITY)
+    painters = [partial(paint, abscissa=abscissa) for paint in (_rate, _excess)]
+    layout = Layout(abscissa.along, abscissa.apart, painters, notes=_lacking_bounds(points))
+    return lay_out(points, layout)
 
 
-def _rate(axes: Axes, series: list[Series], along: Axis, apart: list[Axis]) -> None:
-    def place(problem: Problem, length: float) -> float:
-        if along is CHANNEL:
-            return problem.channel.capacity
-        return length if along is SIZE else -math.log2(problem.epsilon)
+def _rate(axes: Axes, series: list[Series], abscissa: Abscissa) -> None:
+    """Over several sizes this is the classic plot, against the mean length."""
+
+    def place(point: Measured, length: float) -> float:
+        return length if abscissa is BITS else abscissa.place(point)
 
     for line in series:
-        rows = []
-        for point in line.points:
-            problem, lengths = _problem(point), _lengths_of(point)
-            rows.append((place(problem, lengths[0]), *(problem.bits / each for each in lengths)))
-        _with_bars(axes, rows, line)
-    points = [point for line in series for point in line.points]
+        _with_bars(axes, line, lambda p: place(p, p.mean_length), lambda p, n: p.information / n)
+    points = _points(series)
+    if abscissa is BITS:
+        _log_axis(axes, [point.mean_length for point in points])
+        axes.set_xlabel(LENGTH)
+    else:
+        _fit_axis(axes, abscissa, points)
+    if around := _problems_around(points, abscissa.along):
+        curves = {"capacity": ([each.information / each.capacity for each in around], "-")}
+        for label, (lengths, dashes) in (curves | _bounds(around)).items():
+            pairs = zip(around, lengths, strict=True)
+            curve = sorted((place(each, n), each.information / n) for each, n in pairs if n > 0)
+            axes.plot(*np.reshape(curve, (-1, 2)).T, label=label, linestyle=dashes, **GUIDE)
+    rates = [point.information / point.mean_length for point in delivered(points)]
+    highest = max([*rates, *(point.capacity for point in points)])
+    axes.set(ylabel="Rate (bits per channel use)", ylim=(0, 1.08 * highest))
+
+
+def _excess(axes: Axes, series: list[Series], abscissa: Abscissa) -> None:
+    def above(point: Measured, length: float) -> float:
+        return length - point.information / point.capacity
+
+    for number, line in enumerate(series):
+        # Series whose intervals overlap stay apart if each is moved sideways by a hair.
+        shift = min(1.6, 10 / len(series)) * (number - (len(series) - 1) / 2)
+        _with_bars(axes, line, abscissa.place, above, shift)
+    _fit_axis(axes, abscissa, _points(series))
+    axes.axhline(0, **GUIDE)
+    axes.set_ylabel("Channel uses above k/C")
+
+
+def _problems_around(points: list[Measured], along: Axis | None) -> list[Measured]:
+    """Where to evaluate the bounds: closely over the sizes or the ε, or else at the points."""
+    if any(varies(points, axis) for axis in OF_BOUNDS if axis is not along):
+        return []
     if along is SIZE:
-        _length_axis(axes, [_lengths_of(point)[0] for point in points])
-    if not any(varies(points, axis) for axis in apart):
-        problems = _problems_around(points, along)
-        for label, (bound, style) in RATE_BOUNDS.items():
-            lengths_at = ((each, bound(*each)) for each in problems)
-            curve = [(place(each, n), each.bits / n) for each, n in lengths_at if n > 0]
-            axes.plot(*np.reshape(curve, (-1, 2)).T, label=label, **(GUIDE | style))
-    highest = max(max(_problem(p).channel.capacity, _rate_of(p)) for p in points)
-    label = LENGTH if along is SIZE else RELIABILITY if along is EPSILON else "Capacity (bits/use)"
-    axes.set(xlabel=label, ylabel="Rate (bits per channel use)", ylim=(0, 1.08 * highest))
-
-
-def _length_axis(axes: Axes, lengths: list[float]) -> None:
-    """Fitted to the points, since the bounds reach to other lengths."""
-    room = 1.3 if max(lengths) > 4 * min(lengths) else 2.5
-    axes.set(xscale="log", xlim=(min(lengths) / room, max(lengths) * room))
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
-    axes.xaxis.set_major_formatter("{x:g}")
-    axes.xaxis.set_minor_formatter(NullFormatter())
-
-
-def _problems_around(points: list[Measured], along: Axis) -> list[Problem]:
-    """Where to evaluate the bounds: at each channel, or closely over the sizes or the ε."""
-    problems = [_problem(point) for point in points]
-    if along is CHANNEL:
-        return sorted(problems, key=lambda problem: problem.channel.capacity)
-    if along is SIZE:
-        sizes = [problem.bits for problem in problems]
+        sizes = [max(point.information, 1) for point in points]
         steps = np.geomspace(max(min(sizes) / 8, 1), 3 * max(sizes), BOUND_STEPS)
-        return [problems[0]._replace(bits=bits) for bits in steps.tolist()]
-    targets = [problem.epsilon for problem in problems]
-    steps = np.geomspace(min(targets), max(targets), BOUND_STEPS)
-    return [problems[0]._replace(epsilon=epsilon) for epsilon in steps.tolist()]
+        return [replace(points[0], information=bits) for bits in steps.tolist()]
+    if along is EPSILON:
+        targets = [point.epsilon for point in points]
+        steps = np.geomspace(min(targets), max(targets), BOUND_STEPS)
+        return [replace(points[0], epsilon=epsilon) for epsilon in steps.tolist()]
+    return list({along and along.value(point): point for point in points}.values())
+
+
+def _bounds(problems: list[Measured]) -> dict[str, tuple[list[float], str]]:
+    """Each bound's lengths and dashes, or nothing if the bounds do not apply."""
+    if _lacking_bounds(problems):
+        return {}
+    arguments = [(p.channel, p.information, p.epsilon) for p in problems if p.channel is not None]
+    return {
+        label: ([bound(*each) for each in arguments], dashes)
+        for label, (bound, dashes) in BOUNDS.items()
+    }
+
+
+def _lacking_bounds(points: Sequence[Measured]) -> list[str]:
+    notes = []
+    if any(point.prior for point in points):
+        notes.append("With a prior, k is its entropy, and only capacity applies as a bound.")
+    if any(point.channel is None for point in points):
+        notes.append("Bounds are left out where a row lacks its channel's matrix.")
+    return notes
+
+
+# Reliability and errors
+
+
+def _reliability_figure(points: Sequence[Measured]) -> Figure:
+    return lay_out(points, Layout(EPSILON, RELIABILITY.apart, [_reliability]))
 
 
 def _reliability(axes: Axes, series: list[Series]) -> None:
     fitted = []
     for line in series:
-        _with_bars(axes, [(reliability_bits(p), *_lengths_of(p)) for p in line.points], line)
+        _with_bars(axes, line, reliability_bits, lambda _, length: length)
         if (fit := fit_slope(line.points)) is not None:
-            fitted.append(f"{line.label}: {fit.slope:.4f}")
-    points = [point for line in series for point in line.points]
+            fitted.append(f"{line.label}: {digits(fit.slope)}")
+    points = _points(series)
     if not varies(points, CHANNEL):
         fitted += _slope_guides(axes, points)
     if 0 < len(fitted) <= 10:
         text = "\n".join(["Slope (uses per bit)", *fitted])
         axes.text(0.03, 0.97, text, va="top", fontsize=8, transform=axes.transAxes)
-    axes.set(xlabel=RELIABILITY, ylabel=LENGTH, ylim=(0, None))
+    axes.set(xlabel=RELIABILITY.label(points[0]), ylabel=LENGTH, ylim=(0, None))
 
 
 def _slope_guides(axes: Axes, points: list[Measured]) -> list[str]:
-    """Lines of slope 1/C and 1/C1, from the log M/C uses that the message itself takes."""
-    channel, bits, _ = min(map(_problem, points), key=lambda problem: problem.bits)
+    """Lines of slope 1/C and 1/C1, from the k/C uses that the message itself takes."""
+    least = min(points, key=lambda point: point.information)
     ends = np.array([0, 1.04 * max(map(reliability_bits, points))])
-    values = []
-    for name, divergence, dashes in (("1/C", channel.capacity, ":"), ("1/C1", channel.c1, "-")):
-        lengths = bits / channel.capacity + ends / divergence
+    guides = [("1/C", least.capacity, ":")]
+    if least.channel is not None:
+        guides.append(("1/C1", least.channel.c1, "-"))
+    for name, divergence, dashes in guides:
+        lengths = least.information / least.capacity + ends / divergence
         axes.plot(ends, lengths, label=f"slope {name}", linestyle=dashes, **GUIDE)
-        values.append(f"{name} = {1 / divergence:.4f}")
-    return values
+    return [f"{name} = {digits(1 / divergence)}" for name, divergence, _ in guides]
 
 
-def _errors(axes: Axes, series: list[Series]) -> None:
-    axes.set(xscale="log", yscale="log", xlabel="Target ε", ylabel="Error rate (per message)")
+def _errors_figure(points: Sequence[Measured]) -> Figure:
+    abscissa = choose(points, TARGET, BITS)
+    painters = [partial(_errors, abscissa=abscissa)]
+    return lay_out(points, Layout(abscissa.along, abscissa.apart, painters, claims_length=False))
+
+
+def _errors(axes: Axes, series: list[Series], abscissa: Abscissa) -> None:
+    axes.set(yscale="log", ylabel="Error rate (per message)")
     for line in series:
         counted, limits, predicted = [], [], []
-        for settings, counts in line.points:
-            epsilon, tally = settings.code.epsilon, counts.tally
-            low, high = clopper_pearson(tally.errors, tally.count)
-            if tally.errors:
-                counted.append((epsilon, tally.errors / tally.count, low, high))
+        for point in line.points:
+            x, (low, high) = abscissa.place(point), clopper_pearson(point.errors, point.count)
+            if point.errors:
+                counted.append((x, point.errors / point.count, low, high))
             else:
-                limits.append((epsilon, high))
-            predicted.append((epsilon, tally.predicted_error or math.nan))
-        _with_bars(axes, counted, line._replace(style=line.style | {"linestyle": ""}))
+                limits.append((x, high))
+            predicted.append((x, point.predicted_error or math.nan))
+        _bars(axes, counted, line._replace(style=line.style | {"linestyle": ""}))
         colour = line.style["color"]
         axes.plot(*np.transpose(sorted(predicted)), color=colour, linewidth=0.8, marker="_")
-        for epsilon, high in limits:
-            axes.plot(epsilon, high, **line.style, markerfacecolor="none", gid="upper-limit")
+        for limit in limits:
+            axes.plot(*limit, **line.style, markerfacecolor="none", gid="upper-limit")
             arrow = {"arrowstyle": "<-", "color": colour, "shrinkA": 0, "shrinkB": 2}
-            axes.annotate(
-                "", (epsilon, high), (0, -15), textcoords="offset points", arrowprops=arrow
-            )
-    targets = [point.problem.code.epsilon for line in series for point in line.points]
-    ends = [min(targets) / 2, 2 * max(targets)]
-    axes.plot(ends, ends, label="error rate = ε", linestyle="--", **GUIDE)
+            axes.annotate("", limit, (0, -15), textcoords="offset points", arrowprops=arrow)
+    points = _points(series)
+    targets = [point.epsilon for point in points]
+    guide = {"label": "error rate = ε", "linestyle": "--", **GUIDE}
+    if abscissa is TARGET:
+        axes.set(xscale="log", xlabel=TARGET.label(points[0]))
+        axes.plot(*[[min(targets) / 2, 2 * max(targets)]] * 2, **guide)
+    else:
+        _fit_axis(axes, abscissa, points)
+        for epsilon in set(targets):
+            axes.plot(axes.get_xlim(), [epsilon] * 2, **guide)
     axes.plot([], [], label="predicted", color=look.BLACK, linewidth=0.8)
     axes.plot([], [], "ko", label="↓ no errors: upper limit", markerfacecolor="none")
     axes.set_ylim(top=min(axes.get_ylim()[1], 1.5))
 
 
-def _lengths(axes: Axes, series: list[Series]) -> None:
+# Lengths
+
+
+def _lengths_figure(points: Sequence[Measured]) -> Figure:
+    """Several histograms would hide each other, so only a lone point gets one."""
+    if not all(point.lengths for point in points):
+        raise InputError(
+            '"lengths" is missing, so there is no distribution to draw. Keep all the columns that '
+            "`sweep` gave, or plot the results file."
+        )
+    painters = [_histogram, _tail] if len(points) == 1 else [_tail]
+    return lay_out(points, Layout(None, OF_BOUNDS, painters))
+
+
+def _histogram(axes: Axes, series: list[Series]) -> None:
+    (point,) = _points(series)
+    shortest, longest = min(point.lengths), max(point.lengths)
+    width = (longest - shortest) // MAX_BARS + 1
+    edges = np.arange(shortest, longest + width + 1, width) - 0.5
+    shares = np.array(list(point.lengths.values())) / point.count
+    heights, _ = np.histogram(list(point.lengths), edges, weights=shares)
+    axes.stairs(heights, edges, fill=True, color=series[0].style["color"], alpha=0.8)
+    axes.axvline(point.mean_length, label=f"mean {point.mean_length:,.2f}", ls="--", **GUIDE)
+    axes.set_ylabel("Share of messages" + (f" in a bar of {width:,} uses" if width > 1 else ""))
+    _length_axis(axes)
+
+
+def _tail(axes: Axes, series: list[Series]) -> None:
     for line in series:
-        tally = line.points[0].counts.tally
-        lengths = sorted(tally.lengths)
-        at_least = np.cumsum([tally.lengths[length] for length in reversed(lengths)])[::-1]
-        shares = at_least / tally.count
+        point = max(line.points, key=lambda point: point.count)
+        lengths = sorted(point.lengths)
+        at_least = np.cumsum([point.lengths[length] for length in reversed(lengths)])[::-1]
         steps: dict[str, Any] = {"drawstyle": "steps-pre", "markevery": [len(lengths) - 1]}
-        axes.plot(lengths, shares, label=line.label, **line.style, **steps)
-        low, high = np.transpose([clopper_pearson(int(each), tally.count) for each in at_least])
+        axes.plot(lengths, at_least / at_least[0], label=line.label, **line.style, **steps)
+        low, high = np.transpose([clopper_pearson(int(n), int(at_least[0])) for n in at_least])
         axes.fill_between(
             lengths, low, high, step="pre", color=line.style["color"], alpha=0.15, lw=0
         )
-    most = max(line.points[0].counts.tally.count for line in series)
-    axes.set(yscale="log", ylim=(0.5 / most, 1.5), xlabel="Length n (channel uses)")
-    axes.set_ylabel("Share of messages with length ≥ n")
+    most = max(point.count for point in _points(series))
+    axes.set(yscale="log", ylim=(0.5 / most, 1.5), ylabel="Share of messages with length ≥ n")
+    _length_axis(axes)
+
+
+def _length_axis(axes: Axes) -> None:
+    axes.set_xlabel("Length n (channel uses)")
     axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
 
 
-def _with_bars(axes: Axes, rows: Sequence[Sequence[float]], line: Series) -> None:
+# Rounds
+
+
+def _round_cost(point: Measured) -> float | None:
+    """The R of `blocks:R`, or None for another scheme."""
+    family, number = canonical_scheme(point.scheme)
+    return number if family == "blocks" else None
+
+
+ROUND_COST = Axis(_round_cost, lambda p: "" if (r := _round_cost(p)) is None else f"R = {r:g}")
+
+
+def _rounds_figure(points: Sequence[Measured]) -> Figure:
+    """`blocks` is one series, with a point for each R."""
+    scheme = Axis(
+        lambda p: SCHEME.value(p) if _round_cost(p) is None else p.scheme_version,
+        lambda p: p.scheme if _round_cost(p) is None else "blocks",
+    )
+    axes = [scheme, *AXES[1:], ROUND_COST]
+    return lay_out(points, Layout(ROUND_COST, OF_BOUNDS, [_rounds], axes, _lacking_bounds(points)))
+
+
+def _rounds(axes: Axes, series: list[Series]) -> None:
+    for line in series:
+        _with_bars(axes, line, lambda point: point.mean_rounds, lambda _, length: length)
+    points = _points(series)
+    _log_axis(axes, [1, *(point.mean_rounds for point in points)])
+    axes.set(xlabel="Mean rounds of feedback", ylabel=LENGTH)
+    for line in series:
+        _name_costs(axes, delivered(line.points))
+    if not (problem := _problems_around(points, None)):
+        return
+    if not (lengths := _bounds(problem)):
+        axes.axhline(problem[0].information / problem[0].capacity, label="k/C", **GUIDE)
+        return
+    (converse,), dashes = lengths[CONVERSE]
+    axes.axhline(converse, label=CONVERSE, linestyle=dashes, **GUIDE)
+    (fixed,), dashes = lengths[NO_FEEDBACK]
+    axes.axhline(fixed, linestyle=dashes, **GUIDE)
+    axes.plot(1, fixed, label=NO_FEEDBACK, linestyle=dashes, marker="*", markersize=9, **GUIDE)
+    _break_even(axes, delivered(points), fixed)
+
+
+def _name_costs(axes: Axes, points: list[Measured]) -> None:
+    """Write each point's R beside it, unless that would cover the last one written."""
+    last = -math.inf
+    room = math.log(axes.get_xlim()[1] / axes.get_xlim()[0]) / 22
+    for point in sorted(points, key=lambda point: point.mean_rounds):
+        if (words := ROUND_COST.label(point)) and math.log(point.mean_rounds) - last > room:
+            last, place = math.log(point.mean_rounds), (point.mean_rounds, point.mean_length)
+            axes.annotate(words, place, (3, 3), textcoords="offset points", fontsize=7, rotation=30)
+
+
+def _break_even(axes: Axes, points: list[Measured], fixed: float) -> None:
+    """The greatest R at which some point's uses + R × rounds is below the fixed length's."""
+    costs = [(fixed - p.mean_length) / (p.mean_rounds - 1) for p in points if p.mean_rounds > 1]
+    if (cost := max(costs, default=0)) <= 0:
+        return
+    limits = axes.get_ylim()
+    rounds = np.geomspace(1, 1 + (fixed - limits[0]) / cost, BOUND_STEPS)
+    label = "equal uses + R × rounds, at the break-even R"
+    axes.plot(rounds, fixed - cost * (rounds - 1), label=label, linestyle="--", **GUIDE)
+    axes.set_ylim(limits)
+    words = f"feedback pays up to R ≈ {float(f'{cost:.2g}'):g}"
+    right = axes.get_xlim()[1], fixed
+    axes.annotate(words, right, (-3, -4), textcoords="offset points", ha="right", va="top")
+
+
+# What the pictures share
+
+
+def _points(series: list[Series]) -> list[Measured]:
+    return [point for line in series for point in line.points]
+
+
+def _with_bars(
+    axes: Axes,
+    line: Series,
+    place: Callable[[Measured], float],
+    height: Callable[[Measured, float], float],
+    shift: float = 0.0,
+) -> None:
+    """Draw a `height` that follows from the mean length. A point with no rate gets a cross."""
+    rows = []
+    for point in delivered(line.points):
+        lengths = point.mean_length, *(length_interval(point) or [point.mean_length] * 2)
+        rows.append((place(point), *(height(point, length) for length in lengths)))
+    parts = _bars(axes, rows, line)
+    if shift:
+        moved = offset_copy(axes.transData, axes.figure, shift, units="points")  # type: ignore[arg-type]
+        for part in parts:
+            part.set_transform(moved)
+    if failed := [place(point) for point in line.points if point.why_no_rate is not None]:
+        cross: dict[str, Any] = {"linestyle": "", "marker": "x", "markersize": 7, "mew": 1.5}
+        on_axis: dict[str, Any] = {
+            "transform": axes.get_xaxis_transform(),
+            "clip_on": False,
+            "zorder": 3,
+        }
+        axes.plot(failed, [0] * len(failed), color=line.style["color"], **cross, **on_axis)
+        axes.plot([], [], color=look.BLACK, label="no rate", **cross)
+
+
+def _bars(axes: Axes, rows: Sequence[Sequence[float]], line: Series) -> list[Any]:
     """Each row is x, y, and the two ends of y's interval in either order."""
     x, y, *ends = np.reshape(sorted(map(tuple, rows)), (-1, 4)).T
     bars = [y - np.minimum(*ends), np.maximum(*ends) - y]
-    axes.errorbar(x, y, bars, label=line.label, elinewidth=0.9, **line.style)
+    return axes.errorbar(x, y, bars, label=line.label, elinewidth=0.9, **line.style).get_children()
 
 
-def _problem(point: Measured) -> Problem:
-    code = point.problem.code
-    return Problem(code.channel, code.bits, code.epsilon)
+def _fit_axis(axes: Axes, abscissa: Abscissa, points: list[Measured]) -> None:
+    places = [abscissa.place(point) for point in points]
+    least, most = min(places), max(places)
+    if least > 0 and (abscissa is BITS or (most >= 100 * least and abscissa is not RELIABILITY)):
+        _log_axis(axes, places)
+    else:
+        room = 0.05 * (most - least) or 0.5 * abs(most) or 1
+        axes.set_xlim(least - room, most + room)
+    axes.set_xlabel(abscissa.label(points[0]))
 
 
-def _lengths_of(point: Measured) -> tuple[float, float, float]:
-    """The mean length and its interval. One message has no interval."""
-    mean = point.counts.tally.mean_length or 1.0
-    return mean, *(length_interval(point.counts.tally) or (mean, mean))
-
-
-def _rate_of(point: Measured) -> float:
-    return point.problem.code.bits / _lengths_of(point)[0]
+def _log_axis(axes: Axes, places: list[float]) -> None:
+    """Fitted to the points, since the bounds reach further."""
+    span = max(places) / min(places)
+    room = 1.3 if span > 4 else 2.5
+    axes.set(xscale="log", xlim=(min(places) / room, max(places) * room))
+    axes.xaxis.set_major_locator(LogLocator(subs=(1,) if span > 3e3 else (1, 3)))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter(NullFormatter())
 
 
 KINDS: dict[str, Callable[[Sequence[Measured]], Figure]] = {
     "rate": _rate_figure,
-    "reliability": partial(lay_out, along=EPSILON, apart=(CHANNEL, SIZE), paint=_reliability),
-    "errors": partial(lay_out, along=EPSILON, apart=(CHANNEL, SIZE), paint=_errors),
-    "lengths": partial(lay_out, along=None, apart=(CHANNEL, SIZE, EPSILON), paint=_lengths),
+    "reliability": _reliability_figure,
+    "errors": _errors_figure,
+    "lengths": _lengths_figure,
+    "rounds": _rounds_figure,
 }

@@ -1,5 +1,6 @@
 """From the values on each axis to the points that can run, and those that cannot."""
 
+import copy
 import itertools
 import math
 import numbers
@@ -9,7 +10,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from ejscode.channels.channel import Channel
+from ejscode.channels.priors import read_weights
 from ejscode.channels.specs import as_channel
 from ejscode.channels.true_channel import TrueChannel, as_true_channel
 from ejscode.coding.catalogue import look_up
@@ -20,7 +21,7 @@ from ejscode.settings.record import as_flags, flag, without
 from ejscode.support.errors import InputError, blaming
 from ejslink.settings import AXES, GRID, StoppingSettings
 from ejslink.sweeps.fingerprint import scheme_fingerprint
-from ejslink.sweeps.problem import Problem
+from ejslink.sweeps.problem import Prior, Problem
 from ejslink.sweeps.ranges import MAX_VALUES, expand_numbers, expand_spec
 from ejslink.sweeps.stopping import Rules, make_rules
 
@@ -37,6 +38,7 @@ class Point:
     true_channel: TrueChannel
     rules: Rules
     flags: tuple[str, ...]  # what `ejslink simulate` needs besides the scheme, the size and ε
+    notes: tuple[str, ...] = ()  # from reading the prior
 
 
 @dataclass
@@ -58,11 +60,14 @@ def make_grid(options: Mapping[str, Any]) -> Grid:
     given = {name: value for name, value in options.items() if value is not None}
     rules = make_rules(StoppingSettings.of(given))
     common = CodeSettings.of({name: given[name] for name in given.keys() - AXES})
+    with blaming("--prior"):
+        weights, notes = (None, ()) if common.prior is None else read_weights(common.prior)
     axes: tuple[list[Any], ...] = (
         _channels(given.get("channel", common.channel), common.reading),
         _true_channels(given.get("true_channel", SAME), common.reading),
         _schemes(given.get("scheme", common.scheme)),
-        _sizes(given.get("bits"), given.get("size")) or [common.messages],
+        _sizes(given.get("bits"), given.get("size"))
+        or [common.messages if weights is None else len(weights)],
         _numbers("epsilon", given.get("epsilon", common.epsilon)),
     )
     if (points := math.prod(map(len, axes))) > MAX_VALUES:
@@ -70,7 +75,12 @@ def make_grid(options: Mapping[str, Any]) -> Grid:
     grid = Grid()
     for channel, true, scheme, size, epsilon in itertools.product(*axes):
         try:
-            own = {"channel": channel.value, "scheme": scheme.given, "epsilon": epsilon}
+            own = {
+                "channel": channel.value,
+                "scheme": scheme.given,
+                "epsilon": epsilon,
+                "prior": weights,
+            }
             code = build_code(replace(common, **own, bits=None, size=size, reading=ReadOptions()))
             applied = true.value or as_true_channel(code.channel)
             applied.check_alphabets(code.channel.inputs, code.channel.outputs)
@@ -79,10 +89,13 @@ def make_grid(options: Mapping[str, Any]) -> Grid:
             grid.skipped.append(skip(names, size, epsilon, str(error)))
             continue
         # The seed is chosen later, once the results file has been read.
-        problem = Problem(code, applied.name, applied.fingerprint, scheme.value, seed=0)
+        version = 1 if code.builtin is None else code.builtin.version
+        problem = Problem(
+            code, applied.name, applied.fingerprint, scheme.value, 0, version, Prior.of(code)
+        )
         named = {"channel": str(channel.given), "true_channel": true.value and str(true.given)}
         words = as_flags(without(GRID, *StoppingSettings.table(), *AXES[2:]), given | named)
-        grid.points.append(Point(problem, applied, rules, tuple(words)))
+        grid.points.append(Point(problem, applied, rules, tuple(words), notes))
     return grid
 
 
@@ -124,7 +137,8 @@ def _channels(values: Any, reading: ReadOptions) -> list[_Choice]:
         with blaming("--channel"):
             channel = as_channel(source, reading)
         if (name := _unused(channel.name, choices)) != channel.name:
-            channel = Channel(channel.matrix, name=name, notes=channel.notes)
+            channel = copy.copy(channel)
+            channel.name = name
         choices.append(_Choice(name, channel, source))
     return choices
 
@@ -137,6 +151,11 @@ def _true_channels(values: Any, reading: ReadOptions) -> list[_Choice]:
             continue
         with blaming("--true-channel"):
             true = as_true_channel(source, reading)
+        if true.function is not None:
+            raise InputError(
+                "a sweep takes no function as --true-channel. Run `simulate` for each point, or "
+                "record the function's errors and give them as pattern:FILE."
+            )
         name = _unused(true.name, choices)
         choices.append(_Choice(name, replace(true, name=name), source))
     return choices

@@ -75,7 +75,7 @@ def _checked(table: Options, known: tuple[str, ...]) -> Options:
 
 def _rebased(options: Options, folder: Path) -> Options:
     """Files that a grid names are looked for beside it first."""
-    named = options.keys() & {"channel", "true_channel", "scheme"}
+    named = options.keys() & {"channel", "true_channel", "scheme", "prior"}
     return {**options, **{name: _beside(options[name], folder) for name in named}}
 
 

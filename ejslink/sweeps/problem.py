@@ -2,13 +2,27 @@
 
 import hashlib
 import json
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
 
 from ejscode.coding.catalogue import look_up
 from ejscode.coding.code import Code
+from ejscode.support.errors import InputError
 from ejscode.version import __version__
+
+
+class Prior(NamedTuple):
+    """What a results file keeps of a prior. Its weights could take megabytes for each point."""
+
+    fingerprint: str
+    entropy: float
+
+    @classmethod
+    def of(cls, code: Code) -> "Prior | None":
+        if code.prior is None:
+            return None
+        return cls(hashlib.sha256(code.prior.tobytes()).hexdigest()[:20], code.information)
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +34,8 @@ class Problem:
     true_fingerprint: str
     scheme_fingerprint: str  # empty for a built-in scheme
     seed: int
+    scheme_version: int = 1  # raised when a correction changes what a built-in scheme does
+    prior: Prior | None = None
 
     @cached_property
     def channel_fingerprint(self) -> str:
@@ -30,8 +46,19 @@ class Problem:
         """Equal for two spellings of one scheme, such as lambda:.5 and lambda:0.50."""
         if self.scheme_fingerprint:
             return self.scheme_fingerprint
-        scheme, parameter = look_up(self.code.scheme)
-        return scheme.name if parameter is None else f"{scheme.name}:{parameter!r}"
+        family, number = canonical_scheme(self.code.scheme)
+        name = family if number is None else f"{family}:{number!r}"
+        # The keys of the first release, which had no versions, must stay as they are.
+        return name if self.scheme_version == 1 else f"{name} version {self.scheme_version}"
+
+    @property
+    def shown_version(self) -> int | str:
+        """The version of a user's own scheme is a digest of its code."""
+        return (
+            f"code-{self.scheme_fingerprint[:8]}"
+            if self.scheme_fingerprint
+            else self.scheme_version
+        )
 
     @cached_property
     def digest(self) -> str:
@@ -44,21 +71,46 @@ class Problem:
     def key(self) -> str:
         return f"{self.digest}-{self.seed}"
 
+    @property
+    def fits_first_release(self) -> bool:
+        """Whether the first release knows every setting, and so reads them rightly."""
+        plain = self.code.numbers(with_defaults=False).keys() <= {"epsilon", "max_length"}
+        return plain and self.scheme_version == 1 and self.prior is None
+
     def to_fields(self) -> dict[str, Any]:
         return {
-            **self.code.to_fields(),
+            **replace(self.code, prior=None).to_fields(),
+            **({} if self.prior is None else {"prior_summary": self.prior._asdict()}),
             "true_channel": self.true_channel,
             "true_fingerprint": self.true_fingerprint,
             "scheme_fingerprint": self.scheme_fingerprint,
+            "scheme_version": self.scheme_version,
             "version": __version__,
         }
 
     @classmethod
     def from_fields(cls, fields: dict[str, Any], seed: int) -> "Problem":
+        """A stored problem, to report. It cannot run, since it lacks functions and weights."""
         names = ("true_channel", "true_fingerprint", "scheme_fingerprint")
         true_channel, true_fingerprint, scheme_fingerprint = (str(fields[name]) for name in names)
-        code = Code.from_fields(fields)
-        return cls(code, true_channel, true_fingerprint, scheme_fingerprint, seed)
+        code, version = Code.from_fields(fields), int(fields.get("scheme_version", 1))
+        stored = fields.get("prior_summary")
+        prior = None if stored is None else Prior(stored["fingerprint"], float(stored["entropy"]))
+        return cls(code, true_channel, true_fingerprint, scheme_fingerprint, seed, version, prior)
+
+
+@lru_cache(maxsize=1024)
+def canonical_scheme(name: str) -> tuple[str, float | None]:
+    """A scheme's own name and its number. A name that is not in the catalogue stays as it is.
+
+    >>> [canonical_scheme(name) for name in ("horstein", "lambda:.50", "mine.py:encode")]
+    [('pm', None), ('lambda', 0.5), ('mine.py:encode', None)]
+    """
+    try:
+        scheme, number = look_up(name)
+    except InputError:
+        return name, None
+    return scheme.name, number
 
 
 def split_key(key: str) -> tuple[str, int]:

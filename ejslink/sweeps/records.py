@@ -22,12 +22,14 @@ from ejslink.sweeps.batches import Counts
 from ejslink.sweeps.problem import Problem, split_key
 
 FAMILY = "ejslink-sweep-"
-FORMAT = f"{FAMILY}1"
+# A row has format 2 only if the first release would misread it, so that release refuses the file.
+FORMATS = (f"{FAMILY}1", f"{FAMILY}2")
 COLUMNS = (
-    *("format", "key", "channel", "true_channel", "scheme", "bits", "epsilon", "seed"),
-    *("first", "count", "errors", "unfinished", "uses", "elapsed_s", "stopped_by"),
-    *("part", "data", "check"),
+    *("format", "key", "channel", "true_channel", "scheme", "scheme_version", "bits", "epsilon"),
+    *("seed", "first", "count", "errors", "unfinished", "uses", "rounds", "elapsed_s"),
+    *("stopped_by", "part", "data", "check"),
 )
+FIRST_COLUMNS = tuple(name for name in COLUMNS if name not in ("scheme_version", "rounds"))
 # A spreadsheet's cell holds 32,767 characters, so longer data goes on in further rows.
 CELL_LENGTH = 30_000
 CONTINUED = "~"
@@ -53,7 +55,7 @@ class Record:
             split_key(key)
             fields = json.loads(data)
             counts = _counts(fields)
-        except (KeyError, TypeError, ValueError, OverflowError, RecursionError):
+        except (KeyError, TypeError, ValueError, OverflowError, RecursionError, AttributeError):
             raise InputError("its data is not a batch's") from None
         return cls(key, counts.first, counts.end, data, "settings" in fields)
 
@@ -63,7 +65,9 @@ class Record:
     def problem(self) -> Problem:
         try:
             return Problem.from_fields(json.loads(self.data)["settings"], split_key(self.key)[1])
-        except (KeyError, TypeError):
+        except InputError:
+            raise
+        except (KeyError, TypeError, ValueError, OverflowError):
             raise InputError(f"the settings of {printable(self.key)} are not valid.") from None
 
 
@@ -83,7 +87,8 @@ def checksum(key: str, data: str) -> str:
 def to_rows(problem: Problem, counts: Counts, stopped_by: str, introduce: bool) -> list[Row]:
     """The rows of one batch. The first batch that a file gets of a point has to `introduce` it."""
     tally, data = counts.tally, _data(counts, problem.to_fields() if introduce else None)
-    common = {"format": FORMAT, "key": problem.key, "check": checksum(problem.key, data)}
+    is_new = tally.rounds != tally.lengths or not problem.fits_first_release
+    common = {"format": FORMATS[is_new], "key": problem.key, "check": checksum(problem.key, data)}
     cells = [data[start : start + CELL_LENGTH] for start in range(0, len(data), CELL_LENGTH)]
     rows = [{**common, "data": data}]
     if len(cells) > 1:
@@ -96,6 +101,8 @@ def to_rows(problem: Problem, counts: Counts, stopped_by: str, introduce: bool) 
         **{name: as_text(code[name]) for name in ("channel", "true_channel", "scheme")},
         **{name: code[name] for name in ("bits", "epsilon")},
         **{name: getattr(tally, name) for name in ("count", "errors", "unfinished", "uses")},
+        "scheme_version": problem.shown_version,
+        "rounds": sum(rounds * count for rounds, count in tally.rounds.items()),
         "seed": problem.seed,
         "first": counts.first,
         "elapsed_s": f"{counts.elapsed_s:.6f}",
@@ -119,6 +126,7 @@ def _data(counts: Counts, settings: dict[str, Any] | None) -> str:
     fields = {
         "first": counts.first,
         "lengths": sorted(tally.lengths.items()),
+        **({} if tally.rounds == tally.lengths else {"rounds": sorted(tally.rounds.items())}),
         "errors": tally.errors,
         "unfinished": tally.unfinished,
         "impossible": tally.impossible,
@@ -134,15 +142,20 @@ def _data(counts: Counts, settings: dict[str, Any] | None) -> str:
 
 
 def _counts(fields: Any) -> Counts:
-    lengths = Counter({int(length): int(count) for length, count in fields["lengths"]})
+    lengths, rounds = (
+        Counter({int(value): int(count) for value, count in pairs})
+        for pairs in (fields["lengths"], fields.get("rounds", fields["lengths"]))
+    )
     errors, unfinished, impossible = (
         int(fields[k]) for k in ("errors", "unfinished", "impossible")
     )
     failures = [int(number) for number in fields["failures"]]
-    tally = Tally(lengths, errors, unfinished, impossible, float(fields["residual"]), failures)
+    residual = float(fields["residual"])
+    tally = Tally(lengths, errors, unfinished, impossible, residual, failures, rounds=rounds)
     transitions = np.array(fields["transitions"], np.int64)
     counts = Counts(int(fields["first"]), tally, transitions, float(fields["elapsed_s"]))
     ordered = 0 <= impossible <= unfinished <= errors <= tally.count and counts.first >= 0
-    if not (ordered and min(*lengths, *lengths.values()) > 0 and transitions.ndim == 2):
+    positive = min(*lengths, *lengths.values(), *rounds, *rounds.values()) > 0
+    if not (ordered and positive and rounds.total() == tally.count and transitions.ndim == 2):
         raise ValueError("the counts are impossible")
     return counts

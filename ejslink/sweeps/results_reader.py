@@ -17,7 +17,8 @@ from ejslink.sweeps.records import (
     COLUMNS,
     CONTINUED,
     FAMILY,
-    FORMAT,
+    FIRST_COLUMNS,
+    FORMATS,
     Record,
     Row,
     checksum,
@@ -44,14 +45,14 @@ class Contents:
     torn_lines: int = 0  # at the end, and of no use
 
 
-class Measured(NamedTuple):
-    """A point and its totals."""
+class Totals(NamedTuple):
+    """A point, and the sum of its batches."""
 
     problem: Problem
     counts: Counts
 
 
-def read_results(path: str | os.PathLike[str]) -> list[Measured]:
+def read_results(path: str | os.PathLike[str]) -> list[Totals]:
     """Every point in a results file, with all of its batches added up."""
     name = printable(os.fspath(path))
     points = []
@@ -64,7 +65,7 @@ def read_results(path: str | os.PathLike[str]) -> list[Measured]:
         with blaming(name):
             problem = introduction.problem()
         total = sum((record.counts() for record in without_overlaps(records)), Counts())
-        points.append(Measured(problem, total))
+        points.append(Totals(problem, total))
     if not points:
         raise InputError(f"{name} holds no batches yet. Run the sweep again.")
     return points
@@ -72,7 +73,7 @@ def read_results(path: str | os.PathLike[str]) -> list[Measured]:
 
 def parse(content: bytes, name: str) -> Contents:
     """Raises `InputError` if the file is not ours, or is damaged anywhere but at its end."""
-    if ",".join(COLUMNS).encode().startswith(content):
+    if any(",".join(columns).encode().startswith(content) for columns in (COLUMNS, FIRST_COLUMNS)):
         return Contents(torn_lines=1 if content else 0)
     try:
         lines = _lines(content)
@@ -122,10 +123,12 @@ def _header(lines: list[str], name: str) -> tuple[int, Contents]:
                         f"{name} has lost the column {' and '.join(lost)}, which its counts "
                         "cannot be read without. Use the file as the sweep wrote it."
                     )
-    if any(FAMILY in line for line in lines[:HEADER_WITHIN]):
-        raise InputError(
-            f"{name} has lost its header. Make this its first line:\n{','.join(COLUMNS)}"
-        )
+    for line in lines[:HEADER_WITHIN]:
+        if FAMILY in line:
+            header = FIRST_COLUMNS if len(_cells(line, ",")) == len(FIRST_COLUMNS) else COLUMNS
+            raise InputError(
+                f"{name} has lost its header. Make this its first line:\n{','.join(header)}"
+            )
     raise _foreign(name, "it has no such header")
 
 
@@ -143,12 +146,12 @@ class _Reader:
         version = row.get("format", "")
         if version.lower() == "format" or (cells and not any(cells)) or not line.strip():
             return
-        if version.startswith(FAMILY) and version not in (FORMAT, FAMILY):
+        if version.startswith(FAMILY) and version not in (*FORMATS, FAMILY):
             raise InputError(
                 f"{self._name}, line {number} has the format {printable(version, 30)}, and this "
-                f"ejslink reads {FORMAT}. Upgrade ejslink."
+                f"ejslink reads up to {FORMATS[-1]}. Upgrade ejslink."
             )
-        is_begun = FORMAT.startswith(line) or FORMAT in line
+        is_begun = any(each.startswith(line) or each in line for each in FORMATS)
         if number == self._last and is_begun and len(row.get("check", "")) < len(checksum("", "")):
             self._contents.torn_lines = 1
         elif is_begun or row.get("data", "").startswith(("{", CONTINUED)):

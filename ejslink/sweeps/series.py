@@ -7,10 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ejscode.channels.true_channel import as_true_channel
 from ejscode.support.limits import describe_number
-from ejslink.sweeps.problem import Problem
-from ejslink.sweeps.results_reader import Measured
+from ejslink.sweeps.measured import Measured
+from ejslink.sweeps.problem import canonical_scheme
 
 LEAST_FOR_SLOPE = 3
 
@@ -18,61 +17,78 @@ LEAST_FOR_SLOPE = 3
 class Axis(NamedTuple):
     """One way in which points differ: by what they are told apart, and what they are called."""
 
-    value: Callable[[Problem], Hashable]
-    label: Callable[[Problem], str]
+    value: Callable[[Measured], Hashable]
+    label: Callable[[Measured], str]
 
 
-def _mismatch(problem: Problem) -> str:
-    """What the true channel is, or nothing if it is the model."""
-    model = as_true_channel(problem.code.channel).fingerprint
-    return "" if problem.true_fingerprint == model else problem.true_fingerprint
+def _size_label(point: Measured) -> str:
+    if point.size.bit_count() > 1:
+        return f"M = {describe_number(point.size)}"
+    return "1 bit" if point.size == 2 else f"{point.size.bit_length() - 1} bits"
 
 
-def _size_label(problem: Problem) -> str:
-    size = problem.code.size
-    if size.bit_count() > 1:
-        return f"M = {describe_number(size)}"
-    return "1 bit" if size == 2 else f"{size.bit_length() - 1} bits"
+def _channel_identity(point: Measured) -> Hashable:
+    if point.channel is None:
+        return point.channel_name, point.capacity
+    return point.channel.inputs, hash(point.channel.matrix.tobytes())
 
 
-SCHEME = Axis(lambda each: each.scheme_identity, lambda each: each.code.scheme)
-CHANNEL = Axis(lambda each: each.channel_fingerprint, lambda each: each.code.channel.name)
-TRUE_CHANNEL = Axis(_mismatch, lambda each: f"true {each.true_channel}" if _mismatch(each) else "")
-SIZE = Axis(lambda each: each.code.size, _size_label)
-EPSILON = Axis(lambda each: each.code.epsilon, lambda each: f"ε = {each.code.epsilon:g}")
-AXES = (SCHEME, CHANNEL, TRUE_CHANNEL, SIZE, EPSILON)
-# These matter only where two points agree on all of the above.
-SEED = Axis(lambda each: each.seed, lambda each: f"seed {each.seed}")
-MAX_LENGTH = Axis(lambda each: each.code.max_length, lambda each: f"max {each.code.max_length}")
+SCHEME = Axis(lambda p: (canonical_scheme(p.scheme), p.scheme_version), lambda p: p.scheme)
+CHANNEL = Axis(_channel_identity, lambda p: p.channel_name)
+TRUE_CHANNEL = Axis(
+    lambda p: p.true_identity, lambda p: p.true_channel and f"true {p.true_channel}"
+)
+SIZE = Axis(lambda p: p.size, _size_label)
+PRIOR = Axis(lambda p: p.prior, lambda p: p.prior and f"prior of {p.information:.4g} bits")
+EPSILON = Axis(lambda p: p.epsilon, lambda p: f"ε = {p.epsilon:g}")
+AT_LIMIT = Axis(
+    lambda p: p.at_limit, lambda p: "" if p.at_limit == "fail" else f"{p.at_limit} at the limit"
+)
+AXES = (SCHEME, CHANNEL, TRUE_CHANNEL, SIZE, PRIOR, EPSILON, AT_LIMIT)
+# These matter only where two points agree on all of the above, or have the same label.
+SEED = Axis(lambda p: p.seed, lambda p: f"seed {p.seed}")
+MAX_LENGTH = Axis(lambda p: p.max_length, lambda p: f"max {p.max_length}")
+VERSION = Axis(lambda p: p.scheme_version, lambda p: f"version {p.scheme_version}")
 
 
 def grouped_by(points: Iterable[Measured], axes: Sequence[Axis]) -> list[list[Measured]]:
     """The points that agree on `axes`, in order of first appearance."""
     groups = defaultdict(list)
     for point in points:
-        groups[tuple(axis.value(point.problem) for axis in axes)].append(point)
+        groups[tuple(axis.value(point) for axis in axes)].append(point)
     return list(groups.values())
 
 
+def count_values(points: Iterable[Measured], axis: Axis) -> int:
+    return len(set(map(axis.value, points)))
+
+
 def varies(points: Iterable[Measured], axis: Axis) -> bool:
-    return len(grouped_by(points, [axis])) > 1
+    return count_values(points, axis) > 1
 
 
-def series_along(points: Sequence[Measured], along: Axis | None) -> list[list[Measured]]:
+def series_along(
+    points: Sequence[Measured], along: Axis | None, axes: Sequence[Axis] = AXES
+) -> list[list[Measured]]:
     """Sets of points that differ only on `along`, with no value of it twice."""
-    series = grouped_by(points, [axis for axis in AXES if axis is not along])
+    series = grouped_by(points, [axis for axis in axes if axis is not along])
     for spare in (SEED, MAX_LENGTH):
         series = [
             part
             for line in series
-            for part in grouped_by(line, [spare] if len(grouped_by(line, AXES)) < len(line) else [])
+            for part in grouped_by(line, [spare] if len(grouped_by(line, axes)) < len(line) else [])
         ]
     return series
 
 
+def delivered(points: Iterable[Measured]) -> list[Measured]:
+    """The points whose mean length is the cost of getting a message across."""
+    return [point for point in points if point.why_no_rate is None]
+
+
 def reliability_bits(point: Measured) -> float:
     """log₂ 1/ε."""
-    return -math.log2(point.problem.code.epsilon)
+    return -math.log2(point.epsilon)
 
 
 class Slope(NamedTuple):
@@ -80,19 +96,20 @@ class Slope(NamedTuple):
 
     slope: float
     stderr: float
+    points: int
 
 
 def fit_slope(line: Sequence[Measured]) -> Slope | None:
-    """The line through a series along ε, if it has enough points.
+    """The line through the delivered points of a series along ε, if there are enough.
 
     The points share their noise, so their scatter about the line can be far too small a measure of
     the error. Σ |weight|·stderr bounds it whatever their correlation, and the larger is taken.
     """
-    if len(line) < LEAST_FOR_SLOPE:
+    line = delivered(line)
+    if count_values(line, EPSILON) < LEAST_FOR_SLOPE:
         return None
     bits = np.array([reliability_bits(point) for point in line])
-    tallies = [point.counts.tally for point in line]
-    (slope, _), spread = np.polyfit(bits, [t.mean_length or 0.0 for t in tallies], 1, cov=True)
+    (slope, _), spread = np.polyfit(bits, [point.mean_length for point in line], 1, cov=True)
     weights = (bits - bits.mean()) / (len(bits) * bits.var())
-    bound = np.abs(weights) @ [tally.mean_length_stderr or 0.0 for tally in tallies]
-    return Slope(float(slope), max(math.sqrt(spread[0, 0]), float(bound)))
+    bound = np.abs(weights) @ [point.mean_length_stderr or 0.0 for point in line]
+    return Slope(float(slope), max(math.sqrt(spread[0, 0]), float(bound)), len(line))

@@ -1,13 +1,29 @@
-"""Intervals and quantiles of a tally, all at one confidence level."""
+"""Confidence intervals, all at one level."""
 
-import bisect
-import itertools
-from collections.abc import Sequence
-
-from ejscode.coding.tally import Tally
+from typing import Protocol
 
 CONFIDENCE = 0.95
 TAIL = (1 - CONFIDENCE) / 2
+
+
+class Sample(Protocol):
+    """A tally, or a row that reports one."""
+
+    @property
+    def count(self) -> int: ...
+    @property
+    def mean_length(self) -> float | None: ...
+    @property
+    def mean_length_stderr(self) -> float | None: ...
+
+
+def digits(value: float, decimals: int = 4) -> str:
+    """A fixed number of decimals, unless that would leave fewer than two digits of a small number.
+
+    >>> digits(0.37331), digits(0.0024), digits(2.8854e-6), digits(0.0)
+    ('0.3733', '0.0024', '2.89e-06', '0.0000')
+    """
+    return f"{value:.3g}" if 0 < abs(value) < 10 ** (1 - decimals) else f"{value:.{decimals}f}"
 
 
 def clopper_pearson(errors: int, count: int) -> tuple[float, float]:
@@ -23,29 +39,17 @@ def clopper_pearson(errors: int, count: int) -> tuple[float, float]:
     return low, high
 
 
-def length_margin(tally: Tally) -> float | None:
+def length_margin(sample: Sample) -> float | None:
     """Half the width of Student's interval for the mean length."""
     from scipy.special import stdtrit
 
-    if (stderr := tally.mean_length_stderr) is None:
+    if (stderr := sample.mean_length_stderr) is None or sample.count < 2:
         return None
-    return float(stdtrit(tally.count - 1, 1 - TAIL)) * stderr
+    return float(stdtrit(sample.count - 1, 1 - TAIL)) * stderr
 
 
-def length_interval(tally: Tally) -> tuple[float, float] | None:
+def length_interval(sample: Sample) -> tuple[float, float] | None:
     """The interval for the mean length, which is never below one channel use."""
-    if (margin := length_margin(tally)) is None or (mean := tally.mean_length) is None:
+    if (margin := length_margin(sample)) is None or (mean := sample.mean_length) is None:
         return None
     return max(mean - margin, min(mean, 1.0)), mean + margin
-
-
-def length_percentiles(tally: Tally, percents: Sequence[int]) -> list[int]:
-    """For each percentage, the least length within which that share of the messages ended.
-
-    >>> from collections import Counter
-    >>> length_percentiles(Tally(Counter({3: 5, 4: 4, 9: 1})), [0, 50, 90, 99])
-    [3, 3, 4, 9]
-    """
-    lengths = sorted(tally.lengths)
-    ended = list(itertools.accumulate(100 * tally.lengths[length] for length in lengths))
-    return [lengths[bisect.bisect_left(ended, percent * tally.count)] for percent in percents]

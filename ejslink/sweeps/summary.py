@@ -7,11 +7,11 @@ from collections.abc import Iterator, Sequence
 from ejscode.support.limits import describe_number
 from ejslink.sweeps.grid import Point
 from ejslink.sweeps.report import Fields
+from ejslink.sweeps.statistics import digits
 from ejslink.sweeps.sweep import Sweep
 from ejslink.terminal.output import columns, labelled
 
-NAMES = ("channel", "true_channel", "scheme")
-HEADINGS = ("count", "mean length", "p99", "rate", "of C", "errors", "error rate", "predicted")
+NAMES = ("channel", "true_channel", "at_limit", "scheme")
 SHOWN_REMARKS = 12
 
 
@@ -47,45 +47,59 @@ def _rerun_command(point: Point, number: int) -> str:
 
 
 def _names(points: Sequence[Fields]) -> list[str]:
-    mismatched = any(point["true_channel"] != point["channel"] for point in points)
-    return [name for name in NAMES if mismatched or name != "true_channel"]
+    """The named settings that are worth showing, which leaves out those that nobody set."""
+
+    def is_set(name: str, point: Fields) -> bool:
+        usual = {"true_channel": point["channel"], "at_limit": "fail"}
+        return name not in usual or point.get(name, usual[name]) != usual[name]
+
+    return [name for name in NAMES if any(is_set(name, point) for point in points)]
 
 
 def _amount(point: Fields) -> str:
     size = point["size"]
+    if (entropy := point.get("prior_entropy")) is not None:
+        return f"M={describe_number(size)} H={entropy:.4g}"
     return f"{point['bits']:.0f}" if size.bit_count() == 1 else f"M={describe_number(size)}"
 
 
 def _points_table(points: Sequence[Fields], names: list[str]) -> str:
-    unfinished = ["unfinished"] if any(point["unfinished"] for point in points) else []
+    rows = [
+        {name.replace("_", " "): point[name] for name in names} | _cells(point) for point in points
+    ]
+    hidden = {
+        "rounds": all(point["mean_rounds"] == point["mean_length"] for point in points),
+        "unfinished": not any(point["unfinished"] for point in points),
+    }
+    heading = [name for name in rows[0] if not hidden.get(name)]
+    return columns([heading, *([row[name] for name in heading] for row in rows)], len(names))
 
-    def row(point: Fields) -> list[str]:
-        mean, high = point["mean_length"], point["mean_length_high"]
-        interval = f"{point['error_rate_low']:.2g} to {point['error_rate_high']:.2g}"
-        return [
-            *(point[name] for name in names),
-            _amount(point),
-            f"{point['epsilon']:g}",
-            f"{point['count']:,}",
-            f"{mean:.2f}" + ("" if high is None else f" ± {high - mean:.2f}"),
-            point["length_p99"],
-            f"{point['rate']:.4f}",
-            f"{point['rate'] / point['capacity']:.1%}",
-            f"{point['errors']:,}",
-            interval if point["errors"] else f"< {point['error_rate_high']:.2g}",
-            f"{point['predicted_error']:.2g}",
-            *(f"{point[name]:,}" for name in unfinished),
-            point["stopped_by"] or "–",
-        ]
 
-    heading = [*names, "bits", "ε", *HEADINGS, *unfinished, "stop"]
-    return columns([[name.replace("_", " ") for name in heading], *map(row, points)], len(names))
+def _cells(point: Fields) -> dict[str, object]:
+    mean, high = point["mean_length"], point["mean_length_high"]
+    interval = f"{point['error_rate_low']:.2g} to {point['error_rate_high']:.2g}"
+    has_rate = point["why_no_rate"] is None
+    return {
+        "bits": _amount(point),
+        "ε": f"{point['epsilon']:g}",
+        "count": f"{point['count']:,}",
+        "mean length": f"{mean:.2f}" + ("" if high is None else f" ± {high - mean:.2f}"),
+        "p99": point["length_p99"],
+        "rounds": f"{point['mean_rounds']:.2f}",
+        "rate": digits(point["rate"]) if has_rate else "none",
+        "of C": f"{digits(100 * point['rate'] / point['capacity'], 1)}%" if has_rate else "–",
+        "errors": f"{point['errors']:,}",
+        "error rate": interval if point["errors"] else f"< {point['error_rate_high']:.2g}",
+        "predicted": f"{point['predicted_error']:.2g}",
+        "unfinished": f"{point['unfinished']:,}",
+        "stop": point["stopped_by"] or "–",
+    }
 
 
 def _slopes_table(slopes: Sequence[Fields], names: list[str]) -> str:
     def row(fit: Fields) -> list[str]:
-        slope = f"{fit['slope']:.4f} ± {fit['slope_stderr']:.4f}"
-        limits = (f"{fit[name]:.4f}" for name in ("inverse_c1", "inverse_capacity"))
+        slope = f"{digits(fit['slope'])} ± {digits(fit['slope_stderr'])}"
+        limits = (digits(fit[name]) for name in ("inverse_c1", "inverse_capacity"))
         return [*(fit[name] for name in names), _amount(fit), slope, *limits]
 
     heading = [*(name.replace("_", " ") for name in names), "bits", "slope", "1/C1", "1/C"]
@@ -96,7 +110,7 @@ def _slopes_table(slopes: Sequence[Fields], names: list[str]) -> str:
 def _first_of(points: Sequence[Fields]) -> str:
     point = points[0]
     true = "" if point["true_channel"] == point["channel"] else f" (true {point['true_channel']})"
-    amount = _amount(point) + ("" if point["size"].bit_count() > 1 else " bits")
+    amount = _amount(point) + (" bits" if _amount(point).isdigit() else "")
     more = f" and {len(points) - 1:,} more" if len(points) > 1 else ""
     return (
         f"{point['scheme']} on {point['channel']}{true}, {amount}, ε = {point['epsilon']:g}{more}"
@@ -111,6 +125,10 @@ def _remarks(sweep: Sweep, fields: Fields, varying: list[str]) -> Iterator[tuple
     yield "Seed", str(fields["seed"])
     yield "Intervals", f"{fields['confidence']:.0%}, for the mean length and the error rate"
     yield from _few("Skipped", skip_lines(fields["skipped"]))
+    failed = [point for point in points if point["why_no_rate"] is not None]
+    yield from _few(
+        "No rate", [f"{_first_of([point])}: {point['why_no_rate']}" for point in failed]
+    )
     yield from _few("Note", [*dict.fromkeys(note for point in points for note in point["notes"])])
     warnings = [f"{_first_of([point])}: {text}" for point in points for text in point["warnings"]]
     yield from _few("Warning", warnings)

@@ -19,7 +19,6 @@ from ejslink.sweeps.ledger import Ledger
 from ejslink.sweeps.pools import Pool, local_pool, usable_cores
 from ejslink.sweeps.problem import Problem, split_key
 from ejslink.sweeps.results_file import ResultsFile, open_results
-from ejslink.sweeps.results_reader import Measured
 from ejslink.sweeps.runner import Runner
 from ejslink.terminal.output import Progress
 
@@ -54,7 +53,7 @@ def _pool(execution: ExecutionSettings, ledgers: Sequence[Ledger]) -> AbstractCo
 
 @dataclass
 class Drawing:
-    """A figure that a grid asks for, and the problems that belong in it."""
+    """A figure that a grid asks for, and the digests of the problems that belong in it."""
 
     kind: str = "rate"
     problems: set[str] = field(default_factory=set)
@@ -93,10 +92,6 @@ class Sweep:
     def sampled(self) -> list[Ledger]:
         """The points that have counts, in the grid's order."""
         return [each for each in self.ledgers if each.failure is None and each.total.end]
-
-    @property
-    def measured(self) -> list[Measured]:
-        return [Measured(ledger.point.problem, ledger.total) for ledger in self.sampled]
 
     @property
     def skipped(self) -> list[dict[str, Any]]:

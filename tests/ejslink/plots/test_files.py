@@ -1,10 +1,14 @@
 """Choosing a picture from a file's content, and saving it."""
 
+from xml.etree import ElementTree
+
 import matplotlib as mpl
 import pytest
+from matplotlib.text import Text
 
 import ejslink
 from ejscode.support.errors import InputError
+from ejslink.plots import fonts
 from tests import commands
 from tests.traces import STORED, changed
 
@@ -15,6 +19,28 @@ def test_the_command_draws_a_file_of_any_name_with_users_text_as_it_is(tmp_path)
     assert "Glyph" not in done.stderr
     assert (tmp_path / "a.PNG").read_bytes().startswith(b"\x89PNG")
     assert len(list(tmp_path.iterdir())) == 2
+
+
+def test_a_name_gets_a_font_that_has_it(tmp_path, caplog):
+    """Of Matplotlib's own fonts, STIX has の and DejaVu does not."""
+    result = ejslink.simulate(scheme="sed", count=3, seed=1).to_dict() | {"lengths": {30: 3}}
+    figure = ejslink.plot(result | {"channel": "の.csv"}, tmp_path / "a.png")
+    (title,) = figure.findobj(lambda part: isinstance(part, Text) and "の" in part.get_text())
+    assert len(title.get_fontfamily()) == 2
+    assert caplog.text == ""
+
+
+def test_without_a_font_an_svg_keeps_the_name_and_other_formats_say_so(
+    tmp_path, monkeypatch, caplog
+):
+    monkeypatch.setattr(fonts, "_family_with", lambda character: None)
+    trace = changed(tmp_path / "trace.jsonl", 0, true_channel="信道.csv")
+    ejslink.plot(trace, tmp_path / "a.svg")
+    shown = ElementTree.parse(tmp_path / "a.svg").iter("{http://www.w3.org/2000/svg}text")
+    assert "True channel: 信道.csv" in [element.text for element in shown]
+    assert caplog.text == ""
+    ejslink.plot(trace, tmp_path / "a.pdf")
+    assert caplog.text.count("no font here has the characters 信道") == 1
 
 
 @pytest.mark.parametrize(("name", "start"), [("a.svg", b"<?xml"), ("a.pdf", b"%PDF")])

@@ -31,9 +31,8 @@ def test_the_curve_is_the_quantile_function():
 @pytest.mark.parametrize("fresh", [False, True], ids=["stored", "fresh"])
 def test_each_curve_ends_at_the_maximum_that_the_report_states(tmp_path, fresh):
     path = tmp_path / "report" if fresh else REPORT
-    if fresh:
-        ejslink.latency(bits=4, count=4, seed=1, output=path)
-    report, figure = json.loads(path.read_text()), ejslink.plot(path)
+    given = ejslink.latency(bits=4, count=4, seed=1, output=path) if fresh else path
+    report, figure = json.loads(path.read_text()), ejslink.plot(given)
     ends = {line.get_label(): line.get_ydata()[-1] for axes in figure.axes for line in axes.lines}
     for label in ("round trip", "bare ZeroMQ ring", "message", "encoding", "transport"):
         stated = report[label.replace("ZeroMQ ", "").replace(" ", "_") + "_us"]

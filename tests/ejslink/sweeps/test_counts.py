@@ -1,6 +1,7 @@
 """Stopping rules, statistics, and counts that depend on the seed alone."""
 
 import random
+import re
 
 import numpy as np
 import pytest
@@ -9,7 +10,10 @@ from scipy import stats
 from ejslink import Interrupted, simulate, sweep
 from ejslink.sweeps.grid import make_grid
 from ejslink.sweeps.ledger import Ledger
+from ejslink.sweeps.report import sweep_fields
 from ejslink.sweeps.statistics import clopper_pearson
+from ejslink.sweeps.summary import summarise
+from ejslink.sweeps.sweep import Sweep
 from ejslink.sweeps.worker import Worker
 from tests.ejslink.sweeps.support import timeless
 
@@ -17,7 +21,14 @@ NOISY = {"scheme": "sed", "bits": 4, "epsilon": 0.02, "seed": 5}
 
 
 @pytest.mark.parametrize(
-    "more", [{}, {"true_channel": "burst:0.05,0.2,0.02,0.4"}, {"max_length": 9}]
+    "more",
+    [
+        {},
+        {"true_channel": "burst:0.05,0.2,0.02,0.4"},
+        {"max_length": 9},
+        {"max_length": 9, "at_limit": "guess"},
+        {"prior": [*range(16)]},
+    ],
 )
 def test_a_point_is_what_simulate_gives_in_one_go(more):
     (row,) = sweep(count=3000, **NOISY, **more)
@@ -79,6 +90,38 @@ def test_what_a_file_already_holds_changes_nothing(rule, tmp_path):
         for count in earlier:
             sweep(**options, count=count, output=path)
         assert timeless(sweep(**options, **rule, output=path)) == expected
+
+
+def summary_of(**options):
+    """The report, and its table as a dictionary for each point."""
+    session = Sweep({"scheme": "sed", "count": 50, "seed": 1, "workers": 1, **options}, None)
+    session.run()
+    text = summarise(session, fields := sweep_fields(session, interrupted=False))
+    heading, *rows = (re.split("  +", line.strip()) for line in text.split("\n\n")[0].split("\n"))
+    return fields, text, [dict(zip(heading, row, strict=True)) for row in rows]
+
+
+def test_the_table_claims_no_rate_for_what_was_not_delivered():
+    fields, text, (short, long) = summary_of(bits=[2, 256], max_length=40)
+    assert float(short["rate"]) == pytest.approx(fields["points"][0]["rate"], abs=1e-4)
+    assert (long["rate"], long["of C"]) == ("none", "–")
+    assert re.search(r"No rate +sed on bsc:0.11, 256 bits.*unfinished", text)
+    assert fields["points"][1]["rate"] == 256 / 40
+    assert "rounds" not in short
+
+
+def test_a_slope_leaves_out_what_was_not_delivered():
+    whole, _, _ = summary_of(bits=2, epsilon="1e-2..1e-4")
+    cut, _, _ = summary_of(bits=2, epsilon="1e-2..1e-4,1e-90", max_length=60)
+    assert cut["slopes"] == whole["slopes"] != []
+    assert summary_of(bits=256, epsilon="1e-2..1e-4", max_length=40)[0]["slopes"] == []
+
+
+def test_the_table_shows_small_rates_and_rounds():
+    fields, _, (row,) = summary_of(channel="bec:0.9999", bits=1, count=3)
+    assert float(row["rate"]) == pytest.approx(fields["points"][0]["rate"], rel=0.01)
+    fields, _, (row,) = summary_of(scheme="blocks")
+    assert float(row["rounds"]) == pytest.approx(fields["points"][0]["mean_rounds"], abs=0.01)
 
 
 def test_ctrl_c_in_python_carries_the_rows_so_far():

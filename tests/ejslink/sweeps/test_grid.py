@@ -77,6 +77,7 @@ def test_a_matrix_is_one_channel_and_a_list_is_several(channel, count):
         {"size": 2**200 + 1},
         {"epsilon": 1.000001e-3},
         {"max_length": 999},
+        {"at_limit": "guess"},
     ],
 )
 def test_each_setting_is_part_of_the_key(change):
@@ -89,6 +90,22 @@ def test_spellings_and_stopping_rules_are_not_part_of_the_key():
     assert _problem({"channel": "bsc:0.25", "scheme": "lambda:.5", "bits": 4}) == _problem(
         {"channel": matrix, "true_channel": matrix, "scheme": "lambda:0.50", "size": 16, "count": 5}
     )
+
+
+@pytest.mark.parametrize(
+    ("schemes", "costs"),
+    [("blocks:{0,1,8,64}", [0, 1, 8, 64]), ("sed,blocks:1..8:x2", [1, 2, 4, 8])],
+)
+def test_the_cost_of_a_round_takes_lists_and_ranges(schemes, costs):
+    names = [point.problem.code.scheme for point in make_grid({"scheme": schemes}).points]
+    assert names[-4:] == [f"blocks:{cost}" for cost in costs]
+    assert _problem({"scheme": "blocks"}) == _problem({"scheme": "blocks:8.0"})
+
+
+def test_a_priors_weights_are_part_of_the_key():
+    assert _problem({"prior": [1, 1, 2]}) == _problem({"prior": "0.25 0.25 0.5", "size": 3})
+    keys = {_problem({"prior": prior, "size": 3}) for prior in (None, [1, 1, 2], [2, 1, 1])}
+    assert len(keys) == 3
 
 
 def test_an_edited_scheme_gets_a_new_key(tmp_path):
@@ -133,6 +150,10 @@ def test_what_cannot_run_is_skipped_and_the_rest_goes_on(caplog):
         ({"epsilon": [0.5]}, "epsilon"),
         ({"bits": "1..200", "epsilon": "1e-1..1e-99"}, "19,800 points"),
         ({"count": 0}, "count"),
+        ({"prior": [1, -1]}, "^prior: weight 2 is negative"),
+        ({"prior": [1, 2, 3], "bits": 4}, "3 weights, but there are 16"),
+        ({"at_limit": "wait"}, "at_limit"),
+        ({"true_channel": lambda inputs, rng: inputs}, "takes no function"),
         ({"precision": 0}, "precision"),
         ({"max_time": "soon"}, "max_time"),
         ({"workers": 0}, "workers"),
@@ -174,6 +195,11 @@ def test_files_are_found_beside_the_grid(tmp_path):
     (tmp_path / "bench.csv").write_text("1,0\n0,1\n")
     (tmp_path / "grid.toml").write_text('channel = "bench.csv"\nscheme = "sed"\ncount = 5')
     assert sweep(grid=tmp_path / "grid.toml")[0]["mean_length"] == 16
+    (tmp_path / "weights.txt").write_text("2\n1\n1\n")
+    with (tmp_path / "grid.toml").open("a") as grid:
+        grid.write('\nprior = "weights.txt"')
+    (row,) = sweep(grid=tmp_path / "grid.toml")
+    assert (row["size"], row["prior_entropy"]) == (3, 1.5)
 
 
 @pytest.mark.parametrize(

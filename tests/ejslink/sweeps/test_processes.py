@@ -11,6 +11,7 @@ from contextlib import contextmanager
 import psutil
 import pytest
 
+from ejscode.settings.record import flag
 from ejslink import simulate, sweep
 from tests.commands import EJSLINK, ejslink, ejslink_json, strict_json
 from tests.ejslink.sweeps.support import WAIT_SECONDS, batches_in, file_rows, timeless
@@ -39,18 +40,21 @@ def test_the_command_reports_the_keys_of_simulate_for_any_number_of_workers():
     report = ejslink_json("sweep", *grid, "--max-errors", 30, "--seed", 2, "--workers", 2)
     rows = sweep(scheme="pm,sed", bits=[4, 5], epsilon=0.02, max_errors=30, seed=2, workers=1)
     for point, row in zip(report["points"], timeless(rows), strict=True):
-        shared = row.keys() & point.keys() - {"warnings", "notes"}
+        shared = row.keys() & point.keys() - {"warnings", "notes", "lengths"}
         assert {key: point[key] for key in shared} == {key: row[key] for key in shared}
         assert point.keys() >= simulate(count=1, per_message=False).to_dict().keys()
     assert [skip["scheme"] for skip in report["skipped"]] == ["optimal", "optimal"]
 
 
 def test_the_summary_gives_a_command_that_reruns_a_failed_message(tmp_path):
-    grid = ["--true-channel", "bsc:0.2", "--scheme", "sed", "--size", 11, "--max-length", 300]
-    summary = ejslink("sweep", *grid, "--count", 500, "--seed", 9, "--workers", 1).stdout
+    (prior := tmp_path / "prior.txt").write_text("\n".join(map(str, [5, 0, *range(9)])))
+    code = {"true_channel": "bsc:0.2", "prior": prior, "max_length": 12, "at_limit": "guess"}
+    grid = [word for name, value in code.items() for word in (flag(name), value)]
+    summary = ejslink("sweep", *grid, "--scheme", "sed", "--count", 500, "--seed", 9).stdout
     _, *arguments = shlex.split(summary.partition("First error")[2])
     rerun = ejslink_json(*arguments, "--per-message", cwd=tmp_path)
-    whole = simulate(scheme="sed", size=11, true_channel="bsc:0.2", count=500, seed=9)
+    whole = simulate(scheme="sed", count=500, seed=9, **code)
+    assert (rerun["at_limit"], rerun["prior_entropy"]) == ("guess", whole.prior_entropy)
     assert rerun["errors"] == 1
     assert rerun["records"] == [whole.records[whole.failed_messages[0]]]
     assert (tmp_path / "failed.jsonl").stat().st_size > 0

@@ -3,15 +3,18 @@ import errno
 import io
 import shutil
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from ejscode.coding.catalogue import SCHEMES
 from ejscode.coding.tally import Tally
 from ejscode.support.errors import InputError
-from ejslink import sweep
+from ejslink import plot, simulate, sweep
 from ejslink.sweeps.batches import Counts
 from ejslink.sweeps.ledger import Entry
+from ejslink.sweeps.records import COLUMNS
 from ejslink.sweeps.results_file import open_results
 from ejslink.sweeps.results_reader import read_results
 from tests.ejslink.sweeps.support import FIXTURE, STORED, THREE_INPUTS, file_rows, timeless
@@ -59,6 +62,33 @@ def test_a_finished_sweep_adds_nothing(path):
     assert path.read_bytes() == FIXTURE.read_bytes()
 
 
+def test_a_corrected_scheme_starts_its_own_counts(path, monkeypatch):
+    monkeypatch.setitem(SCHEMES, "sed", replace(SCHEMES["sed"], version=2))
+    rows = sweep(**STORED, count=200, output=path)
+    assert [row["scheme_version"] for row in rows] == [1, 2, 1, 2]
+    added = file_rows(path)[len(file_rows(FIXTURE)) :]
+    assert {(row["scheme"], row["format"]) for row in added} == {("sed", "ejslink-sweep-2")}
+    assert sum(int(row["count"]) for row in added) == 2 * 200
+    labels = [text.get_text() for text in plot(path).legends[0].texts]
+    assert labels[:3] == ["sed, version 1", "sed, version 2", "pm"]
+
+
+def test_rounds_are_kept_as_counts_that_add_in_a_format_of_their_own(tmp_path):
+    options, path = {"bits": 8, "seed": 1}, tmp_path / "results.csv"
+    sweep(scheme="sed,blocks", count=50, output=path, **options)
+    _, row = sweep(scheme="sed,blocks:8,blocks", count=150, output=path, **options)
+    alone = simulate(scheme="blocks", count=150, **options)
+    assert row["mean_rounds"] == alone.mean_rounds < alone.mean_length / 2
+    assert row["mean_rounds_stderr"] == alone.mean_rounds_stderr
+    for scheme, version, mean in (("sed", 1, None), ("blocks", 2, alone.mean_rounds)):
+        stored = [each for each in file_rows(path) if each["scheme"].startswith(scheme)]
+        assert {(each["format"], each["scheme_version"]) for each in stored} == {
+            (f"ejslink-sweep-{version}", "1")
+        }
+        uses, rounds = (sum(int(each[key]) for each in stored) for key in ("uses", "rounds"))
+        assert rounds == (uses if mean is None else round(150 * mean))
+
+
 def test_another_seed_or_setting_starts_its_own_counts(path):
     sweep(**STORED, count=10, seed=8, output=path)
     sweep(**STORED, count=20, max_length=50, output=path)
@@ -74,7 +104,10 @@ def test_a_file_cut_at_any_byte_keeps_its_whole_rows(tmp_path):
         with open_results(path):
             pass
         whole = content[: length + 1].rpartition(b"\n")[0] + b"\n"
-        assert path.read_bytes() == max(whole, header, key=len), length
+        is_begun = length >= len(header)
+        assert path.read_bytes() == (whole if is_begun else f"{','.join(COLUMNS)}\n".encode()), (
+            length
+        )
 
 
 @pytest.mark.parametrize("padding", [b"", b"\0" * 500])
@@ -135,7 +168,7 @@ def test_a_file_saved_by_a_spreadsheet_reads_and_resumes(path, fresh, form):
         (lambda row: row | {"data": row["data"][:255]}, "line 2: its key, data or check was cut"),
         (lambda row: row | {"errors": "99"}, "its errors says 99"),
         (lambda row: {k: v for k, v in row.items() if k != "data"}, "lost the column data"),
-        (lambda row: row | {"format": "ejslink-sweep-2"}, "Upgrade"),
+        (lambda row: row | {"format": "ejslink-sweep-3"}, "Upgrade"),
     ],
 )
 def test_what_was_lost_is_named_and_the_file_is_left(path, change, words):
@@ -180,7 +213,7 @@ def test_a_save_by_another_program_stops_the_sweep(path):
 
 def test_a_long_batch_is_split_into_cells_that_a_spreadsheet_can_hold(tmp_path):
     problem, path = read_results(FIXTURE)[0].problem, tmp_path / "long.csv"
-    tally = Tally(Counter(range(1, 9000)))
+    tally = Tally(Counter(range(1, 9000)), rounds=Counter(range(1, 9000)))
     with open_results(path) as results:
         results.append(problem, [Entry(Counts(0, tally, np.eye(2, dtype=int)), None)])
     assert [len(row["data"]) < 32_767 for row in file_rows(path)] == [True] * 3
