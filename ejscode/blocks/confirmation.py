@@ -76,10 +76,8 @@ def observe(memory: Limbs, tables: Integers, start: int, symbols: Symbols) -> bo
         evidence += log2(yes) - log2(no)
     if not (may_be_leader or may_be_other):
         return False
-    (mass, low, high), (new_mass, new_low, new_high) = (
-        _side(memory, start, False),
-        _side(memory, start, True),
-    )
+    mass, low, high = _side(memory, start, False)
+    new_mass, new_low, new_high = _side(memory, start, True)
     new_others = 0.0
     if may_be_other:
         odds = exp2(evidence + log2(1 - others) - log2(others)) if may_be_leader else 0.0
@@ -88,13 +86,20 @@ def observe(memory: Limbs, tables: Integers, start: int, symbols: Symbols) -> bo
     mass.view(np.float64)[0], new_mass.view(np.float64)[0] = others, new_others
     copy(number(memory, LEADER_LOW), low)
     copy(number(memory, LEADER_HIGH), high)
-    point, spare = number(memory, IMAGE), number(memory, SPARE)
-    for edge, new_edge, is_high in ((low, new_low, False), (high, new_high, True)):
-        copy(edge, point)
-        fill(new_edge, ZERO)
-        _scale(point, others, new_edge, new_others, is_high, spare)
-        set_guard(new_edge, ZERO)
+    _move_edge(memory, low, others, new_low, new_others, False)
+    _move_edge(memory, high, others, new_high, new_others, True)
     return True
+
+
+@kernel
+def _move_edge(
+    memory: Limbs, edge: Limbs, mass: float, new_edge: Limbs, new_mass: float, from_one: bool
+) -> None:
+    point = number(memory, IMAGE)
+    copy(edge, point)
+    fill(new_edge, ZERO)
+    _scale(point, mass, new_edge, new_mass, from_one, number(memory, SPARE))
+    set_guard(new_edge, ZERO)
 
 
 @inlined

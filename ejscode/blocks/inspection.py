@@ -36,7 +36,7 @@ def glance(head: Row, memory: Limbs) -> tuple[float, int, float]:
     """An estimate of the entropy in bits, the leader, and its log₂ ρ. This compiles nothing.
 
     The estimate is the mean of log 1/ρ at a few quantiles. The leader is the likeliest message
-    found so far, and is certainly the likeliest of all if any has ρ above 1/3.
+    found so far, and is certainly the likeliest of all if any has ρ above 1/4.
     """
     lane = memory[:LANE_WORDS].view(LANE)[0]
     start = LANE_WORDS + LEADER * int(lane["limbs"])

@@ -20,7 +20,7 @@ PADDING = 2
 LABEL_BITS = 10
 LEAST_LIKELIHOOD = 2.0**-200
 # The most quantiles at which the posterior is sampled after each round.
-SAMPLES = 24
+SAMPLES = 8
 
 # The start of the tables. Fields that end in `_at` say where in the tables an array starts.
 SETTINGS = np.dtype(
@@ -32,6 +32,7 @@ SETTINGS = np.dtype(
         ("bits", "i8"),  # ⌈log M⌉
         ("message_limbs", "i8"),  # enough for M itself
         ("is_power_of_two", "i8"),
+        ("has_binary_cells", "i8"),  # whether π* is uniform on a power of two of inputs
         ("worth", "f8"),  # R
         ("capacity", "f8"),
         ("cutoff_rate", "f8"),
@@ -43,7 +44,6 @@ SETTINGS = np.dtype(
         ("likelihoods_at", "i8"),  # [y, x] -> P(y | x) over the largest for that y
         ("faintest_at", "i8"),  # [y] -> the least of those that is not zero
         ("answers_at", "i8"),  # P(y | yes), then P(y | no)
-        ("tune", "f8", (40,)),
     ]
 )
 
@@ -79,12 +79,11 @@ ROUND = np.dtype(
         ("bits", "i8"),  # the rest is for a trellis code: the bits that it carries,
         ("window", "i8"),  # how many of them a symbol depends on,
         ("key", "u8"),  # and the seed of its taps
-        ("lead", "f8"),
-        ("lag", "f8"),
     ]
 )
 
 SETTINGS_WORDS, LANE_WORDS, ROUND_WORDS = (kind.itemsize // 8 for kind in (SETTINGS, LANE, ROUND))
+LIMBS_WORD = dict(LANE.fields or {})["limbs"][1] // 8
 
 
 class Kind(IntEnum):
@@ -146,7 +145,7 @@ def _number(_context: Any, memory: Any, _which: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         array = context.make_array(memory)(context, builder, values[0])
         word = values[1].type
-        limbs = builder.load(builder.gep(array.data, [word(LANE.names.index("limbs"))]))
+        limbs = builder.load(builder.gep(array.data, [word(LIMBS_WORD)]))
         start = builder.add(word(LANE_WORDS), builder.mul(values[1], limbs))
         array.data, array.nitems = builder.gep(array.data, [start]), limbs
         array.shape = builder.insert_value(array.shape, limbs, 0)

@@ -45,6 +45,7 @@ from ejscode.support.arrays import Integers, Limbs, Row, Symbols, Word
 
 # Each try at drawing a point succeeds at least half of the time.
 MOST_DRAWS = 1000
+LONG_HISTORY = 2**12
 
 
 def blocks(
@@ -170,7 +171,7 @@ def _observe(memory: Limbs, tables: Integers, symbols: Symbols) -> bool:
     low, high = number(memory, LEADER_LOW), number(memory, LEADER_HIGH)
     lane.leader_surprise = surprise_between(memory, low, high)
     # Each sample goes back through every round, so a long history gets fewer.
-    lane.samples = int(settings_of(tables).tune[34]) if lane.work < 2**12 else 4
+    lane.samples = SAMPLES if lane.work < LONG_HISTORY else SAMPLES // 2
     survey(memory, tables, lane.samples)
     lane.entropy = 0.0
     for sample in range(lane.samples):

@@ -20,49 +20,6 @@ from ejscode.blocks.layout import (
 )
 from ejscode.support.arrays import Floats, Integers
 
-TUNE = [
-    1.61,
-    0.975,
-    2.3375,
-    2.05,
-    0.778,
-    0.303,
-    0.366,
-    3.4,
-    0.296,
-    0.153,
-    0.0337,
-    0.254,
-    0.565,
-    8.0,
-    14.0,
-    0.0262,
-    0.288,
-    1.37,
-    0.874,
-    1.41,
-    1.0,
-    0.174,
-    0.845,
-    1.28,
-    0.892,
-    0.971,
-    1.16,
-    1.5,
-    0.266,
-    0.801,
-    0.53,
-    0.688,
-    1.0,
-    0.3,
-    8,
-    1.0,
-    1.0,
-    0,
-    0,
-    0,
-]
-
 
 def first_room(size: int) -> int:
     """The words of memory that a lane needs before its first round."""
@@ -104,10 +61,10 @@ def make_tables(
     settings["yes"], settings["no"] = confirming
     settings["bits"], settings["message_limbs"] = (size - 1).bit_length(), message_limbs
     settings["is_power_of_two"] = size.bit_count() == 1
+    settings["has_binary_cells"] = len(set(used)) == 1 and len(used).bit_count() == 1
     settings["worth"], settings["capacity"] = worth, capacity
     settings["cutoff_rate"] = min(max(-_log2(overlap), capacity / 16), capacity)
     settings["entropy"] = max(-math.fsum(share * _log2(share) for share in used), capacity)
-    settings["tune"] = TUNE
     return np.concatenate([part.ravel().view(np.int64) for part in (settings, *arrays.values())])
 
 

@@ -24,6 +24,8 @@ from ejscode.support.arrays import Floats, Integers, Limbs, Row, Symbols, Word
 
 LABELS = 1 << LABEL_BITS
 TOP_LABEL_BIT = LABELS >> 1
+# By how much of a window the bits are ahead at the start, and finish early at the end.
+LEAD, LAG = 0.3, 0.5
 RESCALE_BELOW = 2.0**-700
 
 
@@ -47,7 +49,8 @@ def bits_before(plan: Row, entropy: float, use: int) -> int:
     They enter at a steady rate, but ahead at the start and early at the end, so that the first
     inputs are not repetitions and the last bits are protected too.
     """
-    steady = plan.lead + (plan.bits - plan.lead + plan.lag) * (use + 0.5) / plan.length
+    lead, lag = LEAD * plan.window, LAG * plan.window
+    steady = lead + (plan.bits - lead + lag) * (use + 0.5) / plan.length
     if plan.bits <= plan.window:
         steady = plan.bits
     return max(1, min(int(plan.bits), int(min(steady, (use + 1) * entropy) + 0.999)))
