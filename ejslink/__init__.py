@@ -27,13 +27,16 @@ if TYPE_CHECKING:
     from ejslink.api.information import info
     from ejslink.api.parts import encoding_function, read_channel
     from ejslink.api.replaying import replay
+    from ejslink.api.stepping import Decoder, Encoder
     from ejslink.api.sweeping import sweep
     from ejslink.plots.files import plot
     from ejslink.reports.results import Interrupted, LatencyResult, Result
 
 __all__ = [
     "Channel",
+    "Decoder",
     "EjslinkError",
+    "Encoder",
     "InputError",
     "Interrupted",
     "LatencyResult",
@@ -71,6 +74,7 @@ _HOMES = {
     "ejslink.api.information": "info",
     "ejslink.api.parts": "encoding_function read_channel",
     "ejslink.api.replaying": "replay",
+    "ejslink.api.stepping": "Decoder Encoder",
     "ejslink.api.sweeping": "sweep",
     "ejslink.plots.files": "plot",
     "ejslink.reports.results": "Interrupted LatencyResult Result",

@@ -99,7 +99,8 @@ class CustomScheme:
             for value in (*reached.globals.values(), *reached.nonlocals.values()):
                 if isinstance(value, np.random.Generator):
                     states.append(value.bit_generator.state)
-            for name, call in itertools.pairwise(dis.get_instructions(self.function)):
+            steps = (s for s in dis.get_instructions(self.function) if s.opname != "PUSH_NULL")
+            for name, call in itertools.pairwise(steps):
                 if name.argval == "default_rng" and "CALL" in call.opname and not call.arg:
                     states.append(np.random.default_rng().bit_generator.state)
         return [repr(state) for state in states]

@@ -119,11 +119,21 @@ class Stepper:
         self._symbols[: len(outputs)] = outputs
         stepping.advance(self.engine.state, stepping.TAKE)
 
-    def decision(self) -> int:
-        """The likeliest message."""
-        message = to_limbs([0], self.code.limbs)
-        stepping.conclude(self.engine.state, message[0], np.zeros(1, OUTCOME))
-        return to_integers(message)[0]
+    def decision(self) -> tuple[int, float]:
+        """The likeliest message, and 1 − its probability."""
+        message, outcome = to_limbs([0], self.code.limbs), np.zeros(1, OUTCOME)
+        # `blocks` searches harder for a decision, and what it finds must not steer later rounds.
+        lanes = self.engine.state.lanes
+        kept = [(table, table.copy()) for table in (lanes.heads, lanes.memory)]
+        stepping.conclude(self.engine.state, message[0], outcome)
+        for table, before in kept:
+            table[:] = before
+        return to_integers(message)[0], float(outcome["residual"][0])
+
+    @property
+    def pooled_input(self) -> int:
+        """What this round's γ gives the messages in the pool."""
+        return int(self._gamma()["input"][-1])
 
     def log_odds(self) -> tuple[float, float]:
         """log₂ ρ/(1−ρ) for the message being sent, and for its strongest rival."""
@@ -144,7 +154,7 @@ class Stepper:
             from ejscode.blocks.inspection import leaders
 
             return leaders(*inspection.blocks_posterior(self.engine, 0), most)
-        decision = self.decision()
+        decision = self.decision()[0]
         runs = [run for run in inspection.all_runs(self.engine, 0) if run[2] > -math.inf]
         runs.sort(key=lambda run: (run.first != decision, -run.log_probability))
         each = ((run.first + at, run.log_probability) for run in runs for at in range(run.count))

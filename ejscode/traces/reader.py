@@ -50,7 +50,7 @@ class TraceReader:
         self._recorded: int | None = None
         with blaming(name):
             settings = self._read_settings()
-        self.settings = replace(settings, code=self._with_scheme(settings.code, scheme))
+        self.settings = replace(settings, code=with_scheme(settings.code, scheme, name))
 
     def __iter__(self) -> Iterator[TracedMessage]:
         while text := self._next_line():
@@ -117,19 +117,6 @@ class TraceReader:
             return "its first line is damaged: it must hold all the settings, as one JSON object."
         return "this is not a trace. Record one with --trace FILE."
 
-    def _with_scheme(self, code: Code, scheme: str | SchemeFunction | None) -> Code:
-        recorded = printable(code.scheme)
-        if code.builtin is not None:
-            if scheme not in (None, code.scheme):
-                raise InputError(f"{self.name} was recorded with {recorded}. Leave out --scheme.")
-            return code
-        if scheme is None or (isinstance(scheme, str) and ":" not in scheme):
-            raise InputError(
-                f"{self.name} was recorded with the custom scheme {recorded}, and code that a file "
-                "names is never run. Give that function as --scheme FILE.py:FUNCTION."
-            )
-        return replace(code, custom=load_custom(scheme))
-
     def _take(self, fields: dict[str, Any] | None, text: str) -> TracedMessage | None:
         """The message on a line, or None for the end line."""
         if MARK.search(text):
@@ -142,6 +129,21 @@ class TraceReader:
             self._recorded = _whole(fields, "count", MAX_COUNT)
             return None
         return _message(fields, self.settings.code.size)
+
+
+def with_scheme(code: Code, scheme: str | SchemeFunction | None, name: str) -> Code:
+    """The code that the file `name` holds, with the caller's own copy of its custom scheme."""
+    recorded = printable(code.scheme)
+    if code.builtin is not None:
+        if scheme not in (None, code.scheme):
+            raise InputError(f"{name} was recorded with {recorded}. Leave out --scheme.")
+        return code
+    if scheme is None or (isinstance(scheme, str) and ":" not in scheme):
+        raise InputError(
+            f"{name} was recorded with the custom scheme {recorded}, and code that a file "
+            "names is never run. Give that function as --scheme FILE.py:FUNCTION."
+        )
+    return replace(code, custom=load_custom(scheme))
 
 
 @contextmanager

@@ -78,18 +78,17 @@ def _ending(stepper: Stepper, message: TracedMessage) -> Iterator[Difference]:
     if taken != message.length:
         words = f"the length is {message.length}, but the receiver stops after {taken}"
         yield Difference(number, last, "length", message.length, taken, words)
+    decoded, residual = stepper.decision()
     for field, old, new in (
         ("status", message.status.name.lower(), stepper.status.name.lower()),
-        ("decoded", to_hex(message.decoded, size), to_hex(stepper.decision(), size)),
+        ("decoded", to_hex(message.decoded, size), to_hex(decoded, size)),
     ):
         if old != new:
             words = f"{field} is {old}, but the receiver finds {new}"
             yield Difference(number, last, field, old, new, words)
-    if not math.isclose(message.residual, stepper.residual, rel_tol=RESIDUAL_TOLERANCE):
-        words = (
-            f"residual is {message.residual:.10g}, but the receiver finds {stepper.residual:.10g}"
-        )
-        yield Difference(number, last, "residual", message.residual, stepper.residual, words)
+    if not math.isclose(message.residual, residual, rel_tol=RESIDUAL_TOLERANCE):
+        words = f"residual is {message.residual:.10g}, but the receiver finds {residual:.10g}"
+        yield Difference(number, last, "residual", message.residual, residual, words)
     for field, values in vars(message.symbols).items():
         if values is not None and len(values) != taken:
             words = f"{field} has {len(values)} entries, but the receiver stops after {taken}"

@@ -15,7 +15,7 @@ from ejscode.theory import bounds
 from ejslink.api.keywords import CodeKeywords, Real, Whole, arguments, public
 from ejslink.reports.results import CodeReport
 from ejslink.settings import CHECK, ExperimentSettings
-from ejslink.terminal.output import Progress, columns, labelled, strict
+from ejslink.terminal.output import Progress, columns, html_table, labelled, strict
 
 if TYPE_CHECKING:
     from ejscode.checks.examination import Examination
@@ -57,6 +57,9 @@ class Check(CodeReport):
         """The object that `--json` prints, with None for what is infinite."""
         fields: dict[str, Any] = strict(asdict(self))
         return fields
+
+    def _repr_html_(self) -> str:
+        return html_table(_rows(self))
 
 
 @public(CHECK)
@@ -148,6 +151,10 @@ ROUNDING = 1e-9
 
 
 def summarise_check(found: Check) -> str:
+    return labelled(_rows(found))
+
+
+def _rows(found: Check) -> list[tuple[str, str]]:
     code = describe_code(found.scheme, found.channel, found.size, found.epsilon)
     along = counted(found.rate_posteriors - found.hard_posteriors, "posterior")
     hard = f"{found.hard_posteriors} hard ones"
@@ -162,7 +169,7 @@ def summarise_check(found: Check) -> str:
     ]
     if found.interrupted:
         rows.append(("Interrupted", "these are the results so far"))
-    return labelled(rows)
+    return rows
 
 
 def _verdict(found: Check, test: str, requirement: str) -> Iterator[str]:

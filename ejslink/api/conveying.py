@@ -3,6 +3,7 @@
 The launcher is imported only when it is needed, so `simulate` works beside a user's protocol.py.
 """
 
+import warnings
 from typing import Unpack, cast
 
 from ejscode.coding.custom import SchemeFunction
@@ -45,7 +46,10 @@ def simulate(
     experiment = plan_simulation(arguments(locals()))
     from ejslink.experiments.simulation import run_simulation
 
-    return run_simulation(Collector(experiment))
+    result = run_simulation(collector := Collector(experiment))
+    for warning in collector.warnings:
+        warnings.warn(warning, stacklevel=3)
+    return result
 
 
 @public(settings.RUN)

@@ -16,7 +16,7 @@ from ejscode.support.textfile import printable
 from ejscode.theory import bounds
 from ejslink.api.keywords import ReadingKeywords, Real, Whole, arguments, public
 from ejslink.settings import INFO
-from ejslink.terminal.output import columns, labelled, strict
+from ejslink.terminal.output import columns, html_table, labelled, strict
 
 LOWER, UPPER, ESTIMATE = "lower bound", "upper bound", "estimate"
 SHARES_OF_CAPACITY = (0.0, 0.25, 0.5, 0.75, 0.9)
@@ -76,6 +76,9 @@ class Info:
         """The object that `--json` prints, with None for what is infinite."""
         fields: dict[str, Any] = strict(asdict(self))
         return fields
+
+    def _repr_html_(self) -> str:
+        return html_table([*_head(self), *_sections(self)])
 
 
 @public(INFO)
@@ -176,21 +179,23 @@ Rows = Iterator[tuple[str, str]]
 
 
 def summarise_info(found: Info) -> str:
+    sections = ("\n  ".join([heading, *body.splitlines()]) for heading, body in _sections(found))
+    return "\n\n".join([labelled(_head(found)), *sections])
+
+
+def _head(found: Info) -> Rows:
+    yield from _constants(found)
+    yield from (("Note", note) for note in found.notes)
+
+
+def _sections(found: Info) -> Rows:
     code = describe_code("Mean length in channel uses", found.channel, found.size, found.epsilon)
-    sections = (
-        labelled([*_constants(found), *(("Note", note) for note in found.notes)]),
-        _section(code.replace(f" on {found.channel},", " at", 1), _bounds(found)),
-        _section("Error exponent in bits a use, as messages grow long", _exponents(found)),
-        _section("Schemes, and the tests that they are proven to pass here", _schemes(found)),
-    )
-    advice = (
-        f"For the shortest messages, one symbol a round, use --scheme {found.recommended_scheme}."
-    )
-    return "\n\n".join([*sections, advice] if found.recommended_scheme else sections)
-
-
-def _section(heading: str, body: str) -> str:
-    return "\n  ".join([heading, *body.splitlines()])
+    yield code.replace(f" on {found.channel},", " at", 1), _bounds(found)
+    yield "Error exponent in bits a use, as messages grow long", _exponents(found)
+    yield "Schemes, and the tests that they are proven to pass here", _schemes(found)
+    if found.recommended_scheme:
+        use = f"--scheme {found.recommended_scheme}"
+        yield "Which to use", f"For the shortest messages, one symbol a round, use {use}."
 
 
 def _constants(found: Info) -> Rows:

@@ -7,6 +7,7 @@ from ejscode.coding.report_fields import code_fields, record_fields, tally_field
 from ejscode.coding.tally import Batch, Tally
 from ejscode.support.seeds import Stream, stream_key
 from ejscode.traces.writer import Symbols, TraceSettings, TraceWriter
+from ejslink.experiments.advice import delay_notes
 from ejslink.experiments.experiment import Experiment
 from ejslink.reports.results import Result
 
@@ -20,6 +21,7 @@ class Collector:
         self.experiment = experiment
         self.tally = Tally()
         self.records: list[dict[str, Any]] = []  # all of them, or else the first few
+        self.warnings: list[str] = []
         self._trace: TraceWriter | None = None
 
     def __enter__(self) -> "Collector":
@@ -51,9 +53,12 @@ class Collector:
     def result(self, interrupted: bool, kind: type[Result] = Result, **more: Any) -> Result:
         experiment = self.experiment
         notes = [*experiment.code.notes, *experiment.true_channel.notes]
+        notes += delay_notes(experiment.code, self.tally, more)
+        figures = tally_fields(self.tally, experiment.code)
+        figures["warnings"] += self.warnings
         return kind(
             **code_fields(experiment.code),
-            **tally_fields(self.tally, experiment.code),
+            **figures,
             true_channel=experiment.true_channel.name,
             seed=experiment.seed,
             first_message=experiment.first,

@@ -34,7 +34,17 @@ def run_simulation(collector: Collector, progress: Progress | None = None) -> Re
             if progress is not None:
                 progress(collector.tally.count, first + count - experiment.first)
 
+    custom = experiment.code.custom
+    draws = custom and custom.private_draws()
+
     def result(interrupted: bool) -> Result:
+        if custom is not None and custom.private_draws() != draws:
+            either = " or the true channel" * (experiment.true_channel.function is not None)
+            collector.warnings.append(
+                f"{custom.name}{either} draws from np.random or a generator of its own. The seed "
+                "does not fix those draws, and a link's two ends would not share them. Give the "
+                "function a parameter named rng, and draw from that."
+            )
         return collector.result(
             interrupted,
             elapsed_s=time.perf_counter() - began,

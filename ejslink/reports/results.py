@@ -66,6 +66,11 @@ class Result(CodeReport):
             if item.name not in OPTIONAL or getattr(self, item.name) is not None
         }
 
+    def _repr_html_(self) -> str:
+        from ejslink.reports.summary import summarise_in_html
+
+        return summarise_in_html(self.to_dict())
+
 
 Timing = dict[str, float | None]
 

@@ -6,7 +6,7 @@ from typing import Any
 from ejscode.coding.report_fields import counted, describe_code, why_no_rate
 from ejscode.support.units import microseconds
 from ejslink.reports.latency import PARTS, PERCENTILES, describe_emulation
-from ejslink.terminal.output import columns, labelled, show, show_json, warn
+from ejslink.terminal.output import columns, html_table, labelled, show, show_json, warn
 
 SHOWN_SYMBOLS = 8
 LEAST_FOR_TAIL = 100
@@ -37,6 +37,16 @@ def show_report(fields: dict[str, Any], as_json: bool, contents: Rows | None = N
 
 def summarise(fields: Fields, contents: Rows | None = None) -> str:
     """`contents` are lines that say what was sent, in place of those that `fields` give."""
+    parts = _records(fields), labelled(_rows(fields, contents)), _timings(fields)
+    return "\n\n".join(part for part in parts if part)
+
+
+def summarise_in_html(fields: Fields) -> str:
+    timings = [("Timings", text)] if (text := _timings(fields)) else []
+    return html_table([*_rows(fields, None), *timings])
+
+
+def _rows(fields: Fields, contents: Rows | None) -> list[tuple[str, str]]:
     rows = [
         *_setting(fields),
         *(_received(fields) if contents is None else contents),
@@ -48,8 +58,7 @@ def summarise(fields: Fields, contents: Rows | None = None) -> str:
     ]
     if fields["interrupted"]:
         rows.append(("Interrupted", "these are the results so far"))
-    parts = _records(fields), labelled(rows), _timings(fields)
-    return "\n\n".join(part for part in parts if part)
+    return rows
 
 
 def _note(note: str) -> tuple[str, str]:

@@ -1,6 +1,7 @@
 """Results to stdout, and everything else to stderr. A user's text is always shown as text."""
 
 import errno
+import html
 import json
 import logging
 import math
@@ -98,6 +99,18 @@ def labelled(rows: Iterable[tuple[str, str]]) -> str:
     width = max(len(label) for label, _ in listed) + 2
     lines = (label.ljust(width) + text.replace("\n", "\n" + " " * width) for label, text in listed)
     return "\n".join(lines)
+
+
+def html_table(rows: Iterable[tuple[str, str]]) -> str:
+    """`labelled` for a notebook. Its text stays text, for the browser and for MathJax."""
+    cell = '<{0} style="text-align: left; vertical-align: top">{1}</{0}>'
+    verbatim = '<pre style="margin: 0; white-space: pre-wrap">{}</pre>'
+    lines = (
+        cell.format("th", html.escape(plain(label)))
+        + cell.format("td", verbatim.format(html.escape(plain(text))))
+        for label, text in rows
+    )
+    return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
 
 
 def columns(rows: Iterable[Iterable[object]], left: int = 1) -> str:

@@ -180,3 +180,43 @@ def test_the_summary_shows_the_true_channel_its_transitions_and_the_warning():
     assert "True channel bsc:0.3" in words
     assert f"y=0 y=1 x=0 {a:,} {b:,} x=1 {c:,} {d:,}" in words
     assert "contradict predicted_error" in words
+
+
+def test_a_function_sees_every_input_once_and_may_keep_state():
+    seen = []
+
+    def every_fifth(inputs, rng):
+        places = len(seen) + np.arange(len(inputs))
+        seen.extend(inputs)
+        return inputs ^ (places % 5 == 0)
+
+    result = ejslink.simulate("bsc:0.2", "blocks", true_channel=every_fifth, count=30, seed=1)
+    (kept, up), (down, stayed) = result.transitions
+    assert kept + up + down + stayed == len(seen) == round(30 * result.mean_length)
+    assert (up + down, down + stayed) == (-(-len(seen) // 5), sum(seen))
+    assert result.true_channel.endswith(":every_fifth")
+
+
+@pytest.mark.parametrize(
+    ("expression", "words"),
+    [
+        ("1 / 0", r"raised ZeroDivisionError.*mine.py, line 2"),
+        ("None", "returned a NoneType"),
+        ("[0, 1]", r"shape \(2,\) for inputs of shape \(1,\)"),
+        ("inputs + 2", "returned the symbol [23]. .* from 0 to 1"),
+        ("inputs - 2", "returned the symbol -"),
+        ("inputs * 0 + 0.5", "returned the symbol 0.5"),
+        ("inputs * float('nan')", "returned the symbol nan"),
+    ],
+)
+def test_a_faulty_function_is_named(expression, words, tmp_path):
+    (tmp_path / "mine.py").write_text(f"def noise(inputs, rng):\n    return {expression}\n")
+    with pytest.raises(InputError, match=f"mine.py:noise .*{words}"):
+        ejslink.simulate(scheme="sed", true_channel=f"{tmp_path / 'mine.py'}:noise")
+
+
+def test_a_pattern_of_mostly_ones_may_be_inverted(tmp_path):
+    for pattern, warned in (("1 1 0 1", True), ("0 0 1 0", False)):
+        (tmp_path / "errors.txt").write_text(pattern)
+        notes = as_true_channel(f"pattern:{tmp_path / 'errors.txt'}").notes
+        assert any("inverted" in note for note in notes) == warned

@@ -1,5 +1,6 @@
 """A user's own scheme, in `simulate` and `check`."""
 
+import random
 import re
 from pathlib import Path
 
@@ -77,3 +78,72 @@ def test_what_cannot_be_loaded_or_run_is_refused(tmp_path):
     ]:
         with pytest.raises(ejslink.InputError, match=message):
             ejslink.simulate(scheme=scheme, bits=bits)
+
+
+def test_a_block_is_bayes_rule_on_all_of_its_symbols():
+    given = []
+
+    def words(rho, channel, step, rng):
+        given.append((step, rng.integers(3, size=(len(rho), 1 + step % 7))))
+        return given[-1][1]
+
+    matrix = ejslink.read_channel("[0.7 0.3 0; 0.1 0.6 0.3; 0.25 0.15 0.6]").matrix
+    code = {"channel": matrix, "scheme": words, "size": 50, "epsilon": 1e-30, "seed": 4}
+    encoder, decoder = ejslink.Encoder(message=17, **code), ejslink.Decoder(**code)
+    rho, noise = np.full(50, 1 / 50), np.random.default_rng(1)
+    while not decoder.done:
+        inputs = encoder.inputs()
+        step, gamma = given[-1]
+        assert (step, inputs.tolist()) == (decoder.length, gamma[17].tolist())
+        outputs = [noise.choice(3, p=matrix[x]) for x in inputs]
+        encoder.observe(outputs), decoder.observe(outputs)
+        for column, output in zip(gamma.T, outputs, strict=True):
+            rho = oracle.update(rho, column, matrix, output)
+        np.testing.assert_allclose(decoder.posterior(), rho, rtol=1e-10)
+    assert decoder.estimate == 17
+    assert decoder.rounds == len(given) / 2 < decoder.length
+
+
+def test_a_long_block_does_not_underflow():
+    def repeat(rho, channel):
+        return np.repeat([[0], [1]], 9000, axis=1)
+
+    result = ejslink.simulate("bsc:0.47", repeat, size=2, count=3, seed=1)
+    assert (result.errors, result.mean_length, result.mean_rounds) == (0, 9000, 1)
+
+
+def test_a_parameter_with_a_default_of_its_own_is_left_alone():
+    def cut(rho, channel, step=0.5):
+        assert step == 0.5
+        return oracle.ghbz(rho)
+
+    assert ejslink.simulate(scheme=cut, bits=2, count=3, seed=1).count == 3
+
+
+KEPT = np.random.default_rng(1)
+PRIVATE_DRAWS = {
+    "np.random": lambda rho, channel: np.random.permutation(2),  # noqa: NPY002
+    "random": lambda rho, channel: random.sample([0, 1], 2),
+    "kept": lambda rho, channel: KEPT.permutation(2),
+    "unseeded": lambda rho, channel: np.random.default_rng().permutation(2),
+}
+
+
+@pytest.mark.parametrize("scheme", PRIVATE_DRAWS.values(), ids=PRIVATE_DRAWS)
+def test_draws_that_the_seed_does_not_fix_get_a_warning(scheme):
+    with pytest.warns(UserWarning, match="parameter named rng"):
+        result = ejslink.simulate(scheme=scheme, bits=1, count=2, seed=1)
+    assert "parameter named rng" in result.warnings[-1]
+
+
+def test_shared_draws_repeat_and_get_no_warning():
+    options = {"scheme": lambda rho, channel, rng: rng.integers(2, size=4), "bits": 2, "count": 20}
+    first, second, other = (ejslink.simulate(seed=seed, **options) for seed in (1, 1, 2))
+    assert (first.records, first.warnings) == (second.records, [])
+    assert first.records != other.records
+
+
+@pytest.mark.parametrize("scheme", ["blocks", lambda rho, channel: np.eye(2)])
+def test_check_says_why_it_does_not_apply_to_blocks(scheme):
+    with pytest.raises(ejslink.SchemeError, match="block"):
+        ejslink.check(scheme=scheme, bits=1)

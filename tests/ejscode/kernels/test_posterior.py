@@ -34,7 +34,7 @@ def follow(code, random):
         pooled |= stepper.engine.state.lanes.heads["pool_mass"][0] > 0
     assert stepper.status == Status.DECODED
     assert oracle.residual(rho) <= code.epsilon * (1 + 1e-9)
-    assert stepper.decision() == rho.argmax()
+    assert stepper.decision()[0] == rho.argmax()
     return pooled
 
 
@@ -75,7 +75,7 @@ def test_the_first_last_and_middle_messages_of_a_large_set_arrive(scheme, size):
         stepper.begin(0, message)
         while stepper.status == Status.OPEN:
             stepper.receive([stepper.inputs()[0] ^ (random.random() < 0.02)])
-        assert (stepper.status, stepper.decision()) == (Status.DECODED, message)
+        assert (stepper.status, stepper.decision()[0]) == (Status.DECODED, message)
 
 
 @pytest.mark.parametrize("scheme", ["maxejs", "pm", "ghbz", "sed"])
