@@ -26,10 +26,10 @@ if TYPE_CHECKING:
     from ejslink.api.conveying import latency, run, run_async, send, simulate
     from ejslink.api.information import info
     from ejslink.api.parts import encoding_function, read_channel
+    from ejslink.api.plotting import plot
     from ejslink.api.replaying import replay
     from ejslink.api.stepping import Decoder, Encoder
     from ejslink.api.sweeping import sweep
-    from ejslink.plots.files import plot
     from ejslink.reports.results import Interrupted, LatencyResult, Result
 
 __all__ = [
@@ -76,7 +76,7 @@ _HOMES = {
     "ejslink.api.replaying": "replay",
     "ejslink.api.stepping": "Decoder Encoder",
     "ejslink.api.sweeping": "sweep",
-    "ejslink.plots.files": "plot",
+    "ejslink.api.plotting": "plot",
     "ejslink.reports.results": "Interrupted LatencyResult Result",
 }
 

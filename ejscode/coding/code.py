@@ -12,6 +12,7 @@ import numpy as np
 from ejscode.channels.channel import Channel
 from ejscode.channels.priors import read_weights
 from ejscode.channels.specs import as_channel
+from ejscode.coding.advice import length_notes
 from ejscode.coding.catalogue import SCHEMES, Scheme, look_up
 from ejscode.coding.custom import (
     MAX_CUSTOM_SIZE,
@@ -98,6 +99,8 @@ class Code:
         notes, scheme, channel = list(self.channel.notes), self.builtin, self.channel
         if scheme is not None and not scheme.is_proven(channel):
             notes.append(f"{scheme.name} is meant for {scheme.proven_for}; here it has no proof.")
+        likely = self.size if self.prior is None else max(round(2**self.information), 2)
+        notes += length_notes(self.scheme, channel, likely, self.epsilon)
         if self.prior is not None:
             notes.append(
                 f"The prior has an entropy of {self.information:.4g} bits, which the rate counts "

@@ -122,12 +122,7 @@ class Stepper:
     def decision(self) -> tuple[int, float]:
         """The likeliest message, and 1 − its probability."""
         message, outcome = to_limbs([0], self.code.limbs), np.zeros(1, OUTCOME)
-        # `blocks` searches harder for a decision, and what it finds must not steer later rounds.
-        lanes = self.engine.state.lanes
-        kept = [(table, table.copy()) for table in (lanes.heads, lanes.memory)]
         stepping.conclude(self.engine.state, message[0], outcome)
-        for table, before in kept:
-            table[:] = before
         return to_integers(message)[0], float(outcome["residual"][0])
 
     @property
@@ -138,15 +133,21 @@ class Stepper:
     def log_odds(self) -> tuple[float, float]:
         """log₂ ρ/(1−ρ) for the message being sent, and for its strongest rival."""
         if self.code.is_blocks:
-            from ejscode.blocks.inspection import log_probability
-
-            own = log_probability(*inspection.blocks_posterior(self.engine, 0), self._message)
+            own = self.log_probability(self._message)
             rivals = [value for message, value in self.leaders(2) if message != self._message]
             return self._odds(own), self._odds(max(rivals, default=-math.inf))
         own = float(inspection.log_probabilities_by_id(self.engine, 0)[self._head["own_run"]])
         runs, logarithms = self.engine.runs(0), inspection.log_probabilities(self.engine, 0)
         alone = (runs["id"] == self._head["own_run"]) & (runs["units"] == 1)
         return self._odds(own), self._odds(float(logarithms[~alone].max(initial=-math.inf)))
+
+    def log_probability(self, message: int) -> float:
+        if self.code.is_blocks:
+            from ejscode.blocks.inspection import log_probability
+
+            return log_probability(*inspection.blocks_posterior(self.engine, 0), message)
+        runs = inspection.all_runs(self.engine, 0)
+        return next(run[2] for run in runs if message < run.first + run.count)
 
     def leaders(self, most: int) -> list[tuple[int, float]]:
         """The likeliest messages, best first, each with log₂ of its probability."""

@@ -200,7 +200,8 @@ class Decoder(_End):
     @property
     def confidence(self) -> float:
         """The probability of `estimate`."""
-        return 1 - residual if (residual := self.residual) < 0.5 else self.leaders(1)[0][1]
+        estimate, residual = self._stepper.decision()
+        return 1 - residual if residual < 0.5 else 2.0 ** self._stepper.log_probability(estimate)
 
     @property
     def residual(self) -> float:

@@ -6,7 +6,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from ejscode.version import __version__
-from ejslink.cli import analysis, compile, conveying, plot, replay, roles, sweep, watch
+from ejslink.cli import analysis, check_relay, compile, conveying, plot, replay, roles, sweep, watch
 from ejslink.terminal.options import grouped
 from ejslink.terminal.program import new_app, run_app
 from ejslink.terminal.startup import start_lean
@@ -23,6 +23,7 @@ COMMANDS = (
     replay.replay,
     sweep.sweep,
     plot.plot,
+    check_relay.check_relay,
     compile.compile,
 )
 for command in COMMANDS:

@@ -30,6 +30,6 @@ def plot(
     ] = None,
 ) -> None:
     """Draw a message of a trace, a latency report, or a sweep's results."""
-    from ejslink.plots import files
+    from ejslink.api import plotting
 
-    files.plot(file, output, message=message, scheme=scheme, kind=kind)
+    plotting.plot(file, output, message=message, scheme=scheme, kind=kind)

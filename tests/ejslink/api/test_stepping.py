@@ -33,7 +33,7 @@ def test_a_traces_outputs_give_its_inputs(code, tmp_path):
         inputs = []
         while not decoder.done:
             assert encoder.inputs().tolist() == encoder.inputs().tolist()
-            assert decoder.leaders(1)[0][1] == pytest.approx(decoder.confidence, rel=1e-9)
+            assert 0 <= decoder.confidence <= decoder.leaders(1)[0][1] * (1 + 1e-9)
             inputs += encoder.inputs().tolist()
             outputs = line["y"][decoder.length : len(inputs)]
             decoder.observe(outputs), encoder.observe(np.array(outputs))

@@ -91,3 +91,8 @@ def test_other_content_is_refused(tmp_path, content, words):
     (tmp_path / "file").write_text(content)
     with pytest.raises(InputError, match=words):
         ejslink.plot(tmp_path / "file")
+
+
+def test_an_unknown_keyword_gets_a_suggestion():
+    with pytest.raises(TypeError, match=r"^plot\(\) .* 'kinds'. Did you mean 'kind'\?"):
+        ejslink.plot(STORED, kinds="rate")

@@ -13,6 +13,7 @@ from ejscode.support.limits import MAX_COUNT
 from ejscode.support.textfile import printable, read_text
 from ejscode.support.units import integer
 from ejscode.traces.reader import MARK
+from ejslink.api.keywords import public
 from ejslink.reports import latency as latency_format
 from ejslink.reports.results import Result
 from ejslink.sweeps.measured import Measured
@@ -27,6 +28,7 @@ SNIFFED_CHARACTERS = 2**23
 MAX_JSON_BYTES = 2**28
 
 
+@public()
 def plot(
     path: FileName | Result | Rows | Mapping[str, Any],
     output: FileName | None = None,
