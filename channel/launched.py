@@ -6,6 +6,7 @@ from typing import Any
 from channel.machine import Relay
 from ejscode.channels.true_channel import TrueChannel
 from ejslink.roles.launched import Launcher
+from ejslink.roles.live import Steering
 from protocol.transport.service import Service
 
 
@@ -20,5 +21,10 @@ def serve(launcher: Launcher) -> dict[str, Any]:
             launcher.tell(rounds=relay.log)
             relay.log = []
 
-    Service(relay, launcher.join_ring(), report_rounds).run()
-    return {"transitions": relay.transitions.tolist(), "dropped_frames": relay.dropped}
+    service = Service(relay, launcher.join_ring(relay.role), report_rounds)
+    if orders.get("live"):
+        use = {"true_channel": lambda fields: relay.use(TrueChannel.from_fields(fields))}
+        Steering(launcher, service, relay, use)
+    service.run()
+    faults = {"dropped_frames": relay.dropped, "lost_frames": service.lost}
+    return {"transitions": relay.transitions.tolist(), **faults}

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from ejslink.api.checking import check
     from ejslink.api.conveying import latency, run, run_async, send, simulate
     from ejslink.api.information import info
+    from ejslink.api.live import open_link
     from ejslink.api.parts import encoding_function, read_channel
     from ejslink.api.plotting import plot
     from ejslink.api.replaying import replay
@@ -55,6 +56,7 @@ __all__ = [
     "kl",
     "l_divergence",
     "latency",
+    "open_link",
     "plot",
     "read_channel",
     "replay",
@@ -72,6 +74,7 @@ _HOMES = {
     "ejslink.api.checking": "check",
     "ejslink.api.conveying": "latency run run_async send simulate",
     "ejslink.api.information": "info",
+    "ejslink.api.live": "open_link",
     "ejslink.api.parts": "encoding_function read_channel",
     "ejslink.api.replaying": "replay",
     "ejslink.api.stepping": "Decoder Encoder",

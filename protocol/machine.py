@@ -24,6 +24,8 @@ from protocol.ring import ENDINGS, STALLS, Role
 # for SILENCE is suspected.
 WAIT_EVERY, SILENCE = 0.25, 1.0
 CLOSE_EVERY, CLOSE_FOR = 0.05, 2.0
+# A role that says it is busy can put off the deadline by at most this much.
+LONGEST_ROUND = 600.0
 LOGGED_DROPS = 5
 REMEMBERED_EPOCHS = 16
 ROLES = {str(role) for role in Role}
@@ -59,10 +61,16 @@ class Machine:
         self.rounds_seen = 0  # of which a second copy sees many, with nobody listening to it
         self.uses = 0  # symbols put on the channel, for an emulated symbol rate
         self.upstream_hint = ""  # what the sockets know of the upstream role
+        # A live link's launcher keeps the deadlines and names the role at fault.
+        self.is_supervised = False
+        # Is given the frames that cannot wait for the end of a long round.
+        self.interject: Callable[[bytes], None] = lambda data: None
         self._last_heard = (-1, -1)
+        self._received_at = self._busy_at = -math.inf
         self.begin(clock())
         self._round_at = -math.inf  # when the latest new round came
         self._heard_at = self._spoke_at = -math.inf
+        self._busy_role = str(self.role)
         self._told: Wait | None = None
         self._version_fault = ""
         self._closing: Close | None = None
@@ -73,11 +81,17 @@ class Machine:
         """Whether the receiver has said that it has everything."""
         return self._closing is not None and self._closing.reason == "done"
 
+    @property
+    def advanced_at(self) -> float:
+        """When a round last ended, or a role last showed that a long one goes on."""
+        return max(self._round_at, self._busy_at)
+
     def begin(self, now: float) -> None:
         """Start the deadline."""
         self._progress_at = self._ticked_at = now
 
     def receive(self, data: bytes, now: float) -> bytes | None:
+        self._received_at = now
         try:
             frame = unpack(data)
             reply = self._handlers[type(frame)](frame, now)
@@ -98,12 +112,23 @@ class Machine:
         self._ticked_at = now
         if self._closing is not None:
             return self._keep_closing(self._closing, now)
-        if now - self._progress_at >= self.timeout:
+        if self.is_supervised:
+            return None
+        excused_until = min(
+            max(self._progress_at, self._busy_at), self._progress_at + LONGEST_ROUND
+        )
+        if now - excused_until >= self.timeout:
             self._time_out(now)
         elif min(now - self._progress_at, now - self._spoke_at) >= WAIT_EVERY:
             self._spoke_at = now
             return pack(self._blame(now))
         return None
+
+    def pulse(self) -> None:
+        """Call this as the work on a frame advances. If it takes long, the others are told."""
+        if (now := self.clock()) - max(self._received_at, self._busy_at) >= WAIT_EVERY:
+            self._busy_at, self._busy_role = now, self.role
+            self.interject(pack(Wait(self.role, "busy")))
 
     def drop(self, error: BadFrameError) -> None:
         self._notice_progress()
@@ -129,7 +154,7 @@ class Machine:
 
     def _on_other(self, frame: Frame, now: float) -> bytes | None:
         if type(frame) is Wait:
-            return self._on_wait(frame)
+            return self._on_wait(frame, now)
         if type(frame) is Close:
             return self._on_close(frame, now)
         if self._closing is None:
@@ -177,7 +202,13 @@ class Machine:
         # A live upstream role with no complaint has passed the round on.
         return self._told or Wait(self.role.downstream, "silent")
 
+    def _is_excused(self, now: float) -> bool:
+        """Whether a role has just said that it is busy with the present round."""
+        return self._busy_at > self._round_at and now - self._busy_at < SILENCE
+
     def _explain(self, now: float) -> str:
+        if self._is_excused(now) and self._busy_role != self.role:
+            return f"the {self._busy_role} {STALLS['busy']}"
         suspect, reason = astuple(self._blame(now))
         if suspect == self.role and reason in ("silent", "version"):
             detail = "does not hear" if reason == "silent" else "has another protocol version than"
@@ -191,10 +222,14 @@ class Machine:
             cause = f", and was itself waiting for the {self._told.suspect}"
         return f"the {suspect}{self.upstream_hint} {STALLS[reason]}{cause}"
 
-    def _on_wait(self, frame: Wait) -> bytes | None:
+    def _on_wait(self, frame: Wait, now: float) -> bytes | None:
         if frame.suspect not in ROLES or frame.reason not in STALLS:
             raise BadFrameError("wait with an unknown role or reason")
         self._notice_progress()
+        if frame.reason == "busy":
+            # It is passed on once and never repeated, so it ends when the work stops advancing.
+            self._busy_at, self._busy_role = now, frame.suspect
+            return pack(frame) if frame.suspect == self.role.upstream else None
         # A refusal is said once, by a role that then leaves, so it outranks mere silence.
         if self._told is None or self._told.reason == "silent" or frame.reason != "silent":
             self._told = frame

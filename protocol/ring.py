@@ -35,8 +35,9 @@ STALLS = {
     "silent": "is silent",
     "version": "speaks another version of the protocol",
     "alphabets": "has other alphabets than the receiver's --channel",
-    "payload": "was given another kind of payload than the receiver expects",
+    "payload": "was given another payload than the receiver expects",
     "scheme": "was not given the receiver's --scheme",
+    "busy": "is busy with a long round",
 }
 ENDINGS = {
     "done": "has all the messages",

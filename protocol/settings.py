@@ -10,8 +10,11 @@ from ejscode.support.errors import InputError
 from ejscode.support.limits import MAX_LANES, one_of, whole_number
 from protocol.frames import MAX_FEEDBACK_BYTES
 
-PAYLOADS = ("random", "text", "file")
+PAYLOADS = ("random", "text", "file", "packets")
 FEEDBACK_MODES = ("posterior", "symbol")
+# Under this key beside the settings, an announcement repeats the session's first and latest
+# decisions, at most so many of each. From them a restarted transmitter can tell if it fits.
+EARLIER, REPEATED_MESSAGES = "earlier", 256
 
 
 @dataclass(frozen=True)

@@ -3,20 +3,24 @@
 import os
 import shutil
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ejscode.kernels.state import IDLE
 from ejscode.payloads.contents import Assembler, IncomingFile, IncomingText
 from ejscode.payloads.sources import Mask
 from ejscode.support.arrays import Limbs, Table
 from ejscode.support.errors import LinkError
 from ejscode.support.files import check_output, replacing
 from ejscode.support.limits import MAX_COUNT
-from protocol.settings import Settings
+from protocol.settings import REPEATED_MESSAGES, Settings
 from receiver.decoder import Decoder
+
+REPEATED_BYTES = 2**15
 
 
 class Destination:
@@ -33,7 +37,7 @@ class Destination:
             self.delivery = Delivery(settings, None, self._text)
         else:
             self.delivery = Delivery(settings, count)
-        self.decoder = Decoder(settings)
+        self.decoder = (LaneDecoder if settings.payload == "packets" else Decoder)(settings)
 
     def progress(self) -> tuple[int, int | None]:
         """Bytes of a file, or else messages, and how many there are if that is known."""
@@ -45,6 +49,29 @@ class Destination:
         if self._file is not None:
             return {"file": self._file.describe()} if self.delivery.complete else {}
         return {} if self._text is None else {"text": self._text.text}
+
+
+class LaneDecoder(Decoder):
+    """For packets: the caller chooses each lane's message, and messages end in any order."""
+
+    def begin(self, messages: Mapping[int, int], now: float) -> None:
+        """Give idle lanes these messages, and set `feedback` again."""
+        for lane, number in messages.items():
+            self._book.wanted[lane] = number
+        self.decode(b"", b"", -1, now)
+
+    def take_lanes(self, busy: Iterable[int]) -> tuple[list[int], Limbs, Table]:
+        """Those of the lanes whose messages have just ended, and how they ended."""
+        numbers = self.engine.state.lanes.heads["number"].tolist()
+        lanes = [lane for lane in busy if numbers[lane] == IDLE]
+        self._delivered += len(lanes)
+        return lanes, self._book.decoded.take(lanes, 0), self._book.outcomes.take(lanes)
+
+    def recall(self, number: int) -> None:
+        """Nothing is kept by number."""
+
+    def leave_out(self, seconds: float) -> None:
+        """No message is timed."""
 
 
 class OutputFile:
@@ -87,6 +114,8 @@ class Delivery:
         self.done = 0
         self.complete = False
         self._fresh: list[tuple[Limbs, Table]] = []
+        self._most_repeated = min(REPEATED_MESSAGES, REPEATED_BYTES // (8 * settings.code.limbs))
+        self._spans = _Span(), _Span()
 
     @property
     def limit(self) -> int:
@@ -114,4 +143,29 @@ class Delivery:
         self._fresh = []
         # Joining bytes is far quicker than concatenating structured arrays.
         joined = np.frombuffer(b"".join(part.tobytes() for part in outcomes), outcomes[0].dtype)
-        return np.concatenate(decoded), joined
+        rows = np.concatenate(decoded)
+        if self.settings.payload != "packets":
+            self._remember(rows, joined)
+        return rows, joined
+
+    def earlier(self) -> list[tuple[int, bytes, bytes]]:
+        """The first and the latest decisions that were taken: a number, and the rows from it on."""
+        return [(span.first, span.decoded, span.outcomes) for span in self._spans if span.outcomes]
+
+    def _remember(self, decoded: Limbs, outcomes: Table) -> None:
+        most, width = self._most_repeated, 8 * self.settings.code.limbs
+        head, tail = self._spans
+        room = most - len(head.outcomes) // outcomes.itemsize
+        head.decoded += decoded[:room].tobytes()
+        head.outcomes += outcomes[:room].tobytes()
+        tail.decoded = (tail.decoded + decoded[room:][-most:].tobytes())[-most * width :]
+        tail.outcomes += outcomes[room:][-most:].tobytes()
+        tail.outcomes = tail.outcomes[-most * outcomes.itemsize :]
+        tail.first = self.done - len(tail.decoded) // width
+
+
+@dataclass
+class _Span:
+    first: int = 0
+    decoded: bytes = b""
+    outcomes: bytes = b""

@@ -6,8 +6,10 @@ from typing import Any
 
 from ejscode.support.arrays import Limbs, Table
 from ejslink.roles.launched import Launcher
+from protocol.ring import Role
 from protocol.settings import Settings
 from receiver.destination import Destination
+from receiver.packets import PacketService
 from receiver.service import ReceiverService
 
 
@@ -16,6 +18,9 @@ def serve(launcher: Launcher) -> dict[str, Any]:
     settings = Settings.from_fields(orders["settings"], launcher.custom_scheme())
     output = None if orders["output"] is None else Path(os.fsdecode(orders["output"]))
     destination = Destination(settings, orders["count"], output)
+    if orders.get("live"):
+        PacketService(destination, launcher).run()
+        return {}
 
     def report_decoded(decoded: Limbs, outcomes: Table) -> None:
         progress = destination.progress()
@@ -23,7 +28,11 @@ def serve(launcher: Launcher) -> dict[str, Any]:
 
     timing = orders["resend_after"], orders["timeout"]
     service = ReceiverService(
-        destination, launcher.join_ring(), *timing, report_decoded, orders["symbol_seconds"]
+        destination,
+        launcher.join_ring(Role.RECEIVER),
+        *timing,
+        report_decoded,
+        orders["symbol_seconds"],
     )
     service.run()
     return {**service.report(), "complete": destination.delivery.complete}

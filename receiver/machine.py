@@ -20,6 +20,7 @@ from protocol.frames import (
 )
 from protocol.machine import Clock, Handler, Machine
 from protocol.ring import Role
+from protocol.settings import EARLIER
 from receiver.decoder import BlocksNeededError, Decoder
 from receiver.destination import Delivery
 from receiver.meter import Meter
@@ -57,8 +58,9 @@ class Receiver(Machine):
         }
         super().__init__(handlers, timeout, clock)
         self.decoder, self.delivery, self.settings = decoder, delivery, delivery.settings
+        decoder.engine.pulse = self.pulse
         self.meter = Meter(self.settings, delivery.count, clock())
-        self._resend_after, self._new_epoch = resend_after, new_epoch
+        self.resend_after, self._new_epoch = resend_after, new_epoch
         self._resent_at = -math.inf
         self.symbol_seconds = 0.0  # what each symbol of a block takes on the channel, if known
         self._ending: tuple[str, VerificationError | None] | None = None
@@ -68,7 +70,7 @@ class Receiver(Machine):
 
     def tick(self, now: float) -> bytes | None:
         frame = super().tick(now)
-        if frame is None and self._closing is None:
+        if frame is None and self._closing is None and not self._is_excused(now):
             if now - max(self._sent_at, self._resent_at) < self._patience():
                 return None
             self._resent_at, frame = now, self._pending
@@ -82,7 +84,10 @@ class Receiver(Machine):
 
     def _announce(self, now: float) -> bytes:
         self._enter(epoch := self._new_epoch())
-        self._pending: bytes = pack(Announce(epoch, self.settings.to_fields()))
+        fields = self.settings.to_fields()
+        if earlier := self.delivery.earlier():
+            fields[EARLIER] = earlier
+        self._pending: bytes = pack(Announce(epoch, fields))
         self._sent_at: float = now
         return self._pending
 
@@ -106,10 +111,13 @@ class Receiver(Machine):
             )
         self.meter.begin(now)
         try:
-            self.decoder.restart(self.delivery.done, self.delivery.limit, now)
+            self._restart_decoder(now)
         except BlocksNeededError:
             return self._announce_blocks(now)
         return self._next_round(frame.epoch, NO_DECISIONS, self.clock())
+
+    def _restart_decoder(self, now: float) -> None:
+        self.decoder.restart(self.delivery.done, self.delivery.limit, now)
 
     def _on_outputs(self, frame: Outputs | OutputBlocks, now: float) -> bytes | None:
         epoch, number = frame.epoch, frame.round
@@ -151,7 +159,7 @@ class Receiver(Machine):
         except VerificationError as error:
             self._ending = "unverified", error
 
-    def _next_round(self, epoch: int, decisions: tuple[bytes, bytes], now: float) -> bytes:
+    def _next_round(self, epoch: int, decisions: tuple[bytes, bytes], now: float) -> bytes | None:
         delivery = self.delivery
         if delivery.complete and self._ending is None:
             self._finish()
@@ -168,7 +176,7 @@ class Receiver(Machine):
         if self._round < 0:
             return ANNOUNCE_EVERY
         # The cap keeps one slow round, such as a peer's restart, from using up the timeout.
-        least = self._resend_after + self.decoder.asked * (self.symbol_seconds + CODING_SECONDS)
+        least = self.resend_after + self.decoder.asked * (self.symbol_seconds + CODING_SECONDS)
         return max(least, min(2 * self.meter.quickest_of_late(), self.timeout / 4))
 
     def _time_out(self, now: float) -> None:

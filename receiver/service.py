@@ -30,6 +30,8 @@ LOST_PINGS = 3
 class ReceiverService(Service):
     """`keep` is given the decoded messages in order, a few times a second."""
 
+    machine_type: type[Receiver] = Receiver
+
     def __init__(
         self,
         destination: Destination,
@@ -40,18 +42,22 @@ class ReceiverService(Service):
         symbol_seconds: float = 0.0,
     ) -> None:
         self._destination, self._keep = destination, keep
-        self._receiver = Receiver(
+        self._receiver = self.machine_type(
             destination.decoder, destination.delivery, resend_after, timeout, time.perf_counter
         )
         super().__init__(self._receiver, wiring, self._hand_on)
         self._receiver.symbol_seconds = symbol_seconds
         self._answer = self._reply
-        self.tick_seconds = min(max(resend_after / 3, 0.001), TICK_SECONDS)
+        self.resend_after(resend_after)
         self.tally = Tally()
         self._measure_at = 1
         self._lost_pings = self._views = 0
         self._viewed_at = self._round_viewed_at = -math.inf
         self._view_every, self._view_costs = VIEW_SECONDS, deque[float](maxlen=3)
+
+    def resend_after(self, seconds: float) -> None:
+        self._receiver.resend_after = seconds
+        self.tick_seconds = min(max(seconds / 3, 0.001), TICK_SECONDS)
 
     def run(self) -> None:
         try:
@@ -71,6 +77,7 @@ class ReceiverService(Service):
         faults = {
             "resent_rounds": meter.summary("resent")["count"],
             "dropped_frames": self._receiver.dropped,
+            "lost_frames": self.lost,
         }
         return {
             **self._destination.contents(),
@@ -79,6 +86,9 @@ class ReceiverService(Service):
             "link": {**wiring, **faults, "emulated": emulation_fields(Path(), self._wiring.path)},
             **(wiring | meter.latency() if settings.timed else {}),
         }
+
+    def _on_ping(self) -> None:
+        """A late one of the receiver's own."""
 
     def _measure(self) -> None:
         """Between two rounds, and off the clock."""

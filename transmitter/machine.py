@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from ejscode.coding.custom import CustomScheme, names_custom
 from ejscode.coding.tally import Batch
-from ejscode.kernels.state import OUTCOME
+from ejscode.kernels.state import FEEDBACK, IDLE, OUTCOME
 from ejscode.payloads.contents import LOST_END
 from ejscode.support.errors import InputError, LinkError, VerificationError
 from protocol.frames import (
@@ -25,10 +25,16 @@ from protocol.frames import (
 )
 from protocol.machine import Clock, Handler, Machine
 from protocol.ring import Role
-from protocol.settings import Settings
+from protocol.settings import EARLIER, Settings
 from transmitter.encoder import Encoder, Payload
+from transmitter.splice import Suspicion
 
-OPTIONS = {"random": "neither --text nor --output", "text": "--text", "file": "--output PATH"}
+OPTIONS = {
+    "random": "neither --text nor --output",
+    "text": "--text",
+    "file": "--output PATH",
+    "packets": "open_link",
+}
 MISMATCH = (
     "the two ends derived different γ in round {}. Run the same release on both, and make a scheme "
     "of your own depend on its arguments alone."
@@ -58,6 +64,7 @@ class Transmitter(Machine):
         self._decisions: list[Feedback] = []
         self._judged = 0
         self._began_at = math.inf
+        self._suspicion: Suspicion | None = None
 
     @property
     def elapsed(self) -> float:
@@ -87,6 +94,7 @@ class Transmitter(Machine):
         )
 
     def _on_announce(self, frame: Announce, now: float) -> bytes | None:
+        earlier = frame.settings.pop(EARLIER, None)
         if self.encoder is None or frame.settings != self._announced:
             try:
                 settings = Settings.from_fields(frame.settings, self._custom)
@@ -99,8 +107,14 @@ class Transmitter(Machine):
             ):
                 self._decisions, self._judged = [], 0
             self.encoder = Encoder(settings, self._payload.messages(settings))
+            self.encoder.engine.pulse = self.pulse
             self._announced, self.epoch = frame.settings, None
         if frame.epoch != self.epoch:
+            # Once this process has sent anything, some of the earlier decisions are on its own.
+            if earlier is None or self._round_at == -math.inf:
+                self._suspicion = Suspicion.of(earlier, self.encoder.settings, self.encoder.source)
+            if self._suspicion is not None and self._suspicion.is_certain:
+                return self._refuse("payload", self._suspicion.error)
             self._enter(frame.epoch)
             self.encoder.restart()
         if self._round_at == -math.inf:
@@ -137,6 +151,8 @@ class Transmitter(Machine):
         symbols = frame.symbols if type(frame) is BlockFeedback else b""
         if not encoder.encode((frame.rows, frame.extents, frame.runs, symbols), number):
             return self.close("mismatch", now, LinkError(MISMATCH.format(number)))
+        if self._suspicion is not None and (error := self._weigh(frame, encoder)) is not None:
+            return self.close("failed", now, error)
         if frame.outcomes:
             self._decisions.append(replace(frame, rows=b"", extents=b"", runs=b""))
             if frame.done > (encoder.source.limit or frame.done):
@@ -150,6 +166,21 @@ class Transmitter(Machine):
             else Inputs(epoch, number, encoder.inputs, inputs, outputs, spent)
         )
         return self._answer
+
+    def _weigh(self, frame: Feedback, encoder: Encoder) -> VerificationError | None:
+        """Set a round's decisions against the suspicion. Returns the error, if it is confirmed."""
+        suspicion, source = self._suspicion, encoder.source
+        assert suspicion is not None
+        outcomes = np.frombuffer(frame.outcomes, OUTCOME)
+        decoded = np.frombuffer(frame.decoded, np.uint64).reshape(-1, encoder.settings.code.limbs)
+        is_over = (np.frombuffer(frame.rows, FEEDBACK)["number"] == IDLE).all()
+        is_last = bool(is_over) or frame.done > (source.limit or frame.done)
+        if len(outcomes) or is_last:
+            first = frame.done - len(outcomes)
+            later = Batch(first, source.messages(first, len(outcomes)), decoded, outcomes)
+            if suspicion.weigh(later, is_last):
+                self._suspicion = None
+        return suspicion.error if suspicion.is_certain else None
 
 
 def _check_decisions(frame: Feedback, limbs: int) -> None:

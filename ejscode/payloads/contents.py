@@ -4,18 +4,20 @@ import hashlib
 import struct
 import zlib
 from abc import ABC, abstractmethod
+from array import array
 from collections.abc import Callable
 from typing import IO
 
 from ejscode.payloads.sources import PADDING, Blocks, Mask
 from ejscode.support.arrays import Limbs
-from ejscode.support.errors import VerificationError
+from ejscode.support.errors import InputError, VerificationError
 
 # UTF-8 never holds this byte. Unlike a length, a lost end mark is made good by the padding.
 END_MARK = 2 * PADDING
 # A file's length and SHA-256, and then a CRC-32 of those two.
 DESCRIPTION, CHECK = struct.Struct(">Q32s"), struct.Struct(">I")
 HEADER_BYTES = DESCRIPTION.size + CHECK.size
+PIECE_BYTES = 2**12
 LOST_END = "the end of the data never got through. Is --channel close to the true channel?"
 
 
@@ -25,14 +27,18 @@ def text_blocks(text: str, mask: Mask) -> Blocks:
 
 
 class OutgoingFile:
-    """A seekable file behind its header."""
+    """A seekable file behind its header. Each piece is checked as it is read again to be sent."""
 
     def __init__(self, file: IO[bytes]) -> None:
         self._file, self.length, digest = file, 0, hashlib.sha256()
         file.seek(0)
-        while chunk := file.read(2**20):
-            digest.update(chunk)
-            self.length += len(chunk)
+        self._checks = array("I")
+        while piece := self._read_piece():
+            digest.update(piece)
+            self._checks.append(zlib.crc32(piece))
+            self.length += len(piece)
+            if len(piece) < PIECE_BYTES:
+                break
         self.sha256 = digest.hexdigest()
         description = DESCRIPTION.pack(self.length, digest.digest())
         self._header = description + CHECK.pack(zlib.crc32(description))
@@ -43,15 +49,33 @@ class OutgoingFile:
     def _read(self, offset: int, count: int) -> bytes:
         start = self._header[offset : offset + count]
         position = min(max(offset - HEADER_BYTES, 0), self.length)
-        self._file.seek(position)
-        return start + self._file.read(min(count - len(start), self.length - position))
+        end = min(position + count - len(start), self.length)
+        first, skipped = divmod(position, PIECE_BYTES)
+        self._file.seek(first * PIECE_BYTES)
+        pieces = [self._checked_piece(number) for number in range(first, -(-end // PIECE_BYTES))]
+        return start + b"".join(pieces)[skipped : skipped + end - position]
+
+    def _checked_piece(self, number: int) -> bytes:
+        piece = self._read_piece()[: self.length - number * PIECE_BYTES]
+        if zlib.crc32(piece) != self._checks[number]:
+            raise VerificationError(
+                "the file changed while it was being sent, so nothing was written. "
+                "Send it again once nothing writes to it, or send a copy."
+            )
+        return piece
+
+    def _read_piece(self) -> bytes:
+        try:
+            return self._file.read(PIECE_BYTES)
+        except OSError as error:
+            raise InputError(f"the file to send cannot be read: {error.strerror}.") from None
 
 
 class Assembler(ABC):
     """Joins decoded messages into bytes, until those bytes say that they are complete."""
 
-    def __init__(self, mask: Mask) -> None:
-        self._mask, self._taken, self._bits, self._held = mask, 0, 0, 0
+    def __init__(self, mask: Mask, first: int = 0) -> None:
+        self._mask, self._taken, self._bits, self._held = mask, first, 0, 0
         self.complete = False
         self.blocks: int | None = None  # how many there are, once the bytes have said so
 

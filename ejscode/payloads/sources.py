@@ -82,15 +82,20 @@ class Mask:
 
 
 class Blocks:
-    """`length` bytes, of which `read(offset, count)` gives any part, followed by padding."""
+    """`length` bytes, of which `read(offset, count)` gives any part, followed by padding.
 
-    def __init__(self, mask: Mask, read: Callable[[int, int], bytes], length: int) -> None:
-        self._mask, self._read = mask, read
+    They begin in message number `origin`.
+    """
+
+    def __init__(
+        self, mask: Mask, read: Callable[[int, int], bytes], length: int, origin: int = 0
+    ) -> None:
+        self._mask, self._read, self._origin = mask, read, origin
         self.blocks = mask.blocks_for(length)
-        self.limit: int | None = self.blocks + OVERRUN_BLOCKS
+        self.limit: int | None = origin + self.blocks + OVERRUN_BLOCKS
 
     def messages(self, first: int, count: int) -> Limbs:
-        bits = self._mask.block_bits
+        bits, first = self._mask.block_bits, first - self._origin
         start, end = first * bits // 8, -(-(first + count) * bits // 8)
         data = self._read(start, end - start).ljust(end - start, PADDING)
         blocks = []
@@ -98,4 +103,4 @@ class Blocks:
             low, high = number * bits // 8, -(-(number + 1) * bits // 8)
             covering = int.from_bytes(data[low - start : high - start])
             blocks.append((covering >> (8 * high - (number + 1) * bits)) % (1 << bits))
-        return self._mask.hide(first, blocks)
+        return self._mask.hide(self._origin + first, blocks)

@@ -4,8 +4,10 @@ import asyncio
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 
+from ejscode.support import system
 from ejscode.support.interrupts import on_interrupt
-from ejslink.launcher.session import SLICE_SECONDS, Session
+from ejslink.launcher.processes import SLICE_SECONDS
+from ejslink.launcher.session import Session
 from ejslink.reports.results import Interrupted, Result
 
 # Runs in the caller's thread, and is given a function that says whether the session is over.
@@ -15,7 +17,7 @@ Companion = Callable[[Callable[[], bool]], None]
 def run_blocking(session: Session, companion: Companion | None = None) -> Result:
     """Raises `Interrupted` on Ctrl-C."""
     with ThreadPoolExecutor(1) as thread, on_interrupt(session.stop.set):
-        outcome = thread.submit(lambda: asyncio.run(session.run()))
+        outcome = thread.submit(lambda: system.run_coroutine(session.run()))
         try:
             if companion is not None:
                 companion(outcome.done)
@@ -26,3 +28,15 @@ def run_blocking(session: Session, companion: Companion | None = None) -> Result
     if (result := outcome.result()).interrupted:
         raise Interrupted(result)
     return result
+
+
+async def run_awaitably(session: Session) -> Result:
+    """In a thread, if the caller's loop cannot start processes."""
+    if system.can_start_subprocesses(asyncio.get_running_loop()):
+        return await session.run()
+    with ThreadPoolExecutor(1) as thread:
+        try:
+            outcome = thread.submit(lambda: system.run_coroutine(session.run()))
+            return await asyncio.wrap_future(outcome)
+        finally:
+            session.stop.set()

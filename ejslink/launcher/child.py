@@ -1,54 +1,60 @@
 """One role's process, and the launcher's end of its pipes."""
 
 import asyncio
-import os
-import signal
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
 import msgpack
 
+from ejscode.support import system
 from ejscode.support.errors import LinkError
 from ejslink.launcher.command import role_command, role_environment
 from protocol.ring import LAUNCHED_FLAG, Role
 
-KILL_SECONDS = 5.0
-# A role's report, or None once its pipe has closed.
-Event = tuple[Role, dict[str, Any] | None]
+Report = dict[str, Any]
+# Is given each of a child's reports, and an empty one when its pipe closes.
+Listener = Callable[["Child", Report], None]
 
 
 class Child:
-    def __init__(
-        self, role: Role, process: asyncio.subprocess.Process, events: asyncio.Queue[Event]
-    ) -> None:
+    def __init__(self, role: Role, process: asyncio.subprocess.Process, listener: Listener) -> None:
         assert process.stdin is not None
         self.role, self.pid, self._process, self._orders = role, process.pid, process, process.stdin
-        self._reading = asyncio.create_task(self._read(events))
+        self.address: str | None = None  # where it speaks, once it is ready
+        self.last_words: Report | None = None  # its final report, or its error
+        self.is_gone = False
+        self.heard_at = time.perf_counter()
+        self._reading = asyncio.create_task(self._read(listener))
 
     @classmethod
     async def start(
-        cls,
-        role: Role,
-        arguments: Sequence[str],
-        files: Sequence[int],
-        events: asyncio.Queue[Event],
+        cls, role: Role, arguments: Sequence[str], listener: Listener, **options: Any
     ) -> "Child":
+        program, *words = role_command(role)
         try:
             process = await asyncio.create_subprocess_exec(
-                *role_command(role),
+                program,
+                *words,
                 LAUNCHED_FLAG,
                 *arguments,
                 stdin=asyncio.subprocess.PIPE,
                 stdout=asyncio.subprocess.PIPE,
                 env=role_environment(),
-                pass_fds=files,
                 # Ctrl-C is for the launcher, which then stops the roles in good order.
-                start_new_session=True,
+                **system.detached_options(),
+                **options,
             )
         except OSError as error:
             raise LinkError(f"the {role} could not be started: {error.strerror}.") from None
-        return cls(role, process, events)
+        return cls(role, process, listener)
+
+    @property
+    def ending(self) -> str:
+        """How the process ended, in words."""
+        status = self._process.returncode
+        return "has ended" if status is None else system.how_it_ended(status)
 
     def tell(self, **orders: Any) -> None:
         if not self._orders.is_closing():
@@ -58,29 +64,29 @@ class Child:
         self._orders.close()
 
     def kill(self) -> None:
-        self._orders.close()
+        # Process.kill would reap the child behind asyncio's back.
         if self._process.returncode is None:
-            # Process.kill would reap the child behind asyncio's back.
-            with suppress(ProcessLookupError):
-                os.kill(self.pid, signal.SIGKILL)
+            system.kill(self.pid)
+        # Only now: a role whose pipe closes removes the session's folder.
+        self._orders.close()
 
-    async def wait(self) -> str:
-        """How the process ended."""
+    async def reap(self) -> None:
         with suppress(TimeoutError):
-            await asyncio.wait_for(self._process.wait(), KILL_SECONDS)
+            await asyncio.wait_for(self._process.wait(), system.KILL_SECONDS)
         self._reading.cancel()
-        status = self._process.returncode or 0
-        return f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
+        self.is_gone = True
 
-    async def _read(self, events: asyncio.Queue[Event]) -> None:
+    async def _read(self, listener: Listener) -> None:
         assert self._process.stdout is not None
         unpacker = msgpack.Unpacker(max_buffer_size=2**30)
         try:
-            while data := await self._process.stdout.read(2**16):
+            while data := await self._process.stdout.read(2**20):
+                self.heard_at = time.perf_counter()
                 unpacker.feed(data)
                 for report in unpacker:
                     # Whatever Python prints before a role takes over its pipe is no report.
                     if isinstance(report, dict):
-                        events.put_nowait((self.role, report))
+                        listener(self, report)
         finally:
-            events.put_nowait((self.role, None))
+            self.is_gone = True
+            listener(self, {})

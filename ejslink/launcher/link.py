@@ -2,20 +2,17 @@
 
 import math
 import os
-from dataclasses import astuple, dataclass, replace
-from pathlib import Path
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ejscode.coding.code import Code
 from ejscode.kernels.state import FRAME_SYMBOLS
-from ejscode.support.errors import InputError
 from ejscode.support.seeds import Stream, stream_key
 from ejslink.experiments.experiment import Experiment
 from ejslink.settings import LinkSettings
 from protocol.ring import Role
 from protocol.settings import Settings
 from protocol.transport import emulation
-from protocol.transport.addresses import MAX_IPC_BYTES
 from protocol.transport.emulation import resend_time
 
 
@@ -27,6 +24,7 @@ class Link:
     forward: emulation.Path
     backward: emulation.Path
     timeout: float
+    pin: bool
 
     def path(self, role: Role) -> emulation.Path:
         """The emulated path on which a role speaks."""
@@ -36,19 +34,6 @@ class Link:
     @property
     def longest_trip(self) -> float:
         return self.forward.longest(self.lanes) + self.backward.longest(0)
-
-    def address(self, folder: Path, role: Role) -> str:
-        import zmq
-
-        fits = len(os.fsencode(folder / max(Role, key=len))) <= MAX_IPC_BYTES
-        possible = zmq.has("ipc") and fits and str(folder).isprintable()
-        if self.transport == "ipc" and not possible:
-            raise InputError(f"--transport ipc is not possible in {folder.parent}. Use tcp.")
-        return (
-            f"ipc://{folder / role}"
-            if possible and self.transport != "tcp"
-            else "tcp://127.0.0.1:*"
-        )
 
 
 def make_link(settings: LinkSettings) -> Link:
@@ -60,9 +45,8 @@ def make_link(settings: LinkSettings) -> Link:
         backward = replace(backward, jitter=0.0)
     elif forward.delay == 0:
         forward = replace(forward, jitter=0.0)
-    return Link(
-        settings.feedback, settings.lanes, settings.transport, forward, backward, settings.timeout
-    )
+    joined = settings.feedback, settings.lanes, settings.transport
+    return Link(*joined, forward, backward, settings.timeout, settings.pin)
 
 
 def session_settings(experiment: Experiment, link: Link, timed: bool) -> Settings:
@@ -78,15 +62,15 @@ def deadline(link: Link, code: Code) -> float:
 
 
 def write_orders(
-    experiment: Experiment, link: Link, settings: Settings, folder: Path, file: int | None
+    experiment: Experiment, link: Link, settings: Settings
 ) -> dict[Role, dict[str, Any]]:
     """The receiver is told nothing about the messages or the noise."""
-    own: dict[Role, dict[str, Any]] = {
+    return {
         Role.TRANSMITTER: {
             "settings": settings.to_fields(),
             "key": stream_key(experiment.seed, Stream.MESSAGES),
             "text": experiment.text,
-            "file": file,
+            "file": None,  # how to open it, which depends on how the process is started
         },
         Role.CHANNEL: {
             "true_channel": experiment.true_channel.to_fields(),
@@ -100,14 +84,4 @@ def write_orders(
             "resend_after": resend_time([link.forward, link.backward], link.lanes),
             "symbol_seconds": 1 / link.forward.symbol_rate,
         },
-    }
-    return {
-        role: {
-            **own[role],
-            "bind": link.address(folder, role),
-            "path": astuple(link.path(role)),
-            "folder": os.fsencode(folder),
-            "timeout": deadline(link, experiment.code),
-        }
-        for role in Role
     }

@@ -1,11 +1,12 @@
 """A role's end of the pipes to its launcher. Both carry a stream of msgpack maps.
 
-The launcher sends the role's orders, and later the address to connect to. When its pipe closes,
-because it asks the role to stop or because it died, the role ends.
+The launcher sends the role's orders, later the address to connect to, and on a live link more
+orders. When its pipe closes, because it asks the role to stop or because it died, the role ends.
 """
 
 import logging
 import os
+import pathlib
 import queue
 import shutil
 import sys
@@ -18,10 +19,12 @@ from typing import Any, NoReturn
 import msgpack
 
 from ejscode.coding.custom import CustomScheme, load_custom
+from ejscode.support import system
 from ejscode.support.errors import OUT_OF_MEMORY, EjslinkError
 from protocol.machine import PeerEndedError
-from protocol.ring import STARTUP_SECONDS
+from protocol.ring import STARTUP_SECONDS, Role
 from protocol.transport.emulation import Path
+from protocol.transport.keys import role_keys
 from protocol.transport.service import Wiring, waits
 from protocol.transport.sockets import Outbox
 
@@ -34,11 +37,11 @@ class Launcher(logging.Handler):
     def __init__(self) -> None:
         super().__init__()
         # A user's scheme may print, and that must not land among the reports.
-        self._pipe = os.dup(1)
+        self._pipe = system.PipeWriter(os.dup(1))
         os.dup2(2, 1)
-        os.set_blocking(self._pipe, False)
-        self._unsent = bytearray()
-        self._received: queue.Queue[dict[str, Any]] = queue.Queue()
+        system.make_binary(0)
+        system.ignore_interrupts()
+        self._received: queue.SimpleQueue[dict[str, Any]] = queue.SimpleQueue()
         self._stop, self._serving = threading.Event(), False
         self.orders: dict[str, Any] = {}
         threading.Thread(target=self._listen, daemon=True).start()
@@ -48,27 +51,43 @@ class Launcher(logging.Handler):
         """Code is loaded only from this process's own command line."""
         return load_custom(sys.argv[3]) if sys.argv[2:3] == ["--scheme"] else None
 
-    def join_ring(self) -> Wiring:
+    def join_ring(self, role: Role) -> Wiring:
         """Say that this role is ready, and wait until the others are."""
-        outbox = Outbox(self.orders["bind"])
+        orders, keys = self.orders, None
+        if orders["has_keys"]:
+            keys = role_keys(pathlib.Path(os.fsdecode(orders["folder"])), role)
+        outbox = Outbox(orders["bind"], keys)
         self.tell(address=outbox.address)
         upstream = self._received.get(timeout=STARTUP_SECONDS)["connect"]
+        # Not before now, so that the roles compile their kernels on all cores.
+        if orders["core"] is not None and not system.pin(orders["core"]):
+            logging.getLogger("ejslink").warning("note: the system refused to pin the roles.")
         self._serving = True
-        return Wiring(outbox, upstream, None, Path(*self.orders["path"]), self._stop, self.tell)
+        return Wiring(outbox, upstream, keys, Path(*orders["path"]), self._stop, self.tell)
 
     def tell(self, **report: Any) -> None:
         """Never blocks, so a suspended launcher does not stall the ring."""
-        self._unsent += msgpack.packb(report)
-        with suppress(BlockingIOError, BrokenPipeError):
-            while self._unsent:
-                del self._unsent[: os.write(self._pipe, self._unsent)]
+        self._pipe.write(msgpack.packb(report))
+
+    def flush(self) -> None:
+        """Write more of what the pipe could not take at once."""
+        self._pipe.write(b"")
+
+    def next_order(self, seconds: float) -> dict[str, Any] | None:
+        """For a live link: the next order, or None if there is none within `seconds`."""
+        if seconds == 0 and self._received.empty():
+            return None
+        try:
+            return self._received.get(timeout=seconds)
+        except queue.Empty:
+            return None
 
     def emit(self, record: logging.LogRecord) -> None:
         self.tell(log=_encodable(record.getMessage()), level=record.levelno)
 
     def leave(self, **report: Any) -> NoReturn:
-        os.set_blocking(self._pipe, True)
         self.tell(**report)
+        self._pipe.finish(STARTUP_SECONDS)
         # The launcher decides when all three stop; until then, what was sent last must get out.
         self._stop.wait(STARTUP_SECONDS)
         self._exit()

@@ -46,10 +46,11 @@ class DelayLine:
     """Frames on their way. Only their symbols queue for the channel; their delays overlap."""
 
     def __init__(self, path: Path, chance: random.Random) -> None:
-        self._path, self._chance = path, chance
+        self.path, self._chance = path, chance
         self._frames: list[tuple[float, int, bytes]] = []
         self._order = itertools.count()
         self._free_at = -math.inf
+        self.lost = 0
 
     @property
     def due(self) -> float:
@@ -57,11 +58,13 @@ class DelayLine:
         return self._frames[0][0] if self._frames else math.inf
 
     def put(self, data: bytes, symbols: int, now: float) -> None:
-        path = self._path
+        path = self.path
         self._free_at = max(self._free_at, now) + symbols / path.symbol_rate
         if self._chance.random() >= path.loss:
             delay = max(path.delay + self._chance.uniform(-path.jitter, path.jitter), 0.0)
             heapq.heappush(self._frames, (self._free_at + delay, next(self._order), data))
+        else:
+            self.lost += 1
 
     def take(self) -> bytes:
         return heapq.heappop(self._frames)[2]

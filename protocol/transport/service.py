@@ -8,7 +8,6 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
 
 from ejscode.support.errors import EjslinkError, LinkError
 from protocol.frames import (
@@ -61,16 +60,30 @@ class Service:
         self._machine, self._wiring, self._outbox = machine, wiring, wiring.outbox
         limit = MAX_FEEDBACK_BYTES if machine.role == Role.TRANSMITTER else MAX_FORWARD_BYTES
         self._inbox = Inbox(self._outbox.context, wiring.connect, RING, limit, wiring.keys)
-        self._line = None if wiring.path == Path() else DelayLine(wiring.path, random.Random())
-        self._send: Callable[[bytes], object] = self._outbox.send
-        if self._line is not None:
-            self._send = partial(self._delay, self._line)
+        self._receive = self._inbox.receive
+        self._line: DelayLine | None = None
         self._answer: Callable[[bytes], object] = self._send  # takes the reply to a frame
+        self.tap: Callable[[bytes], None] | None = None  # is shown each frame as it leaves
+        self.on_tick: Callable[[], None] = lambda: None
+        machine.interject = self._interject
         self._uses = self._waits_logged = 0
         self._was_heard = False
         self._awaited: str | None = None
         self._listeners: set[str] = set()
         self._chores_at = -math.inf
+        self.emulate(wiring.path)
+
+    @property
+    def lost(self) -> int:
+        """The frames that the emulated path has lost."""
+        return 0 if self._line is None else self._line.lost
+
+    def emulate(self, path: Path) -> None:
+        """Speak over `path` from now on. Frames that are on their way keep their times."""
+        if self._line is None and path != Path():
+            self._line, self._uses = DelayLine(path, random.Random()), self._machine.uses
+        if self._line is not None:
+            self._line.path = path
 
     def run(self) -> None:
         """Raises the machine's failure, if it ends in one."""
@@ -85,30 +98,45 @@ class Service:
             raise self._machine.failure
 
     def _serve(self) -> None:
-        machine, clock, receive = self._machine, self._machine.clock, self._inbox.receive
-        echoes, tick_ms = machine.role != Role.RECEIVER, round(1000 * self.tick_seconds)
+        machine, clock, receive = self._machine, self._machine.clock, self._receive
+        tick_ms = round(1000 * self.tick_seconds)
         tick_at = clock()
         machine.begin(tick_at)
         while not machine.over:
             data = receive(tick_ms if self._line is None else self._deliver(self._line, tick_ms))
             now = clock()
             if data == PING:
-                if echoes:
-                    self._outbox.send(data)
+                self._on_ping()
             elif data is not None and (reply := machine.receive(data, now)) is not None:
                 self._answer(reply)
             if now >= tick_at and not machine.over:
                 if self._wiring.stop.is_set():
                     return
                 self._tick(now)
-                tick_at = now + 0.9 * self.tick_seconds
+                tick_at, tick_ms = now + 0.9 * self.tick_seconds, round(1000 * self.tick_seconds)
         deadline = clock() + CLOSE_FOR
         while self._line is not None and self._line.due < deadline:
             time.sleep(self._deliver(self._line, tick_ms) / 1000)
 
-    def _delay(self, line: DelayLine, data: bytes) -> None:
-        line.put(data, self._machine.uses - self._uses, self._machine.clock())
-        self._uses = self._machine.uses
+    def _on_ping(self) -> None:
+        self._outbox.send(PING)
+
+    def _send(self, data: bytes) -> None:
+        if self._line is None:
+            self._put_out(data)
+        else:
+            self._line.put(data, self._machine.uses - self._uses, self._machine.clock())
+            self._uses = self._machine.uses
+
+    def _put_out(self, data: bytes) -> None:
+        if self.tap is not None:
+            self.tap(data)
+        self._outbox.send(data)
+
+    def _interject(self, data: bytes) -> None:
+        """The loop is held up by a long round, so this frame takes no emulated path."""
+        self._put_out(data)
+        self._wiring.heartbeat()
 
     def _deliver(self, line: DelayLine, most_ms: int) -> int:
         """Send the delayed frames that are nearly due, on time. Returns the ms to the next."""
@@ -119,7 +147,7 @@ class Service:
             while clock() < line.due:
                 pass
             while line.due <= clock():
-                self._outbox.send(line.take())
+                self._put_out(line.take())
         return int(min(max(1000 * (line.due - clock()) - 1, 0), most_ms))
 
     def _tick(self, now: float) -> None:
@@ -130,6 +158,7 @@ class Service:
         machine.upstream_hint = f" at {self._inbox.address}{refusal}"
         if (frame := machine.tick(now)) is not None:
             self._send(frame)
+        self.on_tick()
         if now >= self._chores_at:
             self._chores_at = now + CHORE_SECONDS
             self._wiring.heartbeat()

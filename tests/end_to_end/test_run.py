@@ -55,6 +55,7 @@ async def test_a_bursty_true_channel_and_an_emulated_link_change_no_record():
         {**link, "symbol_rate": "100kHz"}, count=40, true_channel="burst:0.05,0.2,0.05,0.45"
     )
     assert result.link["resent_rounds"] > 0
+    assert result.link["lost_frames"] > result.link["dropped_frames"] == 0
 
 
 async def test_a_recorded_pattern_and_impossible_outputs_cross_the_link(tmp_path):
