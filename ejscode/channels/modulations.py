@@ -83,7 +83,8 @@ def _quantised(size: int, spacing: float, levels: int, step: float) -> Floats:
     edges = np.pad(edges, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
     low, high = tails[:, :-1], tails[:, 1:]
     holds_the_mean = (edges[:, :-1] < 0) & (edges[:, 1:] > 0)
-    return np.asarray(np.where(holds_the_mean, 1 - (low + high), np.abs(low - high)), np.float64)
+    masses: Floats = np.abs(low - high)
+    return np.where(holds_the_mean, 1 - (low + high), masses)
 
 
 def _best_step(size: int, spacing: float, levels: int) -> float:

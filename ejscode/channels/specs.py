@@ -59,7 +59,7 @@ def _named(spec: str, options: ReadOptions) -> Channel | None:
 
 def _looks_pasted(text: str) -> bool:
     """A matrix has two rows, so it has a line end, a semicolon or brackets between them."""
-    return bool(re.search(r"^[\[{(]|\n|;|\\\\ |[\]})][, ]*+[\[{(]", text.strip()))
+    return bool(re.search(r"^[\[{(]|\{.{1,80}:|\n|;|\\\\ |[\]})][, ]*+[\[{(]", text.strip()))
 
 
 def _refuse_unknown(text: str) -> None:

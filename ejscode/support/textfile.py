@@ -85,7 +85,7 @@ def decode_text(data: bytes) -> str:
     text = text.replace("\ufeff", "").rstrip("\x1a")
     if _CONTROL.search(text):
         raise InputError("the content is binary, not text. Save it as UTF-8 text.")
-    return _LINE_END.sub("\n", text)
+    return text if text.isascii() and "\r" not in text else _LINE_END.sub("\n", text)
 
 
 def read_text(path: str | os.PathLike[str], max_bytes: int) -> str:

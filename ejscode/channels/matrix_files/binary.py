@@ -15,14 +15,8 @@ from numpy.lib import format as npy
 
 from ejscode.channels.matrix import check_dimensions
 from ejscode.channels.matrix_files.cells import number
-from ejscode.channels.matrix_files.table import (
-    MAX_LINES,
-    Hints,
-    Table,
-    as_text,
-    from_array,
-    from_lines,
-)
+from ejscode.channels.matrix_files.lines import from_lines
+from ejscode.channels.matrix_files.table import MAX_LINES, Hints, Table, as_text, from_array
 from ejscode.support.errors import InputError
 from ejscode.support.textfile import describe_size, printable
 

@@ -3,13 +3,15 @@
 import math
 import re
 import unicodedata
+from collections.abc import Sequence
+from contextlib import suppress
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ejscode.channels.matrix import are_counts, is_stochastic, is_whole
+from ejscode.channels.matrix import are_counts, is_stochastic
 from ejscode.support.arrays import Floats
 from ejscode.support.errors import InputError
 from ejscode.support.textfile import printable
@@ -46,8 +48,6 @@ def number(cell: str) -> float | None:
     >>> [number(cell) for cell in ("0,7", "7/10", "70 %", "7D-1", "1,000,000", "#N/A", "off")]
     [0.7, 0.7, 0.7, 0.7, 1000000.0, nan, None]
     """
-    if cell.isascii() and cell.replace(".", "", 1).isdigit():
-        return float(cell)
     match = _NUMBER.fullmatch(cell)
     if match:
         top, bottom, percent = match.groups()
@@ -67,17 +67,27 @@ def numbers(cells: NDArray[Any]) -> Floats:
 
     1,400 and 1.400 are counts where all else is whole and decimals make no channel.
     """
-    flat = cells.ravel().tolist()
-    values = np.array(list(map(number, flat)), dtype=float).reshape(cells.shape)
+    values = np.empty(cells.shape)
+    # Along the longer side, so that a long list is read in few steps.
+    lines, into = (cells, values) if cells.shape[1] > len(cells) else (cells.T, values.T)
+    for index, line in enumerate(lines):
+        into[index] = _line_of_numbers(line.tolist())
     is_number = ~np.isnan(values)
-    if is_whole(values[is_number]) and not any(cell[-4:-3] in (".", ",") for cell in flat):
-        return values
     written = cells[is_number].tolist()
-    if all(cell.isdigit() or _GROUPED.fullmatch(cell) for cell in written):
+    is_marked = not "".join(written).isdigit()
+    if is_marked and all(cell.isdigit() or _GROUPED.fullmatch(cell) for cell in written):
         block = values[:, is_number.any(axis=0)]
         if not any(map(is_stochastic, (block, block.T, block[:, 1:], block[:, 1:].T))):
             values[is_number] = list(map(_ungrouped, written))
     return values
+
+
+def _line_of_numbers(cells: list[str]) -> Sequence[float | None]:
+    if not "".join(cells).encode(errors="replace").translate(None, b"0123456789.eE+-"):
+        with suppress(ValueError):
+            return list(map(float, cells))
+    values = {cell: number(cell) for cell in set(cells)}
+    return list(map(values.__getitem__, cells))
 
 
 def is_damaged(cell: str) -> bool:

@@ -49,13 +49,13 @@ COUNT = re.compile(
     r"|support|total|weights?|prior|p|prob|probability|proportion|value)([\W_].*)?",
     re.IGNORECASE,
 )
-RIGHT_OR_WRONG = re.compile(
+HITS = re.compile(
     r"(.*[\W_])?(err|errors?|wrong|(in)?correct|right|hits?|miss\w*|[tf][pn])", re.IGNORECASE
 )
 NO_DECISION = re.compile(
     r"(eras|reject|un|abst|inval|miss|drop|delet|fail|sil|ambig|inconc|indet|no[nt\W_]|err).*"
     r"|lost|loss|others?|null|nil|nan|blank|empty|void|idle|off|noise|background|time.?out|both"
-    r"|neither|maybe|eps|epsilon|mid|middle|zero",
+    r"|neither|maybe|e|\?|eps|epsilon|mid|middle|zero",
     re.IGNORECASE,
 )
 CELL_OF_A_TABLE = re.compile(
@@ -136,6 +136,17 @@ def style(label: str) -> str:
     return "upper" if label.isupper() else "title" if label[0].isupper() else "lower"
 
 
+def is_unlike(heading: str, others: Sequence[str]) -> bool:
+    """Whether a heading is written unlike two or more others, and is no word for an erasure."""
+    if not heading or number(heading) is not None or NO_DECISION.fullmatch(heading):
+        return False
+    if re.search(r"\d", heading):
+        return sum(number(other) is not None for other in others) > 1
+    codes = [other for other in others if other and style(other) == "code"]
+    numbered = [code for code in codes if re.search(r"\d", code)]
+    return len(numbered) > 1 or (len(codes) == len(others) > 1 and len(heading) > 2)
+
+
 def are_numbered(cells: Sequence[str]) -> bool:
     """Whether the cells count up from 0 or 1, count in binary, or are levels round zero.
 
@@ -166,14 +177,21 @@ def in_order(items: Mapping[str, T], inputs: Sequence[str] = ()) -> list[T]:
 
 
 def could_label(first: Floats, rest: Floats) -> bool:
-    """Whether `first` rises as labels do, and the rows of `rest` look complete without it."""
+    """Whether `first` runs as labels do, and the rows of `rest` look complete without it."""
+    period = len(set(first))
+    if 1 < period < len(first) and first[0] in (0, 1):
+        return bool((first - first[0] == np.arange(len(first)) % period).all())
     if min(rest.shape) < 2 or not (np.diff(first) > 0).all():
         return False
     sums = rest.sum(axis=1)
-    if np.ptp(sums) == 0:
-        return bool(sums[0] >= 20)
-    if rest.shape[1] > 2 and any((2 * rest[:, edge] == sums).all() for edge in (0, -1)):
-        return True
-    square = rest[:, : len(first)]
-    is_square = 2 < len(first) == square.shape[1] and np.ptp(sums + first) > 0
-    return bool(is_square and (square.diagonal() == square.max(axis=1)).all())
+    has_totals = rest.shape[1] > 2 and any((2 * rest[:, edge] == sums).all() for edge in (0, -1))
+    if has_totals or np.ptp(sums) == 0:
+        return bool(has_totals or sums[0] >= 20)
+    return bool(np.ptp(sums + first) > 0) and leads_on_diagonal(rest)
+
+
+def leads_on_diagonal(counts: Floats) -> bool:
+    """Whether three or more rows are each greatest on the diagonal, as in a confusion matrix."""
+    square = counts[:, : len(counts)]
+    is_square = 2 < len(counts) == square.shape[1]
+    return is_square and bool((square.diagonal() == square.max(axis=1)).all())

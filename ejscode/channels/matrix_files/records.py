@@ -7,7 +7,7 @@ import numpy as np
 
 from ejscode.channels.matrix import check_shape, is_stochastic, is_whole
 from ejscode.channels.matrix_files import labels
-from ejscode.channels.matrix_files.cells import not_a_number, number
+from ejscode.channels.matrix_files.cells import number
 from ejscode.channels.matrix_files.table import Hints, Table
 from ejscode.support.errors import InputError
 from ejscode.support.limits import MAX_INPUTS
@@ -38,9 +38,13 @@ def pivoted(table: Table, hints: Hints) -> Table | None:
     entries = table.values[:, [column for column in columns if not table.is_text(column)]]
     if is_stochastic(entries) and entries.shape[1] > 1 and not (is_plain and is_whole(entries)):
         return None
-    if not is_plain:
+    if not is_plain and not any(
+        labels.are_among(table.column(c), table.headings) for c in columns[:2]
+    ):
         suspects = [pair] if pair else pairwise(columns) if len(columns) <= MAX_FIELDS else []
         pair = next((each for each in suspects if _hold_symbols(table, each, len(columns))), None)
+    elif not is_plain:
+        return None
     if not pair:
         return None
     others = [column for column in columns if column not in pair]
@@ -116,8 +120,9 @@ def _count_column(
 
 def _tallied(table: Table, pair: tuple[int, int], count: list[int]) -> Table:
     weights = table.values[:, count[0]] if count else np.ones(len(table.cells))
-    for row in np.flatnonzero(~(weights >= 0))[:1]:
-        raise not_a_number(table.name_row(row), table.column(count[0])[row])
+    table.check_numbers(range(len(weights)), count)
+    for row in np.flatnonzero(weights < 0)[:1]:
+        raise InputError(f"{table.name_row(row)} has a negative count.")
     names: list[list[str]] = []
     indices = []
     for column in pair:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ejscode.channels.matrix_files import labels
+from ejscode.channels.matrix_files.lines import from_lines
 from ejscode.channels.matrix_files.table import (
     MAX_LINES,
     Hints,
@@ -16,7 +17,6 @@ from ejscode.channels.matrix_files.table import (
     as_text,
     from_array,
     from_cells,
-    from_lines,
 )
 from ejscode.support.errors import InputError
 from ejscode.support.textfile import printable
@@ -108,14 +108,14 @@ def _all_are(content: Sequence[Any], kind: Any) -> bool:
     return bool(content) and all(isinstance(item, kind) for item in content)
 
 
-def _read_mapping(content: Mapping[Any, Any], hints: Hints) -> Table:
+def _read_mapping(content: Mapping[Any, Any], hints: Hints, depth: int = _MAX_DEPTH) -> Table:
     hints.check_size([len(content)])
     keys, rows = list(content), list(content.values())
-    candidates = list(_arrays(content, hints, _MAX_DEPTH))
+    candidates = list(_arrays(content, hints, depth))
     if candidates:
         array, beside = hints.only(candidates, "key")
         return _with_labels(read_object(array, hints), beside, hints)
-    if len(rows) > 1 - hints.vector and (_all_are(rows, Mapping) or _all_are(rows, list | tuple)):
+    if len(rows) > 1 and (_all_are(rows, Mapping) or _all_are(rows, list | tuple)):
         side = "outputs" if hints.transpose else "inputs"
         table = _read_records(keys, rows, hints)
         if hints.vector or labels.rank(labels.shared_words(table.column(0))):
@@ -124,6 +124,9 @@ def _read_mapping(content: Mapping[Any, Any], hints: Hints) -> Table:
     records = [
         (key, row) for key, row in content.items() if _is_list(row) and _all_are(row, Mapping)
     ]
+    nested = [row for row in rows if isinstance(row, Mapping)]
+    if len(nested) == 1 and not records and depth:
+        return _read_mapping(nested[0], hints, depth - 1)
     if records or not (hints.vector or _split_keys(keys)):
         return _read_records(None, hints.only(records, "key"), hints)
     return _read_keyed(keys, rows, hints, [])

@@ -5,21 +5,13 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice
 
 from ejscode.channels.matrix_files import labels
 from ejscode.channels.matrix_files.brackets import read_brackets
 from ejscode.channels.matrix_files.cells import SPREADSHEET_ERROR, number, plain
+from ejscode.channels.matrix_files.lines import from_lines
 from ejscode.channels.matrix_files.structured import read_json
-from ejscode.channels.matrix_files.table import (
-    MARGIN,
-    MAX_CELLS,
-    MAX_LINES,
-    MAX_SIDE,
-    Hints,
-    Table,
-    from_lines,
-)
+from ejscode.channels.matrix_files.table import MAX_CELLS, MAX_LINES, MAX_SIDE, Hints, Table
 from ejscode.support.errors import InputError
 from ejscode.support.textfile import printable
 
@@ -27,13 +19,13 @@ _BLOCK_COMMENT = re.compile(r"^ *+[%#]\{ *$(?s:.*?)(?:^ *+[%#]\} *$|\Z)", re.MUL
 _COMMENT_MARKS = (
     rf"(?<![^\s;\]\[)])(?!{SPREADSHEET_ERROR})(?:#|//)",
     # % begins a comment when no number comes before it, or when words follow.
-    r"(?<!\d)(?<!\d[ \\])(?<![(,\t\"])%",
+    r"(?<!\w)(?<!\d[ \\])(?<![(,\t\"])%",
     r"(?<=[\d ,\t])%(?= *+[^\W\d])",
 )
 _COMMENT = re.compile(f"(?=[#%/])(?:{'|'.join(_COMMENT_MARKS)}).*", re.MULTILINE)
-_MARKED_ROW = re.compile(r"^[ |]*+([#%]\w*+)(?:[ \t,;|]++[\d.]++)++[ \t,;|]*+$", re.MULTILINE)
-# Private-use characters stand for # and % while the comments round them are removed.
-_HIDE, _SHOW = str.maketrans("#%", "\ue000\ue001"), str.maketrans("\ue000\ue001", "#%")
+# Private-use characters stand for the marks in labels while the comments are removed.
+_MARKS, _STAND_INS = "#%/", "\ue000\ue001\ue002"
+_HIDE, _SHOW = str.maketrans(_MARKS, _STAND_INS), str.maketrans(_STAND_INS, _MARKS)
 _COLOUR_CODE = re.compile(r"\x1b\[[\d;]*+m")
 _OCTAVE_VARIABLE = re.compile(r"^[#%] name: (.*)\n[#%] type: (?:global )?(.*)", re.MULTILINE)
 _OCTAVE_DENSE = ("matrix", "float matrix", "bool matrix")
@@ -69,8 +61,11 @@ def read_text_table(text: str, hints: Hints) -> Table:
     told = {side.lower(): title for side, title in _TOLD_SIDE.findall(text[:_HEAD])}
     if " name: " in text and _OCTAVE_VARIABLE.search(text):
         text, hints = _octave_variable(text, hints), hints._replace(header=bool(hints.header))
-    text = _without_comments(text)
-    table = read_json(text, hints) or read_brackets(text, hints) or _read_delimited(text, hints)
+    try:
+        text = _without_comments(text)
+        table = read_json(text, hints) or read_brackets(text, hints) or _read_delimited(text, hints)
+    except csv.Error:
+        raise InputError("a cell is too long to be a number or a label. Remove it.") from None
     told = {side: title for side, title in told.items() if labels.rank(title)}
     return replace(table, down=told.get("row", table.down), across=told.get("col", table.across))
 
@@ -110,33 +105,55 @@ def _without_comments(text: str) -> str:
     if not any(mark in text for mark in ("#", "%", "//")):
         return text
     text = _BLOCK_COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), text)
-    head = text[:_HEAD].split("\n")[:MARGIN]
-    lines = [re.findall(r"[^\s,;|\"]+", line) for line in head]
-    for mark in {
-        row[1] for row in islice(_MARKED_ROW.finditer(text), 8) if _is_a_class(row, lines)
-    }:
-        text = re.sub(rf"(?<![^\s,;|\"]){mark}(?![^\s,;|\"])", mark.translate(_HIDE), text)
-    for line, cells, below in zip(head, lines, lines[1:], strict=False):
-        # NumPy's savetxt writes a header as a comment, and a log needs its header.
-        cells = " ".join(cells).lstrip("#% ").split()
-        if line.startswith(("#", "%")) and labels.sides(cells) and len(cells) == len(below):
-            text = text.replace(line, line.lstrip("#% "), 1)
+    kept = _marked_cells(text)
+    if kept:
+        text = "\n".join(kept.get(line, line) for line in text.split("\n"))
     text = _COMMENT.sub("", text)
-    return text if text.isascii() else text.translate(_SHOW)
+    return text.translate(_SHOW) if kept else text
 
 
-def _is_a_class(row: re.Match[str], lines: list[list[str]]) -> bool:
-    """Whether the # or % that begins this line of numbers is a label, not a comment's mark."""
-    mark, size = row[1], len(re.findall(r"[^\s,;|]+", row[0]))
-    starts = {line[0] for line in lines if len(line) == size}
-    for line in lines:
-        is_header = mark in line[size - len(line) == 0 :] and size - len(line) in (0, 1)
-        if is_header and len(starts.intersection(line) - {mark}) >= max(1, min(size - 3, 8)):
-            return None in map(number, line[:1]) or not any("." in cell for cell in line)
-    # Where the rows have labels, a row that was commented out would still show its own.
-    labelled = [line for line in lines if len(line) == size and line[0][0].isalpha()]
-    is_bare = len(mark) == 1 and (size > 2 or f"{mark} " not in row[0])
-    return is_bare and sum(number(line[-1]) is not None for line in labelled) > 1
+def _marked_cells(text: str) -> dict[str, str]:
+    """The lines in which # or % is a label and begins no comment, each with that mark hidden.
+
+    Such a line has the width of the table only with the cell that holds the mark.
+    """
+    head = text[: 4 * _HEAD].split("\n")[: -1 if text[4 * _HEAD :] else None]
+    sample = [line for _, line in _lines(_COMMENT.sub("", "\n".join(head)))][-_SAMPLE_LINES:]
+    if not sample or re.search(r"\[\s*+[\d.\[]|\{", sample[0] + sample[-1]):
+        return {}
+    delimiter = _delimiter(sample)
+    rows = [_split(line, delimiter) or [""] for line in sample]
+    width = max(map(len, rows))
+    starts = {next(filter(None, row), "") for row in rows}
+    kept, inner = {}, set()
+    marked = {line: _split(line, delimiter) for line in head if _COMMENT.search(line)}
+    for line, cells in sorted(marked.items(), key=lambda each: each[0].lstrip()[0] in "#%"):
+        first, *others = [cell for cell in cells if cell] or [""]
+        if len(cells) > width and delimiter == " ":
+            cells = (
+                re.split(r"\s{2,}", line.strip())
+                if "  " in line and not re.search(r"\d +[#%]", line)
+                else cells
+            )
+        names = _split(line.lstrip("#% "), delimiter)
+        if len(names) == width and line[0] in "#%" and labels.sides(names):
+            # NumPy's savetxt writes a header as a comment, and a log needs its header.
+            kept[line] = line.lstrip("#% ")
+        elif width - len(cells) not in (0, delimiter == " "):
+            continue
+        elif line.lstrip(" |")[:1] not in _MARKS:
+            if sum(map(bool, _split(_COMMENT.sub("", line), delimiter))) <= len(others):
+                kept[line] = line.translate(_HIDE)
+                inner.update(cells)
+        elif first in inner or any(first in row[1:] for row in rows):
+            kept[line] = line.translate(_HIDE)
+        elif first in ("#", "%") and others and (width > 2 or delimiter != " "):
+            # Where the rows have labels, a row that was commented out would still show its own.
+            is_a_row = len(cells) == width and None not in map(number, others)
+            if (is_a_row and any(map(str.isalpha, starts))) or {"#", "%", *starts} >= {*others}:
+                kept[line] = line.translate(_HIDE)
+                inner.update(() if is_a_row else cells)
+    return kept
 
 
 def _read_delimited(text: str, hints: Hints) -> Table:
@@ -148,19 +165,16 @@ def _read_delimited(text: str, hints: Hints) -> Table:
     if "|" in text:
         text = _LABEL_AFTER_BAR.sub(_label_first, text)
     lines = _lines(text)
-    if len(lines) == 1:
+    if len(lines) == 1 and text.count(";") <= MAX_LINES:
         lines = _lines(lines[0][1].replace(";", "\n"))
     if len(lines) > MAX_LINES:
         raise hints.too_large()
     sample = [line for _, line in lines[-_SAMPLE_LINES:]]
-    try:
-        delimiter = _delimiter(sample)
-        hints.check_size(
-            (len(lines), len(_split(lines[len(lines) // 2][1], delimiter)) if lines else 0)
-        )
-        table = from_lines(_rows(lines, delimiter), hints, delimiter)
-    except csv.Error:
-        raise InputError("a cell is too long to be a number or a label. Remove it.") from None
+    delimiter = _delimiter(sample)
+    hints.check_size(
+        (len(lines), min((len(_split(line, delimiter)) for line in sample), default=0))
+    )
+    table = from_lines(_rows(lines, delimiter), hints, delimiter)
     # No decimal comma has a space after it.
     return replace(table, delimiter=", ") if delimiter == "," and ", " in sample[-1] else table
 
@@ -179,27 +193,45 @@ def _lines(text: str) -> list[tuple[int, str]]:
 
 
 def _rows(lines: list[tuple[int, str]], delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    # Most long lists need no tidying but in their header, and are split several times faster.
+    rest = "".join(line for _, line in lines[MARGIN:])
+    is_tidy = not any(
+        mark in rest for mark in (" \t", "%/|\\")[delimiter == " "] + "\"'" if mark != delimiter
+    )
+    head = MARGIN if is_tidy else len(lines)
+    rows = [_split(line, delimiter) for _, line in lines[:head]]
+    rows += [line.split(delimiter.strip(" ") or None) for _, line in lines[head:]]
     if delimiter != " ":
-        return ((place, _split(line, delimiter)) for place, line in lines)
-    rows = [_split(line, " ") for _, line in lines]
-    # Labels of several words are one cell each, or the numbers would not line up.
+        return zip((place for place, _ in lines), rows, strict=True)
     shapes = Counter((len(row) - _lead(row), _lead(row)) for row in rows[:MAX_SIDE])
     size = max(shapes, key=lambda shape: shape[0] * shapes[shape], default=(0, 0))[0]
-    if size and sum(shape[0] == size and shape[1] > 0 for shape in shapes) > 1:
+    if len(lines) <= MAX_SIDE and (wide := _split_at_wide_gaps([line for _, line in lines])):
+        rows = wide
+    elif size and sum(shape[0] == size and shape[1] > 0 for shape in shapes) > 1:
+        # Labels of several words are one cell each, or the numbers would not line up.
         leads = zip(rows, map(_lead, rows), strict=True)
         rows = [[" ".join(r[:n]), *r[n:]] if 0 < n == len(r) - size else r for r, n in leads]
-    for index, (_, line) in enumerate(lines[:MARGIN]):
-        # Wider gaps part headings that have spaces in them.
-        headings = re.split(r"\s{2,}", line.strip())
-        is_worded = not any(re.match(r"[\d.]+( |$)", heading) for heading in headings)
-        if (
-            is_worded
-            and len(headings) > 1
-            and len(rows[index]) > len(headings)
-            and len(rows[-1]) - len(headings) in (0, 1)
-        ):
-            rows[index] = [heading.strip("\"'") for heading in headings]
     return zip((place for place, _ in lines), rows, strict=True)
+
+
+def _split_at_wide_gaps(lines: list[str]) -> list[list[str]]:
+    """The cells, if single spaces stand only within labels, as when pandas prints "got 10"."""
+    rows = [re.split(r"\s{2,}", line.strip()) for line in lines]
+    gapped = [cell for row in rows if len(row) > 1 for cell in row if " " in cell]
+    ends = [cell.rpartition(" ") for cell in gapped]
+    # "level 2" and "level 4" are labels, but "a 40" and "b 12" each end in an entry.
+    stems = Counter(stem for stem, _, last in ends if number(last) is not None)
+    is_clean = all(count > 1 and number(stem.split()[-1]) is None for stem, count in stems.items())
+    is_clean &= not any(re.match(r"[-\d.]|.*[\"|]", cell) for cell in gapped)
+    widths = [len(row) for row in rows if number(row[-1]) is not None]
+    if not (gapped and is_clean and min(widths, default=0) > 1 < len(widths)):
+        return []
+    # A header that fits without them stays as it is, unless it begins with the label of a row.
+    starts = {row[0] for row in rows if number(row[-1]) is not None}
+    return [
+        row if len(line.split()) > widths[-1] or row[0] in starts else line.split()
+        for row, line in zip(rows, lines, strict=True)
+    ]
 
 
 def _lead(row: list[str]) -> int:

@@ -48,7 +48,16 @@ def test_a_second_pass_changes_no_bit(seed, outputs, power, error):
 
 @pytest.mark.parametrize(
     "row",
-    [[0.33] * 3, [0.17] * 6, [0.06] * 16, [0.6666, 0.3333], [0.88, 0.12, 0.0012], [33.3] * 3],
+    [
+        [0.33] * 3,
+        [0.17] * 6,
+        [0.06] * 16,
+        [0.6666, 0.3333],
+        [0.88, 0.12, 0.0012],
+        [33.3] * 3,
+        [0.444, 0.333, 0.222],
+        [0.66, 0.16, 0.16],
+    ],
 )
 def test_rounding_is_renormalised_with_a_note(row):
     matrix, notes = transition_matrix([row, row])
@@ -57,7 +66,16 @@ def test_rounding_is_renormalised_with_a_note(row):
 
 
 @pytest.mark.parametrize(
-    "row", [[0.3] * 3, [0.89, 0.12], [0.999, 0.002], [0.99, 0, 0, 0], [0.512, 0.251, 0.247], [0, 0]]
+    "row",
+    [
+        [0.3] * 3,
+        [0.89, 0.12],
+        [0.999, 0.002],
+        [0.9, 0.09],
+        [0.99, 0, 0, 0],
+        [0.512, 0.251, 0.247],
+        [0, 0],
+    ],
 )
 def test_more_than_rounding_is_refused(row):
     with pytest.raises(InputError, match=f"row 2 sums to {sum(row):.6g}, not 1"):

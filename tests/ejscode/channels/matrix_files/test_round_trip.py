@@ -13,8 +13,12 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
+from ejscode.channels.priors import read_weights
 from ejscode.channels.specs import ReadOptions, as_channel
 from ejscode.support.errors import InputError
+from tests.ejscode.channels.matrix_files.test_layout import DOUBTFUL, READ
+from tests.ejscode.channels.matrix_files.test_text_forms import WIDE_FORMS
+from tests.ejscode.channels.test_priors import TEXTS
 from tests.saving import saved
 
 COUNTS = arrays(
@@ -120,3 +124,37 @@ def test_any_text_gives_a_channel_or_a_one_line_refusal(pieces):
     except InputError as error:
         message = str(error)
     assert message.isprintable()
+
+
+SAMPLES = [
+    *(text.encode() for text, *_ in [*READ.values(), *DOUBTFUL.values()]),
+    *(text.encode() for text in [*WIDE_FORMS.values(), *TEXTS.values()]),
+    *(WRITERS[form][0](np.eye(3)) for form in ("npy", "npz", "mat 4", "mat 7")),
+]
+SPLINTERS = st.binary(max_size=3) | st.sampled_from(
+    [*(bytes([mark]) for mark in b',;\t \n|#%"[]{}:-.019'), b"nan", b"Total", b"sent", b"1e308"]
+)
+
+
+@settings(derandomize=True, deadline=None, max_examples=200)
+@given(
+    data=st.sampled_from(SAMPLES) | st.binary(),
+    edits=st.lists(st.tuples(st.integers(0, 300), st.integers(0, 4), SPLINTERS), max_size=4),
+    header=st.sampled_from([None, True, False]),
+    columns=st.sampled_from([None, None, "1,2", "a,b"]),
+)
+def test_any_bytes_give_probabilities_or_a_one_line_refusal(path, data, edits, header, columns):
+    for place, length, splinter in edits:
+        place %= len(data) + 1
+        data = data[:place] + splinter + data[place + length :]
+    path.write_bytes(data)
+    options = ReadOptions(header=header, columns=columns)
+    for read in (lambda: as_channel(path, options).matrix, lambda: read_weights(path)[0]):
+        try:
+            outcome = read()
+        except InputError as error:
+            outcome = str(error)
+        if isinstance(outcome, str):
+            assert outcome.isprintable()
+        else:
+            np.testing.assert_allclose(outcome.sum(axis=-1), 1)

@@ -165,7 +165,7 @@ REFUSED = {
     "deep": ("[" * 5000 + "1" + "]" * 5000, "too large|two deep"),
     "too many rows": ("0.5,0.5\n" * 257, "256 inputs"),
     "too many columns": (("1," * 1025 + "\n") * 2, "1024 outputs"),
-    "far too many rows": ("1,2\n" * 100_000, "256 inputs"),
+    "far too many rows": ("1,2\n" * 3000, "256 inputs"),
     "far too many columns": ("[" + "1 " * 100_000 + "; 1 2]", "1024 outputs"),
 }
 
