@@ -71,7 +71,7 @@ def _spacing(size: int, snr: float) -> float:
 
 
 def _centred(count: int) -> Floats:
-    return np.arange(count) - (count - 1) / 2
+    return np.arange(count, dtype=np.float64) - (count - 1) / 2
 
 
 def _quantised(size: int, spacing: float, levels: int, step: float) -> Floats:
@@ -83,8 +83,7 @@ def _quantised(size: int, spacing: float, levels: int, step: float) -> Floats:
     edges = np.pad(edges, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
     low, high = tails[:, :-1], tails[:, 1:]
     holds_the_mean = (edges[:, :-1] < 0) & (edges[:, 1:] > 0)
-    masses: Floats = np.abs(low - high)
-    return np.where(holds_the_mean, 1 - (low + high), masses)
+    return np.where(holds_the_mean, 1 - (low + high), np.abs(low - high))
 
 
 def _best_step(size: int, spacing: float, levels: int) -> float:

@@ -174,11 +174,13 @@ class _Layout:
             return True
 
         is_distinct = len(set(cells)) == len(cells)
-        if (sums_up and not is_whole(rest)) or (not are_counts(rest[:2, :2]) and not are_counts(rest)):
+        if (sums_up and not is_whole(rest)) or (
+            not are_counts(rest[:2, :2]) and not are_counts(rest)
+        ):
             is_likely = is_distinct and sums_up and (is_whole(first) or is_odd)
             if not is_stochastic(values.T):
                 return is_likely
-            # A 0 and a 1 may also be the first input of a matrix that is the other way round.
+            # A 0 and a 1 may also be one input of a matrix that is the other way round.
             is_likely &= is_numbered and is_stochastic(rest) and not self.hints.transpose
             if table.headings:
                 return is_likely

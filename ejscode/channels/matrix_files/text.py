@@ -11,7 +11,7 @@ from ejscode.channels.matrix_files.brackets import read_brackets
 from ejscode.channels.matrix_files.cells import SPREADSHEET_ERROR, number, plain
 from ejscode.channels.matrix_files.lines import from_lines
 from ejscode.channels.matrix_files.structured import read_json
-from ejscode.channels.matrix_files.table import MAX_CELLS, MAX_LINES, MAX_SIDE, Hints, Table
+from ejscode.channels.matrix_files.table import MARGIN, MAX_CELLS, MAX_LINES, MAX_SIDE, Hints, Table
 from ejscode.support.errors import InputError
 from ejscode.support.textfile import printable
 
@@ -195,10 +195,8 @@ def _lines(text: str) -> list[tuple[int, str]]:
 def _rows(lines: list[tuple[int, str]], delimiter: str) -> Iterator[tuple[int, list[str]]]:
     # Most long lists need no tidying but in their header, and are split several times faster.
     rest = "".join(line for _, line in lines[MARGIN:])
-    is_tidy = not any(
-        mark in rest for mark in (" \t", "%/|\\")[delimiter == " "] + "\"'" if mark != delimiter
-    )
-    head = MARGIN if is_tidy else len(lines)
+    marks = {*"\"'", *("%/|\\" if delimiter == " " else " \t")} - {delimiter}
+    head = len(lines) if any(mark in rest for mark in marks) else MARGIN
     rows = [_split(line, delimiter) for _, line in lines[:head]]
     rows += [line.split(delimiter.strip(" ") or None) for _, line in lines[head:]]
     if delimiter != " ":

@@ -122,14 +122,14 @@ DOUBTFUL = {
     "setting": ("SNR,a,b\n10,81,9\n15,20,60", "SNR.*10, 15", TWO, [[10, 81, 9], [15, 20, 60]]),
     "bare labels": (three("", "5,{}", "8,{}", "9,{}"), "5, 8, 9", THREE, None),
     "index and total": ("1,81,9,90\n2,20,60,80", "first column", TWO, None),
-    "labels cut at a space": (spaced("", "QAM 16 {}", "PSK 8 {}", "FSK 2 {}"), "16, 8", THREE, None),
+    "cut at a space": (spaced("", "QAM 16 {}", "PSK 8 {}", "FSK 2 {}"), "16, 8", THREE, None),
     "bare header": (three("2,5,9", "{}", "{}", "{}"), "line 1", THREE, [[2, 5, 9], *THREE]),
     "bare frame": (three("0,3,5,8", "3,{}", "5,{}", "8,{}"), "line 1", THREE, None),
     "one title": ("Predicted,a,b\na,81,20\nb,9,60", "Predicted", TWO, [[81, 20], [9, 60]]),
     "bare log": (lines("{},{}", USES), "log of", TALLY, False),
     "bare log from 1": (lines("{},{}", np.array(USES[3:] + USES[:3]) + 1), "log of", TALLY, None),
     "uniq -c": (" 81 0 0\n  9 0 1\n 20 1 0\n 60 1 1", "input, output", TWO, None),
-    "R's long table": (",Var1,Var2,Freq\n1,2,2,81\n2,5,2,20\n3,2,5,9\n4,5,5,60", "input", TWO, None),
+    "long, from R": (",Var1,Var2,Freq\n1,2,2,81\n2,5,2,20\n3,2,5,9\n4,5,5,60", "input", TWO, None),
     "several long tables": (
         "tx,rx,n\n0,0,80\n0,1,9\n1,0,20\n1,1,60\n0,0,1", "several", TWO, [[2, 1], [1, 1]]
     ),
@@ -213,7 +213,7 @@ def test_columns_are_chosen_by_heading_or_by_place():
     for columns in ("a,b", "2,4"):
         channel = as_channel(text, ReadOptions(columns=columns))
         assert (channel.matrix.tolist(), channel.input_labels) == (rows_of(TWO), ("low", "high"))
-    with pytest.raises(InputError, match="places from 1 to 5.*name, a, remark, b, c"):
+    with pytest.raises(InputError, match=r"places from 1 to 5.*name, a, remark, b, c"):
         as_channel(text, ReadOptions(columns="a,d"))
     log = "heard,said\n" + lines("w{1},w{0}", USES).replace("w0", "no").replace("w1", "yes")
     assert as_channel(log, ReadOptions(columns="said,heard")).matrix.tolist() == rows_of(TALLY)
