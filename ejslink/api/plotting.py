@@ -1,9 +1,12 @@
 """`ejslink.plot`: telling what it was given from the content, and drawing that."""
 
+import csv
+import io
 import json
 import os
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from ejscode.coding.custom import SchemeFunction
@@ -25,7 +28,7 @@ FileName = str | os.PathLike[str]
 Rows = Iterable[Mapping[str, Any]]
 # Enough to get past the largest matrix, if a tool has sorted a trace's keys.
 SNIFFED_CHARACTERS = 2**23
-MAX_JSON_BYTES = 2**28
+MAX_BYTES = 2**28
 
 
 @public()
@@ -84,9 +87,13 @@ def _draw_file(
         return message.draw(path, chosen, scheme)
     _only_for("a trace", name, message=number, scheme=scheme)
     if start.startswith(("{", "[")):
-        text = read_text(path, MAX_JSON_BYTES)
+        text = read_text(path, MAX_BYTES)
         with blaming(name):
             return _draw_values(_parse_json(text), kind)
+    if "mean_length" in start.partition("\n")[0]:
+        text = read_text(path, MAX_BYTES)
+        with blaming(name):
+            return _draw_values(_parse_csv(text), kind)
     from ejslink.plots import sweep
     from ejslink.sweeps.report import measured
     from ejslink.sweeps.results_reader import read_results
@@ -95,10 +102,21 @@ def _draw_file(
 
 
 def _parse_json(text: str) -> Any:
-    try:
+    """One value, or a row on each line."""
+    with suppress(ValueError, RecursionError):
         return json.loads(text)
-    except (ValueError, RecursionError):
-        raise InputError("its JSON is damaged or cut short. Save it again.") from None
+    with suppress(ValueError, RecursionError):
+        return [json.loads(line) for line in text.split("\n") if line.strip()]
+    raise InputError("its JSON is damaged or cut short. Save it again.")
+
+
+def _parse_csv(text: str) -> Rows:
+    separator = max(",;\t", key=text.lstrip().partition("\n")[0].count)
+    try:
+        rows = csv.DictReader(io.StringIO(text.lstrip("\n")), delimiter=separator)
+        return [row for row in rows if any(row.values())]
+    except csv.Error as error:
+        raise InputError(f"its rows cannot be read: {error}. Save them as JSON.") from None
 
 
 def _draw_values(given: Any, kind: str | None) -> "Figure":
@@ -116,7 +134,7 @@ def _draw_values(given: Any, kind: str | None) -> "Figure":
     if "mean_length" not in given:
         raise InputError(
             "this is not a trace or a latency report, nor the results of a run or a sweep. Plot "
-            "what --trace, `latency --output` or `sweep --output` writes."
+            "what `simulate --trace`, `latency --output` or `sweep --output` writes."
         )
     if isinstance(given["mean_length"], Mapping | list):
         return sweep.draw(_points(_from_columns(given)), _or(kind, "rate"))

@@ -30,6 +30,7 @@ from ejslink.sweeps.series import (
     Axis,
     delivered,
     fit_slope,
+    held_to_epsilon,
     reliability_bits,
     varies,
 )
@@ -37,6 +38,7 @@ from ejslink.sweeps.statistics import clopper_pearson, digits, length_interval
 
 LENGTH = "Mean length (channel uses)"
 BOUND_STEPS, MAX_BARS = 60, 120
+LABEL_ROOM = 0.03  # of a plot's width or height
 GUIDE: dict[str, Any] = {"color": look.GREY, "linewidth": 1.0, "zorder": 1.5}
 CONVERSE, NO_FEEDBACK = "converse", "no feedback (approximation)"
 BOUNDS: dict[str, tuple[bounds.Bound, str]] = {
@@ -74,7 +76,7 @@ def _rate_figure(points: Sequence[Measured]) -> Figure:
     abscissa = choose(points, BITS, RELIABILITY)
     painters = [partial(paint, abscissa=abscissa) for paint in (_rate, _excess)]
     layout = Layout(abscissa.along, abscissa.apart, painters, notes=_lacking_bounds(points))
-    return lay_out(points, layout)
+    return lay_out([*map(held_to_epsilon, points)] if abscissa is RELIABILITY else points, layout)
 
 
 def _rate(axes: Axes, series: list[Series], abscissa: Abscissa) -> None:
@@ -154,7 +156,9 @@ def _lacking_bounds(points: Sequence[Measured]) -> list[str]:
 
 
 def _reliability_figure(points: Sequence[Measured]) -> Figure:
-    return lay_out(points, Layout(EPSILON, RELIABILITY.apart, [_reliability]))
+    return lay_out(
+        [*map(held_to_epsilon, points)], Layout(EPSILON, RELIABILITY.apart, [_reliability])
+    )
 
 
 def _reliability(axes: Axes, series: list[Series]) -> None:
@@ -291,7 +295,10 @@ def _rounds_figure(points: Sequence[Measured]) -> Figure:
         lambda p: p.scheme if _round_cost(p) is None else "blocks",
     )
     axes = [scheme, *AXES[1:], ROUND_COST]
-    return lay_out(points, Layout(ROUND_COST, OF_BOUNDS, [_rounds], axes, _lacking_bounds(points)))
+    notes = _lacking_bounds(points)
+    if any(_round_cost(point) is not None for point in points):
+        notes.append("Beside a point of blocks is its R, the channel uses that a round is worth.")
+    return lay_out(points, Layout(ROUND_COST, OF_BOUNDS, [_rounds], axes, notes))
 
 
 def _rounds(axes: Axes, series: list[Series]) -> None:
@@ -299,7 +306,7 @@ def _rounds(axes: Axes, series: list[Series]) -> None:
         _with_bars(axes, line, lambda point: point.mean_rounds, lambda _, length: length)
     points = _points(series)
     _log_axis(axes, [1, *(point.mean_rounds for point in points)])
-    axes.set(xlabel="Mean rounds of feedback", ylabel=LENGTH)
+    axes.set(xlabel="Mean rounds of feedback", ylabel=LENGTH, ymargin=0.08)
     for line in series:
         _name_costs(axes, delivered(line.points))
     if not (problem := _problems_around(points, None)):
@@ -317,12 +324,15 @@ def _rounds(axes: Axes, series: list[Series]) -> None:
 
 def _name_costs(axes: Axes, points: list[Measured]) -> None:
     """Write each point's R beside it, unless that would cover the last one written."""
-    last = -math.inf
-    room = math.log(axes.get_xlim()[1] / axes.get_xlim()[0]) / 22
-    for point in sorted(points, key=lambda point: point.mean_rounds):
-        if (words := ROUND_COST.label(point)) and math.log(point.mean_rounds) - last > room:
-            last, place = math.log(point.mean_rounds), (point.mean_rounds, point.mean_length)
-            axes.annotate(words, place, (3, 3), textcoords="offset points", fontsize=7, rotation=30)
+    if not points:
+        return
+    places = np.array([(math.log(point.mean_rounds), point.mean_length) for point in points])
+    spans = math.log(axes.get_xlim()[1] / axes.get_xlim()[0]), np.ptp(places[:, 1]) or 1
+    last = np.full(2, math.inf)
+    for point, share in zip(points, places / spans, strict=True):
+        if (cost := _round_cost(point)) is not None and np.abs(share - last).max() > LABEL_ROOM:
+            last, place = share, (point.mean_rounds, point.mean_length)
+            axes.annotate(f"{cost:g}", place, (4, 4), textcoords="offset points", fontsize=7.5)
 
 
 def _break_even(axes: Axes, points: list[Measured], fixed: float) -> None:
@@ -332,7 +342,7 @@ def _break_even(axes: Axes, points: list[Measured], fixed: float) -> None:
         return
     limits = axes.get_ylim()
     rounds = np.geomspace(1, 1 + (fixed - limits[0]) / cost, BOUND_STEPS)
-    label = "equal uses + R × rounds, at the break-even R"
+    label = "same uses + R × rounds as no feedback"
     axes.plot(rounds, fixed - cost * (rounds - 1), label=label, linestyle="--", **GUIDE)
     axes.set_ylim(limits)
     words = f"feedback pays up to R ≈ {float(f'{cost:.2g}'):g}"

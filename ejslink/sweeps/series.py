@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from ejslink.sweeps.measured import Measured
 from ejslink.sweeps.problem import canonical_scheme
 
 LEAST_FOR_SLOPE = 3
+ROUNDED_UP = 1.001
 
 
 class Axis(NamedTuple):
@@ -86,6 +88,13 @@ def delivered(points: Iterable[Measured]) -> list[Measured]:
     return [point for point in points if point.why_no_rate is None]
 
 
+def held_to_epsilon(point: Measured) -> Measured:
+    """Along ε, a point also has no rate if its messages ended before they were that sure."""
+    if point.why_no_rate is None and point.predicted_error > point.epsilon * ROUNDED_UP:
+        return replace(point, why_no_rate="messages ended before they reached 1−ε")
+    return point
+
+
 def reliability_bits(point: Measured) -> float:
     """log₂ 1/ε."""
     return -math.log2(point.epsilon)
@@ -105,7 +114,7 @@ def fit_slope(line: Sequence[Measured]) -> Slope | None:
     The points share their noise, so their scatter about the line can be far too small a measure of
     the error. Σ |weight|·stderr bounds it whatever their correlation, and the larger is taken.
     """
-    line = delivered(line)
+    line = delivered(map(held_to_epsilon, line))
     if count_values(line, EPSILON) < LEAST_FOR_SLOPE:
         return None
     bits = np.array([reliability_bits(point) for point in line])

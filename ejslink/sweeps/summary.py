@@ -13,6 +13,7 @@ from ejslink.terminal.output import columns, labelled
 
 NAMES = ("channel", "true_channel", "at_limit", "scheme")
 SHOWN_REMARKS = 12
+WARNING = "Warning: "
 
 
 def summarise(sweep: Sweep, fields: Fields) -> str:
@@ -129,8 +130,10 @@ def _remarks(sweep: Sweep, fields: Fields, varying: list[str]) -> Iterator[tuple
     yield from _few(
         "No rate", [f"{_first_of([point])}: {point['why_no_rate']}" for point in failed]
     )
-    yield from _few("Note", [*dict.fromkeys(note for point in points for note in point["notes"])])
-    warnings = [f"{_first_of([point])}: {text}" for point in points for text in point["warnings"]]
+    notes = dict.fromkeys(note for point in points for note in point["notes"])
+    yield from _few("Note", [note for note in notes if not note.startswith(WARNING)])
+    warnings = [note.removeprefix(WARNING) for note in notes if note.startswith(WARNING)]
+    warnings += [f"{_first_of([point])}: {text}" for point in points for text in point["warnings"]]
     yield from _few("Warning", warnings)
     for ledger in sweep.sampled:
         if failures := ledger.total.tally.failures:

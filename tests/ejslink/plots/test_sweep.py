@@ -161,11 +161,12 @@ def as_pandas_would(rows):
     return [{key: changed(value) for key, value in row.items()} for row in rows]
 
 
-def through_csv(rows):
+def saved_as_csv(rows, path):
     writer = csv.DictWriter(text := io.StringIO(), rows[0])
     writer.writeheader()
     writer.writerows(rows)
-    return csv.DictReader(text.getvalue().splitlines())
+    path.write_text(text.getvalue(), encoding="utf-8")
+    return path
 
 
 @pytest.mark.parametrize("kind", ["rate", "lengths"])
@@ -176,7 +177,13 @@ def test_rows_give_the_picture_that_their_file_gives(kind, tmp_path):
     by_column = {key: dict(enumerate(row[key] for row in rows)) for key in rows[0]}
     words, curves = content(plot(path, kind=kind))
     assert kind != "rate" or "converse" in words
-    forms = rows[::-1], as_pandas_would(rows), through_csv(rows), tmp_path / "rows.json", by_column
+    forms = (
+        rows[::-1],
+        as_pandas_would(rows),
+        saved_as_csv(rows, tmp_path / "rows.csv"),
+        tmp_path / "rows.json",
+        by_column,
+    )
     for form in forms:
         found = content(plot(form, kind=kind))
         assert found[0] == words
@@ -285,12 +292,16 @@ def test_the_fitted_slope_of_two_messages_is_the_closed_form():
     assert abs(fit.slope - 1 / (0.8 * math.log2(9))) < 3 * fit.stderr < 0.01
 
 
-def test_the_shipped_grid_draws_both_figures(tmp_path, monkeypatch):
+def test_the_shipped_grid_draws_its_figures(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     rows = sweep(grid=ROOT / "examples" / "results.toml", scheme="sed", count=3)
     assert max(row["bits"] for row in rows) == 1000
     assert min(row["epsilon"] for row in rows) == 1e-60
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["rate.png", "reliability.png"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == [
+        "rate.png",
+        "reliability.png",
+        "rounds.png",
+    ]
 
 
 def test_the_results_page_holds_what_the_shipped_grid_gives():
