@@ -20,6 +20,7 @@ from ejscode.support.messages import to_integers, to_limbs
 from ejscode.theory.divergences import grouped_ejs
 
 MAX_DRAWS, CUSTOM_DRAWS = 256, 32
+LEAST_SURE_RIVAL = math.log2(1 / 64)
 
 
 class Groups(NamedTuple):
@@ -135,7 +136,10 @@ class Stepper:
         if self.code.is_blocks:
             own = self.log_probability(self._message)
             rivals = [value for message, value in self.leaders(2) if message != self._message]
-            return self._odds(own), self._odds(max(rivals, default=-math.inf))
+            # Beside a leader, the search is not sure to find a light rival, so none is claimed.
+            if (rival := max(rivals, default=-math.inf)) < min(own, LEAST_SURE_RIVAL) and self.step:
+                return self._odds(own), math.nan
+            return self._odds(own), self._odds(rival)
         own = float(inspection.log_probabilities_by_id(self.engine, 0)[self._head["own_run"]])
         runs, logarithms = self.engine.runs(0), inspection.log_probabilities(self.engine, 0)
         alone = (runs["id"] == self._head["own_run"]) & (runs["units"] == 1)
