@@ -44,12 +44,12 @@ def channel(
             true_channel, stream_key(chosen, Stream.NOISE), role.timeout, time.perf_counter
         )
         with stopping_on_signals(wiring):
-            Service(relay, wiring).run()
+            (service := Service(relay, wiring)).run()
     fields = {
         "true_channel": true_channel.name,
         "seed": chosen,
         "transitions": relay.transitions.tolist(),
-        "link": {"dropped_frames": relay.dropped},
+        "link": {"dropped_frames": relay.dropped, "lost_frames": service.lost},
         "notes": list(true_channel.notes),
         "interrupted": not relay.completed,
     }

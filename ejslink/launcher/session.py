@@ -97,6 +97,7 @@ class Session:
         notes = self._processes.notes
         if "distributions" in received:
             notes = notes + self._pinning_advice(received)
+            received["pinned"] = self.link.pin and received["cores"] == 1
             received |= {"kind": LatencyResult, "startup_s": self._startup}
         result = self.collector.result(
             interrupted=not complete,

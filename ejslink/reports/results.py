@@ -84,6 +84,7 @@ class LatencyResult(Result):
     transport: str
     encryption: str
     cores: int
+    pinned: bool = False
     feedback: str
     lanes: int
     encoding_us: Timing

@@ -146,6 +146,7 @@ def _link(fields: Fields) -> Rows:
 def _latency(fields: Fields) -> Rows:
     cipher = "no encryption" if fields["encryption"] == "none" else fields["encryption"]
     cores, lanes = counted(fields["cores"], "core"), counted(fields["lanes"], "lane")
+    cores = "pinned to one core" if fields.get("pinned") else cores
     yield (
         "Link",
         f"{fields['transport']}, {cipher}, {cores}, {lanes}, {fields['feedback']} feedback",

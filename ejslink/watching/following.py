@@ -45,7 +45,7 @@ def watch(address: str | None, keys: Keys | None, timeout: float, display: Displ
     """Returns when the session ends. Raises `LinkError` after `timeout` without a view."""
 
     def choose() -> str:
-        # Launched sessions have no keys.
+        # Launched sessions never use the user's keys.
         found = address or (newest_session() if keys is None else None)
         return found or Role.RECEIVER.default_address
 

@@ -10,7 +10,8 @@ import zmq
 from ejslink.watching.state import State, read_state
 from protocol.frames import VIEW, BadFrameError, View, unpack
 from protocol.machine import LOGGED_DROPS
-from protocol.transport.keys import Keys
+from protocol.transport.addresses import launched_broadcasts
+from protocol.transport.keys import OBSERVER, Keys, observer_keys
 from protocol.transport.sockets import Inbox
 
 MAX_VIEW_BYTES = 2**20
@@ -31,6 +32,7 @@ class Sighting:
 class Observer(AbstractContextManager["Observer"]):
     def __init__(self, address: str, keys: Keys | None = None) -> None:
         self.address, self._dropped, self._fault = address, 0, ""
+        keys = keys or _launched_keys(address)
         self._number: int | None = None
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         try:
@@ -69,3 +71,9 @@ class Observer(AbstractContextManager["Observer"]):
         step = 1 if self._number is None else frame.number - self._number
         self._number, self._fault = frame.number, ""
         return Sighting(frame.number, state, missed=max(step - 1, 0), restarted=step <= 0)
+
+
+def _launched_keys(address: str) -> Keys | None:
+    """A launched session that fell back to tcp keeps its keys in its private folder."""
+    folder = launched_broadcasts().get(address)
+    return observer_keys(folder) if folder and (folder / f"{OBSERVER}.key").exists() else None

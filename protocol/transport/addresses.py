@@ -71,14 +71,17 @@ def in_use(address: str) -> LinkError:
     )
 
 
-def launched_broadcasts() -> list[str]:
-    """The broadcast addresses of this user's launched sessions, newest first."""
+def launched_broadcasts() -> dict[str, Path]:
+    """This user's launched sessions, newest first: each one's broadcast address, and its folder."""
     found = []
     for folder in Path(tempfile.gettempdir()).glob(f"{SESSION_PREFIX}*"):
         try:
             status = folder.lstat()
             if system.is_ours(status):
-                found.append((status.st_mtime, (folder / BROADCAST_FILE).read_text()))
+                found.append((status.st_mtime, (folder / BROADCAST_FILE).read_text(), folder))
         except (OSError, ValueError):
             continue
-    return [address for _, address in sorted(found, reverse=True)]
+    sessions: dict[str, Path] = {}
+    for _, address, folder in sorted(found, reverse=True):
+        sessions.setdefault(address, folder)
+    return sessions

@@ -2,15 +2,17 @@
 
 import asyncio
 import os
+import signal
 import subprocess
 import sys
 
 import pytest
 
 import ejslink
+from ejscode.support.system import can_pin
 from tests.commands import ejslink as command
 from tests.commands import ejslink_json
-from tests.processes import is_running
+from tests.processes import DEADLINE, is_running, wait_until
 
 SCHEME = """
 import numpy as np
@@ -21,6 +23,10 @@ def alternate(rho, channel):
 
 def broken(rho, channel):
     return 1 / 0
+
+def endless(rho, channel):
+    while True:
+        pass
 """
 
 
@@ -78,6 +84,24 @@ def test_a_scheme_that_raises_is_bad_input(tmp_path):
     assert "ZeroDivisionError" in finished.stderr
 
 
+def test_without_room_for_ipc_a_session_makes_keys_says_so_and_can_be_watched(lab):
+    (folder := lab.folder / ("long" * 30)).mkdir()
+    environment = {"TMPDIR": str(folder)}
+    launcher = lab.start("run", "--count", "1e9", "--json", env=environment)
+    watcher = lab.start("watch", "--json", "--timeout", DEADLINE, env=environment)
+    wait_until(lambda: '"running"' in watcher.stdout, "a view comes")
+    launcher.popen.send_signal(signal.SIGINT)
+    report = launcher.json(130)
+    assert (report["link"]["transport"], report["link"]["encryption"]) == ("tcp", "CURVE")
+    assert "fell back from ipc to tcp" in report["notes"][0]
+
+
+def test_a_scheme_that_loops_for_ever_ends_the_session(tmp_path):
+    (tmp_path / "mine.py").write_text(SCHEME)
+    with pytest.raises(ejslink.LinkError, match=r"the receiver .* is silent"):
+        ejslink.run(scheme=f"{tmp_path / 'mine.py'}:endless", bits=3, timeout=1.5)
+
+
 def test_text_is_conveyed_traced_and_shown_as_text(tmp_path):
     text, trace = "[bold]héllo[/bold] 世界 🎉 \x1b[31m", tmp_path / "trace.jsonl"
     shown = command("run", "--text", text, "--seed", 1, "--lanes", 3, "--trace", trace).stdout
@@ -88,7 +112,7 @@ def test_text_is_conveyed_traced_and_shown_as_text(tmp_path):
 
 def test_latency_reports_each_part_and_saves_what_plot_draws(tmp_path):
     saved = tmp_path / "latency.json"
-    report = ejslink_json("latency", "--count", 20, "--seed", 1, "--output", saved)
+    report = ejslink_json("latency", "--count", 20, "--seed", 1, "--output", saved, "--pin")
     rounds = sum(report[f"{name}_us"]["count"] for name in ("round_trip", "warm_up", "resent"))
     assert rounds == round(20 * report["mean_length"])
     for name in (
@@ -107,6 +131,9 @@ def test_latency_reports_each_part_and_saves_what_plot_draws(tmp_path):
         report["round_trip_us"]["p50"] / report["bare_ring_us"]["p50"]
     )
     assert (report["transport"], report["encryption"]) == ("ipc", "none")
+    assert (report["pinned"], report["cores"]) == (
+        (True, 1) if can_pin() else (False, os.cpu_count())
+    )
     ejslink.plot(saved, tmp_path / "latency.png")
     assert (tmp_path / "latency.png").read_bytes().startswith(b"\x89PNG")
 
