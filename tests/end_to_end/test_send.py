@@ -8,6 +8,7 @@ import pytest
 import ejslink
 from tests.commands import ejslink as command
 from tests.commands import strict_json
+from tests.hiding import starting_with
 
 QUICK = {"bits": 64, "lanes": 64}
 
@@ -21,6 +22,16 @@ def test_a_file_from_standard_input_replaces_the_output_with_the_defaults(tmp_pa
     assert report["file"]["sha256"] == hashlib.sha256(data).hexdigest()
     assert report["link"]["lanes"] > 1
     assert list(tmp_path.iterdir()) == [output]
+
+
+def test_a_file_arrives_without_what_only_posix_has(lab):
+    (lab.folder / "file").write_bytes(b"\r\n\x1a" * 50)
+    arguments = "send", "file", "--output", "copy", "--bits", 64, "--lanes", 8, "--pin", "--json"
+    hidden = starting_with("from tests.hiding import hide; hide()", lab.folder)
+    launcher = lab.start(*arguments, env=hidden, cwd=lab.folder)
+    assert launcher.json()["link"]["encryption"] == "CURVE"
+    assert "nothing is pinned" in launcher.stderr
+    assert (lab.folder / "copy").read_bytes() == (lab.folder / "file").read_bytes()
 
 
 def test_an_empty_file_arrives(tmp_path):
