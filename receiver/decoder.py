@@ -19,12 +19,15 @@ from ejscode.kernels.receiving import (
 )
 from ejscode.kernels.state import EXTENT, FEEDBACK, FRAME_SYMBOLS, IDLE, OUTCOME, RUN, Need
 from ejscode.support.arrays import Floats, Limbs, Table, bytes_of
-from protocol.frames import BadFrameError
+from ejscode.support.errors import InputError
+from protocol.frames import MAX_FEEDBACK_BYTES, BadFrameError
 from protocol.settings import Settings
 
 # Messages are delivered in order, so a lane may run this many messages ahead of the slowest.
 WINDOW_PER_LANE = 16
 RUN_BYTES = RUN.itemsize
+# More than the rows and the decisions of any frame take.
+OTHER_FEEDBACK_BYTES = 2**25
 
 
 class BlocksNeededError(Exception):
@@ -97,6 +100,11 @@ class Decoder:
                 raise BlocksNeededError
             elif not engine.meet(runs):
                 raise BadFrameError("outputs that are out of range or answer other inputs")
+        if RUN_BYTES * runs > MAX_FEEDBACK_BYTES - OTHER_FEEDBACK_BYTES:
+            raise InputError(
+                "the lanes' posteriors no longer fit in one frame. "
+                "Use --feedback symbol, or fewer --lanes."
+            )
         self.feedback = self._rows, self._extents, self._runs[: RUN_BYTES * runs]
         return self._counters[ENDED] != self._delivered
 

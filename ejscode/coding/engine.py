@@ -30,7 +30,7 @@ from ejscode.kernels.state import (
 )
 from ejscode.support.arrays import Floats, Table
 from ejscode.support.errors import SchemeError
-from ejscode.support.system import zeroed_memory
+from ejscode.support.system import require_memory, zeroed_memory
 
 # Below this many runs the pool saves nothing, and schemes see every message.
 POOL_FROM = 40
@@ -47,6 +47,7 @@ class Engine:
             _uniform_prior(code.size) if code.prior is None else listed_prior(code, code.prior)
         )
         room = 1 if code.is_blocks else 256 + len(ledger) + 2 * code.channel.inputs
+        require_memory(2 * lanes * (runs.nbytes + ledger.nbytes))
         tables, words = np.zeros(1, np.int64), 1
         if code.is_blocks:
             from ejscode.blocks.tables import first_room, make_tables
@@ -225,6 +226,7 @@ def _table(lanes: int, room: int, dtype: np.dtype[Any]) -> Table:
 
 
 def _widened(table: Table, room: int, used: int) -> Table:
+    require_memory(2 * len(table) * int(used) * table.itemsize)
     wider = _table(len(table), room, table.dtype)
     wider[:, :used] = table[:, :used]
     return wider

@@ -358,6 +358,15 @@ def zeroed_memory(size: int) -> mmap.mmap:
     return memory
 
 
+def require_memory(size: int) -> None:
+    """Raise `MemoryError` now, where the system would promise the pages and later kill a process."""
+    if size > 2**27:
+        import psutil
+
+        if size > psutil.virtual_memory().available:
+            raise MemoryError
+
+
 def usable_cores() -> int:
     """The number of cores on which this process may run."""
     return len(_allowed_cores() or ()) or os.cpu_count() or 1

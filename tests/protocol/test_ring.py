@@ -1,6 +1,7 @@
 """The roles in memory: the same records as the simulator, whatever the network does."""
 
 import random
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -218,3 +219,14 @@ def test_a_peer_of_another_version_is_named():
 def test_a_text_whose_end_never_arrives_is_given_up():
     failures = Ring(text="hi", true_channel="bsc:0.89", bits=2, lanes=16).run().failures()
     assert "never got through" in failures[Role.TRANSMITTER]
+
+
+def test_posteriors_that_outgrow_a_frame_are_refused(monkeypatch):
+    monkeypatch.setattr("receiver.decoder.OTHER_FEEDBACK_BYTES", frames.MAX_FEEDBACK_BYTES - 500)
+    assert "no longer fit in one frame" in Ring(bits=60).run().failures()[Role.RECEIVER]
+
+
+def test_lanes_that_outgrow_the_free_memory_are_refused(monkeypatch):
+    monkeypatch.setattr("psutil.virtual_memory", lambda: SimpleNamespace(available=2**27))
+    with pytest.raises(MemoryError):
+        Ring(prior=np.arange(5000), lanes=1024, feedback="symbol")
