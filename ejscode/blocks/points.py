@@ -34,6 +34,16 @@ def _leading_zeros(_context: Any, _value: Any) -> Any:
     return types.int64(types.uint64), generate
 
 
+def _keep_apart(_context: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, _values: Any) -> Any:
+        builder.function.attributes.add("noinline")
+        return context.get_dummy_value()
+
+    return types.none(), generate
+
+
+# Stops a kernel from being copied into its callers. Copies of small loops are slow to compile.
+keep_apart: Callable[[], None] = intrinsic(_keep_apart)
 # The upper limb of a product of two limbs.
 multiply_high: Callable[[Word, Word], Word] = intrinsic(_multiply_high)
 leading_zeros: Callable[[Word], int] = intrinsic(_leading_zeros)
@@ -65,6 +75,7 @@ def add_at(point: Limbs, value: Word, at: int) -> None:
 
 @kernel
 def fill(point: Limbs, value: Word) -> None:
+    keep_apart()
     for limb in range(len(point)):
         point[limb] = value
 
@@ -72,12 +83,14 @@ def fill(point: Limbs, value: Word) -> None:
 @kernel
 def copy(source: Limbs, target: Limbs) -> None:
     """Copy as many limbs as fit, and clear the rest of `target`."""
+    keep_apart()
     for limb in range(len(target)):
         target[limb] = source[limb] if limb < len(source) else ZERO
 
 
 @kernel
 def is_below(first: Limbs, second: Limbs) -> bool:
+    keep_apart()
     for limb in range(len(first) - 1, -1, -1):
         if first[limb] != second[limb]:
             return bool(first[limb] < second[limb])
@@ -86,6 +99,7 @@ def is_below(first: Limbs, second: Limbs) -> bool:
 
 @kernel
 def add(first: Limbs, second: Limbs, total: Limbs) -> None:
+    keep_apart()
     carry = ZERO
     for limb in range(len(total)):
         partial = first[limb] + carry
@@ -96,6 +110,7 @@ def add(first: Limbs, second: Limbs, total: Limbs) -> None:
 @kernel
 def distance(low: Limbs, high: Limbs, width: Limbs) -> None:
     """`high − low`, or 0 if that is negative."""
+    keep_apart()
     borrow = ZERO
     for limb in range(len(width)):
         taken = low[limb] + borrow
@@ -108,6 +123,7 @@ def distance(low: Limbs, high: Limbs, width: Limbs) -> None:
 @kernel
 def mirror(point: Limbs) -> None:
     """Replace a point by 1 minus it."""
+    keep_apart()
     carry = ONE
     for limb in range(len(point)):
         point[limb] = ~point[limb] + carry
@@ -183,6 +199,7 @@ def fraction_bits(point: Limbs) -> int:
 
 @kernel
 def bit_length(value: Limbs) -> int:
+    keep_apart()
     for limb in range(len(value) - 1, -1, -1):
         if value[limb] != ZERO:
             return 64 * limb + 64 - leading_zeros(value[limb])
@@ -213,6 +230,7 @@ def surprise(width: Limbs) -> float:
 @kernel
 def exp2(value: float) -> float:
     """2^value from basic operations, with the exponent kept within ±1000."""
+    keep_apart()
     value = min(max(value, LEAST_EXPONENT), -LEAST_EXPONENT)
     whole = int(value - LEAST_EXPONENT + 0.5) + LEAST_EXPONENT
     small, series = (value - whole) * 0.6931471805599453, 1.0

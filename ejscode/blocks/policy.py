@@ -22,8 +22,6 @@ from ejscode.support.arrays import Integers, Limbs, Row
 
 # Even at R = 0 a round counts for this many bits, since each round slows all later ones.
 LEAST_WORTH_BITS = 1 / 32
-# A leader with at least this probability is confirmed.
-CONFIRM_FROM = 0.32
 # A trellis has about 2^TRELLIS_BITS states over all its bits, and a window within these limits.
 TRELLIS_BITS, LEAST_WINDOW, MOST_WINDOW = 14, 4, 8
 # One round of coding cannot give more evidence than this, in bits: its tables have a floor.
@@ -38,16 +36,19 @@ def choose(head: Row, memory: Limbs, tables: Integers, plan: Row) -> None:
     worth = max(settings.worth * settings.capacity, LEAST_WORTH_BITS)
     sureness, leader = -log2(head.epsilon), exp2(-lane.leader_surprise)
     window = _window(settings, lane, worth)
-    if leader >= CONFIRM_FROM:
+    # The more that one use can carry, the likelier a leader must be to deserve a round of its own.
+    if leader >= 0.3 + 0.05 * min(settings.capacity, 4.0):
         need = sureness + log2(others_mass(memory)) + lane.leader_surprise
-        kind, bits, rounds_after = Kind.CONFIRMATION.value, 1.0, 2 * (1 - leader)
+        kind, bits, rounds_after = Kind.CONFIRMATION.value, 1.0, 2.4 * (1 - leader)
         length = _confirmation_length(tables, need, leader, worth / settings.capacity)
     else:
         kind, bits, length = _next_step(settings, lane, worth, window)
-        rounds_after = 1.0
+        doubt = bits - length * settings.capacity
+        rounds_after = 0.8 + 0.4 * doubt / (doubt + 4) if kind == Kind.MATCHING.value else 1.2
 
+    # `rounds_after` is about how many rounds it would save to try to finish at once.
     last_kind, last_bits, last_length = _last_step(settings, lane, worth, window, sureness)
-    is_cheaper = (last_length - length) * settings.capacity < 1.2 * rounds_after * worth
+    is_cheaper = (last_length - length) * settings.capacity < rounds_after * worth
     if is_cheaper and last_length <= head.block and sureness < MOST_EVIDENCE:
         kind, bits, length = last_kind, last_bits, last_length
 
@@ -102,6 +103,8 @@ def _next_step(settings: Row, lane: Row, worth: float, window: int) -> tuple[int
         fill = max(least_fill, 0.86 * (1 + shift if shift > 0 else 1 / (1 - shift)))
     # Even a code's first check symbol is partly wasted, as far as its window's outputs predict it.
     waste = exp2(3 * log2(least_fill) + (window - 2) * log2((1 + least_fill) / 2))
+    # That is for binary inputs. With larger ones, a window spans fewer uses.
+    waste *= max(settings.entropy, 1.0)
     is_worthwhile = odds > waste and fill > least_fill * (1.03 + 1.2 / bits)
     # A code also needs a window of at least two uses.
     if not is_worthwhile or min(bits, 2 * settings.capacity / fill) > window:
@@ -189,14 +192,15 @@ def _confirmation_length(tables: Integers, need: float, leader: float, worth: fl
 def _evidence(tables: Integers, need: float) -> tuple[float, float, float]:
     """One use's evidence for a true leader, as two values and the chance of the lower one.
 
-    They have the first three moments of the log-likelihood ratio, which is cut off at `need`.
+    They have the first three moments of the log-likelihood ratio, which is cut off at twice
+    `need`, since a rare output that gives far more than is needed must not count for more.
     """
     settings = settings_of(tables)
     answers = tables[settings.answers_at :].view(np.float64)
     mean = square = cube = 0.0
     for output in range(settings.outputs):
         yes, no = answers[output], answers[settings.outputs + output]
-        bits = min(log2(yes) - log2(no), need)
+        bits = min(log2(yes) - log2(no), 2 * need)
         mean, square, cube = (
             mean + yes * bits,
             square + yes * bits * bits,
