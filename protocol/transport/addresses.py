@@ -9,7 +9,6 @@ from pathlib import Path
 from ejscode.support import system
 from ejscode.support.errors import InputError, LinkError
 
-MAX_IPC_BYTES = system.MAX_IPC_BYTES
 SESSION_PREFIX = "ejslink-session-"
 # In a launched session's folder, the file that holds the address of the receiver's broadcast.
 BROADCAST_FILE = "broadcast"
