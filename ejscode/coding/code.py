@@ -144,14 +144,21 @@ class Code:
         try:
             channel = Channel(stored["matrix"], name=str(stored["channel"])[:200])
             plain = {item.name: stored.get(item.name, item.default) for item in PLAIN_FIELDS}
-            if any(value is None or value is MISSING for value in plain.values()):
-                raise InputError("one is missing.")
+            for name, value in {
+                **plain,
+                "scheme": stored["scheme"],
+                "size": stored["size"],
+            }.items():
+                if value is None or value is MISSING:
+                    raise KeyError(name)
             chosen, scheme = CodeSettings(size=int(stored["size"], 16), **plain), stored["scheme"]
             _check_fit(scheme, channel, chosen.messages, chosen.epsilon)
             derived = _read_derived(stored, channel)
             prior = None if stored.get("prior") is None else np.array(stored["prior"], np.float64)
             _check_prior(prior, scheme, chosen.messages, chosen.epsilon)
-        except (KeyError, TypeError, AttributeError, ValueError, OverflowError) as error:
+        except KeyError as error:
+            raise InputError(f"the code's settings are not valid: {error} is missing.") from None
+        except (TypeError, AttributeError, ValueError, OverflowError) as error:
             raise InputError(f"the code's settings are not valid: {error}") from None
         own = custom if names_custom(scheme) else None
         return cls(channel, scheme, chosen.messages, derived, own, prior, **_plain(chosen))

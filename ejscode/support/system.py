@@ -359,7 +359,7 @@ def zeroed_memory(size: int) -> mmap.mmap:
 
 
 def require_memory(size: int) -> None:
-    """Raise `MemoryError` now, where the system would promise the pages and later kill a process."""
+    """Raise `MemoryError` now, where the system would promise the pages and then kill us."""
     if size > 2**27:
         import psutil
 
