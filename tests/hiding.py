@@ -31,7 +31,7 @@ def hide(remove=delattr, replace=setattr):
     import asyncio.unix_events
 
     import filelock  # noqa: F401
-    import psutil  # noqa: F401
+    import psutil
 
     start, pair, family = subprocess.Popen.__init__, socket.socketpair, socket.AF_UNIX
 
@@ -44,6 +44,7 @@ def hide(remove=delattr, replace=setattr):
         raise OSError(errno.ENOLCK, os.strerror(errno.ENOLCK))
 
     replace(asyncio.unix_events, "os", SimpleNamespace(**vars(os)))
+    replace(psutil, "signal", SimpleNamespace(**vars(signal)))
     for module, names in POSIX_ONLY.items():
         for name in filter(lambda name: hasattr(module, name), names.split()):
             remove(module, name)
