@@ -3,6 +3,7 @@
 import math
 import os
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -30,6 +31,9 @@ def read_weights(source: object) -> tuple[Floats, tuple[str, ...]]:
     (array([0.5 , 0.25, 0.25, 0.  ]), ())
     """
     if not isinstance(source, str | os.PathLike):
+        is_listed = isinstance(source, list | tuple | range | Mapping)
+        if not (is_listed or len(getattr(source, "shape", ())) in (1, 2)):
+            raise InputError(f"a prior must be a list, a vector or a file. {_WANTED}.")
         return _normalised(read_object(source, _HINTS))
     if isinstance(source, str) and not exists(source) and _PASTED.match(source[:4096]):
         return _normalised(read_pasted(source, _HINTS))
@@ -59,9 +63,7 @@ def _normalised(table: Table) -> tuple[Floats, tuple[str, ...]]:
 def _upright(table: Table) -> Table:
     """Turn one row, with any labels above it, into a column with its labels beside it."""
     height, width = table.cells.shape
-    is_numbered = height == 2 < width and labels.are_numbered(list(map(_text, table.cells[0, 1:])))
-    is_numbered = is_numbered or (height == 2 and _is_a_header(table))
-    if height != 1 and not is_numbered:
+    if height != 1 and not (height == 2 and _is_a_header(table)):
         return table
     is_indexed = width > 1 and table.headings[:1] == [""] and table.values[0, 0] in (0, 1)
     start = int(width > 0 and (is_indexed or table.is_text(0)))
@@ -72,13 +74,11 @@ def _upright(table: Table) -> Table:
     return Table(cells, values, is_indexed=height == 2)
 
 
-def _text(cell: object) -> str:
-    return cell if isinstance(cell, str) else f"{cell:.15g}"
-
-
 def _is_a_header(table: Table) -> bool:
     """Whether the first of two rows numbers the columns, and the first column not the rows."""
-    if table.headings or not labels.are_numbered(list(map(_text, table.cells[0]))):
+    if table.headings or table.is_array:
+        return False
+    if not labels.are_numbered(table.cells[0, int(table.is_text(0)) :].tolist()):
         return False
     if table.cells.shape[1] == 2 and table.delimiter == "," and table.cells[1, 1].isdigit():
         return False
@@ -171,7 +171,7 @@ def _weight_column(table: Table) -> int:
 
 def _check_spelling(cells: list[str], weights: Floats) -> None:
     """Weights need not sum to anything, so a slip in their spelling would pass unseen."""
-    percentages = sum(cell.endswith("%") for cell in cells)
+    percentages = "".join(cells).count("%")
     if 0 < percentages < np.count_nonzero(weights) and not abs(weights.sum() - 1) < 0.01:
         raise InputError("only some of the weights are percentages. Write all of them alike.")
     if not percentages:

@@ -112,7 +112,7 @@ def check_counts(cells: Any, values: Floats) -> None:
     if not are_counts(values):
         return
     flat = [cell for row in cells for cell in row]
-    if any(cell.endswith("%") for cell in flat):
+    if "%" in "".join(flat):
         raise InputError("the entries mix percentages with counts, or pass 100%. Correct them.")
     if not all(map(str.isdigit, flat)):
         return

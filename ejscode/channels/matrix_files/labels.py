@@ -27,41 +27,38 @@ _RANK = {word: rank for rank, words in _RANKS.items() for word in words.split()}
 _FILLER = re.compile(r"(symbol|sym|bit|value|state|level)s?|category|condition|data|ground|as|test")
 _WORD = re.compile(r"[A-Z]?[a-z]+|[^\W\d_]+|[-+]?\d[\d.]*|[^\w\s:=\[\](),.]")
 
-# Each is matched against a whole label, in any case.
-ROW_NAMES = re.compile(
+
+def _kind(pattern: str) -> re.Pattern[str]:
+    """A kind of label, in any case. The bound on its length also bounds the time to match it."""
+    return re.compile(rf"(?=.{{1,100}}\Z)(?:{pattern})", re.IGNORECASE)
+
+
+ROW_NAMES = _kind(
     r"(index|idx|id|row|symbol|label|class|level|state|digit|name|message|no|nr|#)s?([\W_].*)?"
-    r"|.*\w *[\\/] *\w.*|unnamed: [\d.]+",
-    re.IGNORECASE,
+    r"|.*\w *[\\/] *\w.*|unnamed: [\d.]+"
 )
-TOTAL = re.compile(
+TOTAL = _kind(
     r"(\w+[ _])?_*(totals?|totale|totaal|sums?|summe|somme|suma|gesamt\w*|all|overall"
-    r"|σ|∑|合计|итого)_*:?",
-    re.IGNORECASE,
+    r"|σ|∑|合计|итого)_*:?"
 )
-SCORE = re.compile(
+SCORE = _kind(
     r"(.*[\W_])?(recall|precision|accuracy|acc|f1|score|sensitivity|specificity|rate|ratio|percent"
     r"|percentage|pct|[tf][pn]r|[pn]pv|[bs]er|iou|kappa|mean|avg|average)([\W_].*)?"
-    r"|.*\w.*%.*|%.*\w.*|class\.error|\(blank\)",
-    re.IGNORECASE,
+    r"|.*\w.*%.*|%.*\w.*|class\.error|\(blank\)"
 )
-COUNT = re.compile(
+COUNT = _kind(
     r"(.*[\W_])?(counts?|n|num|number|freq|frequency|occurrences|cases|times|trials|samples|size"
-    r"|support|total|weights?|prior|p|prob|probability|proportion|value)([\W_].*)?",
-    re.IGNORECASE,
+    r"|support|total|weights?|prior|p|prob|probability|proportion|value)([\W_].*)?"
 )
-HITS = re.compile(
-    r"(.*[\W_])?(err|errors?|wrong|(in)?correct|right|hits?|miss\w*|[tf][pn])", re.IGNORECASE
-)
-NO_DECISION = re.compile(
+HITS = _kind(r"(.*[\W_])?(err|errors?|wrong|(in)?correct|right|hits?|miss\w*|[tf][pn])")
+NO_DECISION = _kind(
     r"(eras|reject|un|abst|inval|miss|drop|delet|fail|sil|ambig|inconc|indet|no[nt\W_]|err).*"
     r"|lost|loss|others?|null|nil|nan|blank|empty|void|idle|off|noise|background|time.?out|both"
-    r"|neither|maybe|e|\?|eps|epsilon|mid|middle|zero",
-    re.IGNORECASE,
+    r"|neither|maybe|e|\?|eps|epsilon|mid|middle|zero"
 )
-CELL_OF_A_TABLE = re.compile(
+CELL_OF_A_TABLE = _kind(
     r"[tf][pn]|(true|false)[ _]?(pos|neg)\w*|hits?|miss(es)?|false.?alarms?|correct.?rej\w*|fa|cr"
-    r"|n_?[01]{2}|\w+ ?(->|→) ?\w+",
-    re.IGNORECASE,
+    r"|n_?[01]{2}|\w+ ?(->|→) ?\w+"
 )
 
 T = TypeVar("T")

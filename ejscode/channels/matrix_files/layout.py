@@ -217,7 +217,7 @@ class _Layout:
             ]
         self._leave_out({(s.axis, s.place): s for s in suspects}.values())
         for axis in (rows,) if self.chosen else (columns, rows):
-            parts = np.nan_to_num(axis.values())
+            parts = axis.values()
             if (
                 self.is_wary
                 and are_counts(parts)
@@ -237,7 +237,7 @@ class _Layout:
             return []
         order = self.columns.kept
         _pair(self.columns)
-        suspects = unnamed_margins(axis, is_array=self.table.is_array)
+        suspects = unnamed_margins(axis, is_array=self.table.is_array or self.table.is_indexed)
         self.columns.kept = order
         return suspects
 
@@ -340,7 +340,9 @@ class _Layout:
 
 def _title(title: str, axis: Axis) -> tuple[str, int | None]:
     """What an axis is called, above its labels or within each of them, and the rank of that."""
-    ranked = [(each, labels.rank(each)) for each in (labels.shared_words(axis.labels()), title)]
+    own = sorted(set(axis.labels()) - set(axis.other.labels()))
+    shared = labels.shared_words(own) if len(own) > 1 else ""
+    ranked = [(each, labels.rank(each)) for each in (shared, title)]
     return max(ranked, key=lambda each: -1 if each[1] is None else abs(each[1]))
 
 

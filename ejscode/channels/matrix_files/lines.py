@@ -155,7 +155,12 @@ def _frame(lines: list[_Line], hints: Hints) -> _Frame:
     if not hints.header and any(i < (header or 0) and len(lines[i].columns) > 1 for i in rows):
         header = None
     if header is not None:
-        rows = [index for index in rows if index > header]
+        # A prior's first row may have lost its number, and must not pass for the header.
+        while hints.vector and header and lines[header - 1].is_single_words(model):
+            header -= 1
+        names = lines[header].cells[1:]
+        lost = [i for i in range(header + 1, first) if hints.vector or lines[i].label in names]
+        rows = sorted({*lost, *(index for index in rows if index > header)})
     elif hints.header:
         rows = rows[max(0, rows.index(first) - 1) :]
     body = [lines[index] for index in rows]
@@ -182,7 +187,8 @@ def _is_a_header(line: _Line, rows: list[_Line], model: _Line, hints: Hints) -> 
     is_rising = len(first) > 1 and bool((np.diff(first) > 0).all())
     corner = " ".join(line.cells[: line.columns[0]]).strip()
     is_named = all(row.cells[0] and 0 not in row.numbers for row in rows)
-    is_titled = labels.names_the_rows(corner) and not labels.names_the_rows(rows[0].label)
+    is_a_symbol = bool(re.search(r"(?<![_\d])\d", corner))  # as "class 0" is
+    is_titled = labels.names_the_rows(corner) and not is_a_symbol
 
     if line.columns != model.columns:
         # It has a gap or a word where the rows have a number.
@@ -193,7 +199,7 @@ def _is_a_header(line: _Line, rows: list[_Line], model: _Line, hints: Hints) -> 
     is_corner = is_titled or (is_named and not corner)
     if hints.vector or len(rest) < 2:
         return is_corner and not corner and (is_numbered or names == ["0"])
-    if is_named and line.names(rows, model):
+    if is_named and not is_a_symbol and len(rest) >= len(first) and line.names(rows, model):
         return True
     if hints.header is not None:
         return hints.header and is_numbered

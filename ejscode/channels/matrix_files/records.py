@@ -7,7 +7,7 @@ import numpy as np
 
 from ejscode.channels.matrix import check_shape, is_stochastic, is_whole
 from ejscode.channels.matrix_files import labels
-from ejscode.channels.matrix_files.cells import number
+from ejscode.channels.matrix_files.cells import not_a_number, number
 from ejscode.channels.matrix_files.table import Hints, Table
 from ejscode.support.errors import InputError
 from ejscode.support.limits import MAX_INPUTS
@@ -132,6 +132,10 @@ def _tallied(table: Table, pair: tuple[int, int], count: list[int]) -> Table:
         # pandas writes 1.0 for 1 in a column that has gaps.
         spelling = {cell: cell.removesuffix(".0") for cell in dict.fromkeys(cells)}
         symbols = list(dict.fromkeys(spelling.values()))
+        odd = [cell for cell in spelling if not np.isfinite(np.float64(number(cell)))]
+        # An output that is no number may be an erasure, but a single such input is a slip.
+        if not names and len(odd) == 1 < len(symbols) - 1 and cells.count(odd[0]) == 1:
+            raise not_a_number(table.name_row(cells.index(odd[0])), odd[0])
         if not count and len(symbols) > max(1, min(len(cells) - 1, len(cells) // 2 + 1)):
             raise InputError(
                 f"the lines look like a log of pairs, but {table.name_column(column)} seldom "

@@ -201,7 +201,7 @@ def _read_frame(frame: Any, hints: Hints) -> Table:
     is_paired = index is not None and labels.are_among(
         list(map(str, index[:2048])), list(map(str, names))
     )
-    if eaten and not (labels.are_numbered(names) or hints.header or is_paired):
+    if names and eaten and not (labels.are_numbered(names) or hints.header or is_paired):
         raise InputError(
             f"the column names ({printable(', '.join(names), 30)}) look like a row of numbers. "
             "Read the file with header=None"

@@ -198,9 +198,9 @@ def from_cells(rows: Sequence[Sequence[str]], headings: Sequence[str], hints: Hi
     """The table of rows whose header is beyond doubt."""
     width = max([len(headings), *map(len, rows)])
     hints.check_size((len(rows), width))
-    cells = np.full((len(rows), width), "", dtype=object)
-    for column, each in enumerate(itertools.zip_longest(*rows, fillvalue="")):
-        cells[:, column] = each
+    if min(map(len, rows), default=0) < width:
+        rows = [[*row, *[""] * (width - len(row))] for row in rows]
+    cells = np.fromiter(itertools.chain.from_iterable(rows), object).reshape(len(rows), width)
     padding = [""] * (width - len(headings)) if headings else []
     return Table(cells, numbers(cells), (), [*headings, *padding])
 

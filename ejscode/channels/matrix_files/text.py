@@ -1,10 +1,12 @@
 """Tell the text forms apart, and split delimited text into cells: CSV, columns, Markdown, LaTeX."""
 
 import csv
+import gc
 import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 
 from ejscode.channels.matrix_files import labels
 from ejscode.channels.matrix_files.brackets import read_brackets
@@ -43,7 +45,7 @@ _TOLD_SIDE = re.compile(
 # A comma may be a decimal mark, and spaces may be anywhere, so those two are tried last.
 _DELIMITERS = "\t;|&, "
 _SAMPLE_LINES, _SAMPLE_CHARACTERS, _HEAD = 12, 400, 2**14
-_NO_CELLS = re.compile(r"[\s,;\"]*+|(?=(?:[^-_]*+[-_]){3})[-_=+|:\s]*+")
+_NO_CELLS = re.compile(r"[\s,;\"]*+|```\w*|(?=(?:[^-_]*+[-_]){3})[-_=+|:\s]*+")
 
 
 def max_bytes(hints: Hints) -> int:
@@ -61,11 +63,17 @@ def read_text_table(text: str, hints: Hints) -> Table:
     told = {side.lower(): title for side, title in _TOLD_SIDE.findall(text[:_HEAD])}
     if " name: " in text and _OCTAVE_VARIABLE.search(text):
         text, hints = _octave_variable(text, hints), hints._replace(header=bool(hints.header))
+    # The garbage collector would scan a million rows many times over, and find nothing.
+    was_collecting = gc.isenabled()
+    gc.disable()
     try:
         text = _without_comments(text)
         table = read_json(text, hints) or read_brackets(text, hints) or _read_delimited(text, hints)
     except csv.Error:
         raise InputError("a cell is too long to be a number or a label. Remove it.") from None
+    finally:
+        if was_collecting:
+            gc.enable()
     told = {side: title for side, title in told.items() if labels.rank(title)}
     return replace(table, down=told.get("row", table.down), across=told.get("col", table.across))
 
@@ -117,35 +125,33 @@ def _marked_cells(text: str) -> dict[str, str]:
 
     Such a line has the width of the table only with the cell that holds the mark.
     """
-    head = text[: 4 * _HEAD].split("\n")[: -1 if text[4 * _HEAD :] else None]
-    sample = [line for _, line in _lines(_COMMENT.sub("", "\n".join(head)))][-_SAMPLE_LINES:]
+    marked = [*islice(filter(_COMMENT.search, dict.fromkeys(text.split("\n"))), 4 * MAX_SIDE)]
+    clean = [line for _, line in _lines(_COMMENT.sub("", text[: 16 * _HEAD]))][:MARGIN]
+    sample = clean[-_SAMPLE_LINES:]
     if not sample or re.search(r"\[\s*+[\d.\[]|\{", sample[0] + sample[-1]):
         return {}
     delimiter = _delimiter(sample)
-    rows = [_split(line, delimiter) or [""] for line in sample]
-    width = max(map(len, rows))
+    rows = [_split(line, delimiter) or [""] for line in clean]
+    width = max(map(len, rows[-_SAMPLE_LINES:]))
     starts = {next(filter(None, row), "") for row in rows}
-    kept, inner = {}, set()
-    marked = {line: _split(line, delimiter) for line in head if _COMMENT.search(line)}
-    for line, cells in sorted(marked.items(), key=lambda each: each[0].lstrip()[0] in "#%"):
+    inner = {cell for row in rows for cell in row[1:]}
+    kept = {}
+    for line in sorted(marked, key=lambda each: each.lstrip(" |")[:1] in _MARKS):
+        cells, bare = _split(line, delimiter), line.lstrip("#% ")
         first, *others = [cell for cell in cells if cell] or [""]
-        if len(cells) > width and delimiter == " ":
-            cells = (
-                re.split(r"\s{2,}", line.strip())
-                if "  " in line and not re.search(r"\d +[#%]", line)
-                else cells
-            )
-        names = _split(line.lstrip("#% "), delimiter)
+        if delimiter == " " and len(cells) > width and not re.search(r"\d +[#%]", line):
+            cells = re.split(r"\s{2,}", line.strip())
+        names = _split(bare, delimiter)
         if len(names) == width and line[0] in "#%" and labels.sides(names):
             # NumPy's savetxt writes a header as a comment, and a log needs its header.
-            kept[line] = line.lstrip("#% ")
+            kept[line] = bare
         elif width - len(cells) not in (0, delimiter == " "):
             continue
         elif line.lstrip(" |")[:1] not in _MARKS:
             if sum(map(bool, _split(_COMMENT.sub("", line), delimiter))) <= len(others):
                 kept[line] = line.translate(_HIDE)
                 inner.update(cells)
-        elif first in inner or any(first in row[1:] for row in rows):
+        elif first in inner:
             kept[line] = line.translate(_HIDE)
         elif first in ("#", "%") and others and (width > 2 or delimiter != " "):
             # Where the rows have labels, a row that was commented out would still show its own.
@@ -194,22 +200,23 @@ def _lines(text: str) -> list[tuple[int, str]]:
 
 def _rows(lines: list[tuple[int, str]], delimiter: str) -> Iterator[tuple[int, list[str]]]:
     # Most long lists need no tidying but in their header, and are split several times faster.
-    rest = "".join(line for _, line in lines[MARGIN:])
+    places, texts = [place for place, _ in lines], [line for _, line in lines]
+    rest = "".join(texts[MARGIN:])
     marks = {*"\"'", *("%/|\\" if delimiter == " " else " \t")} - {delimiter}
     head = len(lines) if any(mark in rest for mark in marks) else MARGIN
-    rows = [_split(line, delimiter) for _, line in lines[:head]]
-    rows += [line.split(delimiter.strip(" ") or None) for _, line in lines[head:]]
+    rows = [_split(line, delimiter) for line in texts[:head]]
+    rows += [line.split(None if delimiter == " " else delimiter) for line in texts[head:]]
     if delimiter != " ":
-        return zip((place for place, _ in lines), rows, strict=True)
+        return zip(places, rows, strict=True)
     shapes = Counter((len(row) - _lead(row), _lead(row)) for row in rows[:MAX_SIDE])
     size = max(shapes, key=lambda shape: shape[0] * shapes[shape], default=(0, 0))[0]
-    if len(lines) <= MAX_SIDE and (wide := _split_at_wide_gaps([line for _, line in lines])):
+    if len(lines) <= MAX_SIDE and (wide := _split_at_wide_gaps(texts)):
         rows = wide
     elif size and sum(shape[0] == size and shape[1] > 0 for shape in shapes) > 1:
         # Labels of several words are one cell each, or the numbers would not line up.
         leads = zip(rows, map(_lead, rows), strict=True)
         rows = [[" ".join(r[:n]), *r[n:]] if 0 < n == len(r) - size else r for r, n in leads]
-    return zip((place for place, _ in lines), rows, strict=True)
+    return zip(places, rows, strict=True)
 
 
 def _split_at_wide_gaps(lines: list[str]) -> list[list[str]]:

@@ -28,6 +28,7 @@ TEXTS = {
     "header": "Suspects, March\nweight\n40\n10\n0\n30\n",
     "header over a row": "a,b,c,d\n4,1,0,3\n",
     "numbered header": "0,1,2,3\n0.5,0.125,0,0.375\n",
+    "two labelled rows": "message 0 1 2 3\nweight 4 1 0 3\n",
     "labelled row": "prior,4,1,0,3\n",
     "one-row frame": ",0,1,2,3\n0,4,1,0,3\n",
     "index": "0,4\n1,1\n2,0\n3,3\n",
@@ -74,6 +75,8 @@ REFUSED = {
     "slip at the top": ("O.5\n0.2\n0.3\n", "line 1 holds 'O.5'"),
     "word after a NaN": ("1\nnan\nabc\n2\n", "weight 2|line 3"),
     "gap": ("a,4\nb,\nc,3\n", "line 2 has an empty cell"),
+    "gap at the top": ("name,weight\na,\nb,1\nc,3\n", "line 2 has an empty cell"),
+    "words at the top": ("name,weight\na,about 4\nb,1\nc,3\n", "line 2 holds 'about 4'"),
     "matrix": ("0.9,0.1\n0.2,0.8\n", "2 rows of 2 numbers"),
     "matrix in brackets": ("[0 1; 1 5]", "2 rows of 2 numbers"),
     "two priors": ("name,a,b\nx,1,5\ny,2,1\nz,7,2\n", "3 rows of 2 numbers"),
@@ -138,6 +141,12 @@ def test_a_fault_is_refused_with_its_cause(read, kind):
     text, cause = REFUSED[kind]
     with pytest.raises(InputError, match=f"prior: .*({cause})"):
         read(text)
+
+
+@pytest.mark.parametrize("source", [None, np.ones((2, 2, 2)), [[0, 1, 2], [5, 3, 2]]])
+def test_other_objects_are_refused(source):
+    with pytest.raises(InputError, match="one weight for each message"):
+        read_weights(source)
 
 
 def test_the_limit_and_a_missing_file():
