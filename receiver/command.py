@@ -69,8 +69,7 @@ def receiver(
     if resend_after is not None:
         patience = units.duration("--resend-after", resend_after)
     with role.wired(Role.RECEIVER, path) as wiring:
-        from ejslink.reports.summary import show_report
         from receiver.standalone import Task, receive
 
         task = Task(settings, seed, count, output, journal, bool(asked.per_message))
-        show_report(receive(task, wiring, patience, role.timeout), json)
+        receive(task, wiring, patience, role.timeout, json)

@@ -12,6 +12,7 @@ from ejscode.coding.tally import Tally
 from ejscode.support.arrays import Limbs, Table
 from ejscode.support.errors import LinkError, VerificationError
 from ejscode.support.files import check_output
+from ejslink.reports.summary import show_report
 from ejslink.roles.command import stopping_on_signals
 from ejslink.terminal.output import progress
 from protocol.settings import Settings
@@ -35,24 +36,25 @@ class Task:
     per_message: bool
 
 
-def receive(task: Task, wiring: Wiring, resend_after: float, timeout: float) -> dict[str, Any]:
-    """Run a session, and return its report. The journal is kept if the session can resume."""
+def receive(task: Task, wiring: Wiring, resend_after: float, timeout: float, as_json: bool) -> None:
+    """Run a session, and print its report. The journal is kept if the session can resume."""
     path = task.journal
     if task.output is not None:
         output = check_output("--output", task.output)
         path = path or output.with_name(output.name + SUFFIX)
     if path is None:
-        return _receive(task, None, wiring, resend_after, timeout)
+        show_report(_receive(task, None, wiring, resend_after, timeout), as_json)
+        return
     journal, spent = Journal(path, task.settings), False
     try:
-        fields = _receive(task, journal, wiring, resend_after, timeout)
-        spent = not fields["interrupted"]
+        # This raises after Ctrl-C, and if the report, which may hold the text, cannot be written.
+        show_report(_receive(task, journal, wiring, resend_after, timeout), as_json)
+        spent = True
     except VerificationError:
         spent = True
         raise
     finally:
         journal.close(keep=not (spent or journal.is_empty))
-    return fields
 
 
 def _receive(
