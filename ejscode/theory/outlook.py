@@ -30,7 +30,6 @@ MAX_TERMS = 2**18
 FEWEST_SWEEPS, MOST_SWEEPS, SETTLED = 8, 200, 1e-3
 WORK = 2**22
 LEADER_INPUTS = 8
-PLANS_KEPT = 2
 
 
 class Known(NamedTuple):
@@ -76,8 +75,10 @@ def solve(known: Known, epsilon: float, threshold: float) -> tuple[Outlook, Inte
         waste = np.r_[confirming.total_waste(waste)[0], choices.min(axis=0)]
         if np.abs(waste - before).max() < SETTLED:
             break
-    best = np.zeros((len(odds), PLANS_KEPT), np.int64)
-    best[sure:] = np.argsort(choices, axis=0, kind="stable")[:PLANS_KEPT].T
+    # With many inputs a second plan costs much and gains little.
+    kept = 2 if len(known.law) <= LEADER_INPUTS else 1
+    best = np.zeros((len(odds), kept), np.int64)
+    best[sure:] = np.argsort(choices, axis=0, kind="stable")[:kept].T
     outlook = Outlook(waste - waste[-1], -float(waste[-1]), cells_a_bit, laws, entropies)
     return outlook, plans[best].reshape(len(odds), -1)
 
