@@ -13,7 +13,7 @@ from ejscode.theory import control, outlook
 def make_model(code: Code) -> Model:
     channel, derived = code.channel, code.derived
     policy = np.zeros((2, 2), np.int64)
-    ahead = Outlook(np.zeros(1), 0.0, 0.0, np.zeros((1, 1)), np.zeros(1))
+    ahead = Outlook(np.zeros(1), 0.0, 0.0, 0.0, np.zeros((1, 1)), np.zeros(1))
     if code.scheme == "lookahead":
         known = outlook.Known(
             channel.matrix, np.array(derived.law), derived.capacity, *derived.confirming

@@ -14,6 +14,7 @@ class Outlook(NamedTuple):
     waste: Floats  # by a message's log-odds, in cells from the goal downward; the last is 0
     waste_at_goal: float
     cells_a_bit: float
+    leak: float  # how much of the log of their mass tied leaders lose, for each bit conveyed
     laws: Floats  # the input laws that `Model.policy` refers to, one to a row
     entropies: Floats  # of each input's output
 

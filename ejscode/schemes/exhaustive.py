@@ -29,7 +29,7 @@ def sed_exhaustive(runs: Table, total: float, model: Model, scratch: Scratch, ga
     """Algorithm 1: the least difference that is not negative, with the heavier set on "yes"."""
     if runs[0].weight >= 0.5 * total:
         return confirm(runs, 0, model, gamma)
-    inputs, tied = _first_assignment(runs, scratch)
+    inputs, tied = first_assignment(runs, scratch)
     if _assignments(tied, 2) > MAX_ASSIGNMENTS:
         return Need.SMALLER_SEARCH.value
     used, least, more = 0, np.inf, True
@@ -41,7 +41,7 @@ def sed_exhaustive(runs: Table, total: float, model: Model, scratch: Scratch, ga
                 message += 1
         if -TIE * total <= difference < least - TIE * total:
             used, least = spell_out(inputs, runs, gamma), difference
-        more = _advance(inputs, tied, 2)
+        more = next_assignment(inputs, tied, 2)
     return used
 
 
@@ -53,7 +53,7 @@ def must_confirm(runs: Table, total: float, model: Model) -> bool:
 
 @kernel
 def best_of_all(runs: Table, model: Model, scratch: Scratch, gamma: Table) -> int:
-    inputs, tied = _first_assignment(runs, scratch)
+    inputs, tied = first_assignment(runs, scratch)
     if _assignments(tied, len(model.law)) > MAX_ASSIGNMENTS:
         return Need.SMALLER_SEARCH.value
     draft = scratch.drafts[0]
@@ -63,12 +63,12 @@ def best_of_all(runs: Table, model: Model, scratch: Scratch, gamma: Table) -> in
         value = score(runs, draft[:segments], model, scratch)
         if value > best:
             used, best = copy_gamma(draft, segments, gamma), value * (1.0 + TIE)
-        more = _advance(inputs, tied, len(model.law))
+        more = next_assignment(inputs, tied, len(model.law))
     return used
 
 
 @inlined
-def _first_assignment(runs: Table, scratch: Scratch) -> tuple[Integers, Integers]:
+def first_assignment(runs: Table, scratch: Scratch) -> tuple[Integers, Integers]:
     """Each message's input, all 0, and whether it is as likely as the message before it."""
     inputs, tied = scratch.search[0], scratch.search[1]
     messages, previous = 0, np.inf
@@ -90,7 +90,7 @@ def _assignments(tied: Integers, symbols: int) -> float:
 
 
 @inlined
-def _advance(inputs: Integers, tied: Integers, symbols: int) -> bool:
+def next_assignment(inputs: Integers, tied: Integers, symbols: int) -> bool:
     """Step to the next assignment, like an odometer. False after the last."""
     for message in range(len(inputs) - 1, -1, -1):
         if inputs[message] < symbols - 1:

@@ -15,15 +15,17 @@ from ejscode.kernels.gamma import copy_gamma, end_of
 from ejscode.kernels.jit import inlined, kernel
 from ejscode.kernels.model import LEAST_ODDS, Model, Scratch
 from ejscode.kernels.state import is_sure
+from ejscode.schemes.exhaustive import first_assignment, next_assignment, spell_out
 from ejscode.schemes.matching import confirm, lay_out, to_gamma
-from ejscode.schemes.maxejs import NEGLIGIBLE, maxejs, same_gamma
+from ejscode.schemes.maxejs import NEGLIGIBLE, is_tiny, maxejs, same_gamma
 from ejscode.schemes.pouring import ANY_INPUT, pour
 from ejscode.schemes.score import ALL, LEADER, REST, mix
 from ejscode.schemes.sed import should_confirm
 from ejscode.support.arrays import Floats, Table
 
 # Candidates: the sorted messages cut at the cumulative π*; the messages poured to π*; and from
-# PLANNED on, the outlook's best plans for a leader of this probability.
+# PLANNED on, the outlook's best plans for a leader of this probability. If there are very few γ,
+# all of them take the place of the plans.
 CUT, POURED, PLANNED = range(3)
 # A later candidate must save this many uses; the estimate is not good for less.
 MARGIN = 1e-3
@@ -49,9 +51,10 @@ def _best_candidate(runs: Table, total: float, model: Model, scratch: Scratch, g
     """Returns 0 if no candidate passes the rate test."""
     lead, draft = runs[0].weight / total, scratch.drafts[1]
     plans = model.policy[int(_place(lead, 1.0 - lead, model))]
-    first = POURED if _is_nearly_a_tie(runs, total, model.epsilon) else CUT
+    first = POURED if _will_stay_a_tie(runs, total, model) else CUT
+    tiny = model.finite_c1 and is_tiny(runs, len(model.law))
     used, least, poured_leader = 0, np.inf, ANY_INPUT
-    for turn in range(PLANNED + len(plans) // 2):
+    for turn in range(PLANNED if tiny else PLANNED + len(plans) // 2):
         candidate = (first + turn) % PLANNED if turn < PLANNED else turn
         leader_input, law = ANY_INPUT, 0
         if candidate >= PLANNED:
@@ -69,33 +72,51 @@ def _best_candidate(runs: Table, total: float, model: Model, scratch: Scratch, g
             return segments
         if same_gamma(draft[:segments], gamma[:used]):
             continue
-        information, waste = _foresee(runs, draft[:segments], model, scratch)
-        cost, lacking = waste - information / model.capacity, model.capacity - information
-        if cost < least - MARGIN and _makes_up(
-            lacking, runs, total, draft[:segments], model, scratch
-        ):
+        cost = _cost_below(least - MARGIN, runs, total, draft[:segments], model, scratch)
+        if cost < least:
             used, least = copy_gamma(draft, segments, gamma), cost
             if lead * len(model.law) < LEAST_ODDS:
                 break  # Among messages this light, one γ that reaches C is as good as another.
+    if tiny:
+        inputs, tied = first_assignment(runs, scratch)
+        while next_assignment(inputs, tied, len(model.law)):
+            segments = spell_out(inputs, runs, draft)
+            cost = _cost_below(least - MARGIN, runs, total, draft[:segments], model, scratch)
+            if cost < least:
+                used, least = copy_gamma(draft, segments, gamma), cost
     return used
 
 
 @inlined
-def _is_nearly_a_tie(runs: Table, total: float, epsilon: float) -> bool:
-    """Whether the messages that tie for the lead hold all but ε, as they can on a clean channel.
+def _will_stay_a_tie(runs: Table, total: float, model: Model) -> bool:
+    """Whether the messages that tie for the lead will hold all but ε until one of them is left.
 
-    Then pouring, which spreads the other messages evenly, keeps every leader within ε of the goal.
-    Otherwise a cut is better: it puts them all on one input, and frees the leaders on the others.
+    That happens on clean channels. Pouring, which spreads the other messages evenly, then ends
+    every leader in time. Otherwise a cut is better: it puts those messages all on one input, so
+    that the leaders on the other inputs are rid of them.
     """
     leaders = 0.0
     for run in runs:
         if run.weight < (1.0 - ROUNDING) * runs[0].weight:
             break
         leaders += run.weight * run.units
-    return leaders >= (1.0 - epsilon) * total
+    to_lose = log2(leaders / ((1.0 - model.epsilon) * total))
+    return to_lose >= model.outlook.leak * log2(leaders / runs[0].weight)
 
 
 @kernel
+def _cost_below(
+    bar: float, runs: Table, total: float, gamma: Table, model: Model, scratch: Scratch
+) -> float:
+    """γ's cost if that is below `bar` and γ passes the rate test; otherwise infinity."""
+    information, waste = _foresee(runs, gamma, model, scratch)
+    cost = waste - information / model.capacity
+    if cost < bar and _makes_up(model.capacity - information, runs, total, gamma, model, scratch):
+        return cost
+    return np.inf
+
+
+@inlined
 def _foresee(runs: Table, gamma: Table, model: Model, scratch: Scratch) -> tuple[float, float]:
     """I(X; Y), and the expected waste after the output. Leaves γ's output laws in `scratch`."""
     loads, mixtures = scratch.loads[0], scratch.mixtures
@@ -150,7 +171,7 @@ def _place(own: float, others: float, model: Model) -> float:
     return min(max(model.outlook.cells_a_bit * bits_to_go, 0.0), len(model.outlook.waste) - 1.0)
 
 
-@kernel
+@inlined
 def _makes_up(
     lacking: float, runs: Table, total: float, gamma: Table, model: Model, scratch: Scratch
 ) -> bool:

@@ -32,7 +32,7 @@ def maxejs(runs: Table, total: float, model: Model, scratch: Scratch, gamma: Tab
         return to_gamma(cuts[: lay_out(runs, total, model, False, cuts)], runs, gamma)
     if lead > 1.0 - NEGLIGIBLE or must_confirm(runs, total, model):
         return confirm(runs, 0, model, gamma)
-    if _is_tiny(runs, len(model.law)):
+    if is_tiny(runs, len(model.law)):
         return best_of_all(runs, model, scratch, gamma)
     draft = scratch.drafts[1]
     used, best = 0, -np.inf
@@ -49,7 +49,7 @@ def maxejs(runs: Table, total: float, model: Model, scratch: Scratch, gamma: Tab
 
 
 @inlined
-def _is_tiny(runs: Table, inputs: int) -> bool:
+def is_tiny(runs: Table, inputs: int) -> bool:
     functions = 1
     for run in runs:
         for _ in range(int(run.units)):

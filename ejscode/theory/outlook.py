@@ -79,7 +79,8 @@ def solve(known: Known, epsilon: float, threshold: float) -> tuple[Outlook, Inte
     kept = 2 if len(known.law) <= LEADER_INPUTS else 1
     best = np.zeros((len(odds), kept), np.int64)
     best[sure:] = np.argsort(choices, axis=0, kind="stable")[:kept].T
-    outlook = Outlook(waste - waste[-1], -float(waste[-1]), cells_a_bit, laws, entropies)
+    base = float(waste[-1])
+    outlook = Outlook(waste - base, -base, cells_a_bit, _leak(known), laws, entropies)
     return outlook, plans[best].reshape(len(odds), -1)
 
 
@@ -111,7 +112,7 @@ def _grid(epsilon: float, threshold: float, plans: int, outputs: int) -> tuple[f
         if halvings < COARSEST or 2 * cells_a_bit * terms <= MAX_TERMS:
             cells_a_bit, step = 2 * cells_a_bit, math.sqrt(step)
     steps: Floats = np.r_[goal, np.full(int(span * cells_a_bit), step)]
-    return float(cells_a_bit), np.cumprod(steps)
+    return float(cells_a_bit), np.cumprod(steps, dtype=np.float64)
 
 
 def _moves(
@@ -143,6 +144,13 @@ def _moves(
     cells = np.minimum(place.astype(np.int64), len(grid) - 2)
     lower = chance * (place - cells)
     return _Moves(np.array(wastes), cells, chance - lower, lower)
+
+
+def _leak(known: Known) -> float:
+    """−log P(x|y) for the likeliest pair (x, y), over the bits that an input stands for."""
+    joint = known.law[:, None] * known.matrix
+    column = joint[:, joint.max(axis=0).argmax()]
+    return float(_log2(_add_up(column) / column.max()) / _entropy(known.law))
 
 
 def _divergences(matrix: Floats, entropies: Floats, symbol: int) -> Floats:

@@ -105,8 +105,19 @@ def test_lookahead_takes_256_inputs():
     assert ours.unfinished == 0
 
 
-def test_lookahead_is_near_the_optimum_for_four_messages():
-    assert excess(tally("bsc:0.11", "lookahead", 4, EPSILON, 5000), 1.01 * OPTIMAL[4]) < 3
+@pytest.mark.parametrize(("size", "mean"), OPTIMAL.items())
+def test_lookahead_is_near_the_optimum_for_few_messages(size, mean):
+    assert excess(tally("bsc:0.11", "lookahead", size, EPSILON, 4000), 1.005 * mean) < 3
+
+
+@pytest.mark.parametrize(
+    ("channel", "bits", "rival"), [("bsc:1e-4", 10, "sed"), ("biawgn:6,4", 4, "sead")]
+)
+def test_on_a_clean_channel_lookahead_sees_whether_an_even_split_will_end_in_time(
+    channel, bits, rival
+):
+    ours, theirs = (tally(channel, name, 2**bits, EPSILON, 2000) for name in ("lookahead", rival))
+    assert ours.mean_length <= 1.01 * theirs.mean_length
 
 
 @pytest.mark.parametrize("channel", ["bsc:0.11", "biawgn:10,8", "z:0.3", TERNARY])
