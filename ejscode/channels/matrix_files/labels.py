@@ -187,6 +187,14 @@ def could_label(first: Floats, rest: Floats) -> bool:
     return bool(np.ptp(sums + first) > 0) and leads_on_diagonal(rest)
 
 
+def stands_beside(first: Floats, rest: Floats) -> bool:
+    """Whether `rest` is a confusion matrix by itself, and `first` like none of its columns."""
+    if rest.shape != (len(first), len(first)) or (rest.diagonal() < rest.max(axis=1)).any():
+        return False
+    is_rising = (np.diff(first) > 0).all() and first[0] < rest[0, 0]
+    return bool(is_rising or (first > rest.diagonal()).all())
+
+
 def leads_on_diagonal(counts: Floats) -> bool:
     """Whether three or more rows are each greatest on the diagonal, as in a confusion matrix."""
     square = counts[:, : len(counts)]

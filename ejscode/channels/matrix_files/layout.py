@@ -193,6 +193,8 @@ class _Layout:
             is_alike = are_codes and bool(heading) and not is_odd
             is_likely = is_numbered or (is_distinct and (is_odd or (is_cut and are_codes)))
             is_likely |= not is_alike and labels.could_label(first, rest)
+            is_word = len(heading) > 2 and not (is_alike or labels.NO_DECISION.fullmatch(heading))
+            is_likely |= is_word and is_distinct and labels.stands_beside(first, rest)
         if is_likely and len(after) > 1:
             shown = printable(", ".join(cells), 30)
             self.doubts.append(Suspect(self.columns, column, f"likely to be labels ({shown})"))
@@ -200,7 +202,10 @@ class _Layout:
 
     def _leave_margins_out(self) -> None:
         rows, columns = self.rows, self.columns
-        self._leave_out([*named_margins(columns), *named_margins(rows)])
+        vouched = {columns.names[column] for column in self.chosen}
+        named = [*named_margins(columns), *named_margins(rows)]
+        rows.totals = [row for row in rows.totals if rows.names[row] not in vouched]
+        self._leave_out(each for each in named if each.axis.names[each.place] not in vouched)
         suspects = self._suspects(columns) + self._suspects(rows)
         if self.chosen:
             # The user has spoken for the columns, and so for each row that mirrors one of them.

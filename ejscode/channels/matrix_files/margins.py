@@ -87,7 +87,9 @@ def unnamed_margins(axis: Axis, *, is_array: bool) -> list[Suspect]:
     for total in axis.totals[-1:]:
         before = [index for index in axis.kept if index < total]
         if len(before) > 1 and axis.adds_up(total, before):
-            return [Suspect(axis, i, "outside the total", True) for i in axis.kept[len(before) :]]
+            return [
+                Suspect(axis, i, "no part of the total", True) for i in axis.kept[len(before) :]
+            ]
     found = dict.fromkeys(_strangers(axis), ("not named like the symbols beside it", False))
     values, names = np.nan_to_num(axis.values()), axis.labels()
     found |= {p: ("not whole", False) for p in range(2, len(names)) if not is_whole(values[:2, p])}
@@ -101,12 +103,13 @@ def unnamed_margins(axis: Axis, *, is_array: bool) -> list[Suspect]:
 def _sums(values: Floats, is_array: bool) -> Iterator[tuple[int, str, bool]]:
     """Each column that adds up all the others or all before it, and whether beyond chance."""
     width = values.shape[1]
-    for place in {0, *range(max(2, width - MAX_MARGINS), width)} if width > 2 else ():
-        parts = values[:, :place] if place else values[:, 1:]
+    halves = np.flatnonzero((2 * values == values.sum(axis=1, keepdims=True)).all(axis=0)).tolist()
+    for place in {*halves, *range(max(2, width - MAX_MARGINS), width)} if width > 2 else ():
+        parts = np.delete(values, place, axis=1) if place in halves else values[:, :place]
         if (parts.sum(axis=1) == values[:, place]).all():
             telling = values[(parts > 0).sum(axis=1) > 1, place]
             # Text often ends in totals. An array is more often just what it seems.
-            is_telling = _beyond_chance(telling) if is_array else len(telling) > 1
+            is_telling = _beyond_chance(telling) if is_array or place == 1 else len(telling) > 1
             is_usual = place == width - 1 and not is_array
             yield place, SUM, is_usual or (is_telling and not is_stochastic(values))
 

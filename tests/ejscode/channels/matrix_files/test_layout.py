@@ -121,6 +121,8 @@ DOUBTFUL = {
     "unknown margins": (",a,b,Fehler\na,81,9,9\nb,20,60,20\nFehler,20,9,29", "Fehler", TWO, None),
     "wrong total": (",a,b,Total\na,81,9,94\nb,20,60,87", "Total.*add up", TWO, None),
     "setting": ("SNR,a,b\n10,81,9\n15,20,60", "SNR.*10, 15", TWO, [[10, 81, 9], [15, 20, 60]]),
+    "setting among words": ("volts,low,high\n10,81,9\n15,20,60", "volts", TWO, None),
+    "total within": (",a,Zeilensumme,b\na,81,90,9\nb,20,80,60", "Zeilensumme", TWO, None),
     "bare labels": (three("", "5,{}", "8,{}", "9,{}"), "5, 8, 9", THREE, None),
     "index and total": ("1,81,9,90\n2,20,60,80", "first column", TWO, None),
     "cut at a space": (spaced("", "QAM 16 {}", "PSK 8 {}", "FSK 2 {}"), "16, 8", THREE, None),
@@ -220,6 +222,14 @@ def test_columns_are_chosen_by_heading_or_by_place():
         as_channel(text, ReadOptions(columns="a,d"))
     log = "heard,said\n" + lines("w{1},w{0}", USES).replace("w0", "no").replace("w1", "yes")
     assert as_channel(log, ReadOptions(columns="said,heard")).matrix.tolist() == rows_of(TALLY)
+
+
+def test_a_column_that_is_kept_keeps_the_row_of_its_name():
+    text = ",none,all\nnone,7,63\nall,12,36"
+    with pytest.raises(InputError, match=r"do not add up.*columns none,all"):
+        as_channel(text)
+    kept = as_channel(text, ReadOptions(columns="none,all"))
+    assert kept.matrix.tolist() == [[0.1, 0.9], [0.25, 0.75]]
 
 
 def test_other_containers_of_pairs(tmp_path):
