@@ -66,7 +66,8 @@ def _shortest(head: Row, settings: Row) -> float:
     if head.rounds <= PATIENT_ROUNDS:
         return 1.0
     due = 1.25 * (settings.bits - log2(head.epsilon) + 16) / settings.capacity
-    return 1 + max(0.0, float(head.step - due)) / 8
+    # A stuck channel can make rounds short long before the uses are overdue.
+    return max(1 + float(head.step - due) / 8, exp2((head.rounds - 2 * PATIENT_ROUNDS) / 16), 1.0)
 
 
 @kernel

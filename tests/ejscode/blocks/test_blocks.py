@@ -310,6 +310,14 @@ def test_a_wrong_model_ends_in_few_rounds(channel, true, worth):
     assert ((residuals >= 0) & (residuals <= 1)).all()
 
 
+def test_a_stuck_channel_reaches_the_limit_in_few_rounds():
+    """Every leader is found early and then refuted."""
+    code = make_code("bsc:0.11", "pm", bits=2048)
+    uses, rounds, _, _, finished = convey(code, 0, 1, [[0, 1]] * 2)
+    assert (uses[0], finished[0]) == (code.max_length, False)
+    assert rounds[0] < 300
+
+
 @pytest.mark.parametrize("channel", ["bsc:0.11", THREE, "bec:0.5"])
 def test_rounds_fall_as_they_cost_more(channel):
     code = make_code(channel, "pm", bits=64)
