@@ -188,10 +188,14 @@ class PacketService(ReceiverService):
         if not receiver.schedule.can_begin:
             if (data := self._inbox.receive(0)) is not None:
                 return data
-            self._steering.obey(TICK_SECONDS)
+            self._steering.obey(max(wait_ms / 1000, TICK_SECONDS))
         if (frame := receiver.resume(time.perf_counter())) is not None:
             self._send(frame)
+            return self._inbox.receive(round(1000 * self.tick_seconds))
         return None
+
+    def _is_resting(self, now: float) -> bool:
+        return super()._is_resting(now) and self._receiver.is_idle and self._probe is None
 
     def _begin_probe(self, number: int) -> None:
         """Tell the launcher once a frame can go round the ring."""

@@ -55,6 +55,8 @@ class LinkThread:
     def close(self) -> Future[None]:
         with self._lock:
             self.session.is_stopping = True
+            if self._loop is not None and self._ending is None:
+                self._loop.call_soon_threadsafe(self.session.woken.set)
             if not self._has_started and not self._ended.done():
                 self._ended.set_result(None)
         return self._ended

@@ -23,7 +23,7 @@ from protocol.transport.service import CHORE_SECONDS
 
 # Progress is reported once in CHORE_SECONDS, so a shorter silence means nothing.
 LEAST_PATIENCE = 3 * CHORE_SECONDS
-HANDSHAKE_SECONDS = 5.0
+HANDSHAKE_SECONDS, IDLE_SECONDS = 5.0, 0.2
 log = logging.getLogger("ejslink")
 
 
@@ -67,6 +67,7 @@ class LiveSession:
         self.processes = Processes(experiment.code, self._hear)
         self._children = self.processes.children
         self.is_stopping = False  # may be set from any thread
+        self.woken = asyncio.Event()  # Setting this as well saves a wait.
         self.origin = time.perf_counter()
         self._packets: dict[int, Packet] = {}
         self._count = 0
@@ -166,7 +167,9 @@ class LiveSession:
     async def _supervise(self) -> None:
         looked_at = time.perf_counter()
         while not self._is_ending():
-            await asyncio.sleep(SLICE_SECONDS)
+            with suppress(TimeoutError):
+                async with asyncio.timeout(SLICE_SECONDS if self._packets else IDLE_SECONDS):
+                    await self.woken.wait()
             await self.processes.until(lambda: True, 0)  # This raises a listener's error.
             before, looked_at = looked_at, time.perf_counter()
             self._merger.release(self._running())

@@ -24,6 +24,7 @@ from protocol.transport.keys import Keys
 from protocol.transport.sockets import Inbox, Outbox
 
 TICK_SECONDS, CHORE_SECONDS = 0.02, 0.1
+REST_AFTER = 0.5
 # Sockets time out in whole milliseconds and a sleep overshoots, so a delay ends in a short spin.
 SLEEP_SECONDS, SPIN_SECONDS = 0.002, 0.0002
 # A role that sees this many rounds go by before anybody listens to it is not part of the ring.
@@ -113,10 +114,15 @@ class Service:
                 if self._wiring.stop.is_set():
                     return
                 self._tick(now)
-                tick_at, tick_ms = now + 0.9 * self.tick_seconds, round(1000 * self.tick_seconds)
+                pause = CHORE_SECONDS if self._is_resting(now) else self.tick_seconds
+                tick_at, tick_ms = now + 0.9 * self.tick_seconds, round(1000 * pause)
         deadline = clock() + CLOSE_FOR
         while self._line is not None and self._line.due < deadline:
             time.sleep(self._deliver(self._line, tick_ms) / 1000)
+
+    def _is_resting(self, now: float) -> bool:
+        """An idle live link ticks less often, since each tick wakes the process."""
+        return self._machine.is_supervised and now - self._machine.advanced_at > REST_AFTER
 
     def _on_ping(self) -> None:
         self._outbox.send(PING)
