@@ -47,6 +47,7 @@ class Processes:
         self._news = asyncio.Event()
         self._logged: set[str] = set()
         self._listener_error: Exception | None = None
+        self._is_over = False
 
     async def __aenter__(self) -> "Processes":
         cache_folder()  # If it has to be a temporary one, the children must share it.
@@ -56,6 +57,7 @@ class Processes:
         return self
 
     async def __aexit__(self, *_: object) -> None:
+        self._is_over = True
         with self._held:
             for child in self.children.values():
                 child.kill()
@@ -110,6 +112,7 @@ class Processes:
 
     async def wind_down(self) -> None:
         """Give the roles a moment to send their last reports and leave."""
+        self._is_over = True
         for child in self.children.values():
             child.ask_to_stop()
         await self.until(lambda: all(c.is_gone for c in self.children.values()), STOP_SECONDS)
@@ -161,6 +164,8 @@ class Processes:
         options = self._options.get(role, {})
         arguments = [] if role == Role.CHANNEL else self._scheme
         child = self.children[role] = await Child.start(role, arguments, self._hear, **options)
+        if self._is_over:  # A restart was under way as the session ended.
+            child.kill()
         child.tell(**self.orders[role])
         return child
 

@@ -7,9 +7,11 @@ works the same in a script, in a notebook and under any other loop.
 import asyncio
 import threading
 import time
+import weakref
 from collections.abc import Callable, Coroutine, Generator
 from concurrent.futures import Future, InvalidStateError
 from contextlib import suppress
+from functools import partial
 from typing import Any, Self, TypeVar
 
 from ejscode.channels.true_channel import TrueChannel
@@ -71,10 +73,11 @@ class LinkThread:
                 f"a packet can have at most {MAX_PACKET_BYTES:,} bytes, not {size:,}. "
                 "Split it, or use `ejslink.send` for a file."
             )
-        reply: Future[Reply] = Future()
-        self._post(reply, self.session.send, Packet(bytes(data), sent_at, reply))
-        reply.add_done_callback(self._withdraw_if_cancelled)
-        return reply
+        packet = Packet(bytes(data), sent_at, Future())
+        self._post(packet.reply, self.session.send, packet)
+        # A weak reference, or every reply that a caller keeps would keep its packet too.
+        packet.reply.add_done_callback(partial(self._withdraw_if_cancelled, weakref.ref(packet)))
+        return packet.reply
 
     def kill(self, role: str) -> Future[None]:
         return self.call(self.session.kill, Role(one_of("role", role, tuple(Role))))
@@ -99,7 +102,7 @@ class LinkThread:
                 await work(*given)
                 outcome.set_result(None)
             except Exception as error:
-                if not self.session.is_stopping:
+                if not (self.session.is_stopping or outcome.done()):
                     outcome.set_exception(error)
 
         def begin() -> None:
@@ -117,11 +120,11 @@ class LinkThread:
             future.add_done_callback(self._unanswered.discard)
             self._loop.call_soon_threadsafe(callback, *given)
 
-    def _withdraw_if_cancelled(self, reply: Future[Reply]) -> None:
-        if reply.cancelled():
+    def _withdraw_if_cancelled(self, sent: weakref.ref[Packet], reply: Future[Reply]) -> None:
+        if reply.cancelled() and (packet := sent()) is not None:
             with suppress(RuntimeError):  # The loop has closed.
                 assert self._loop is not None
-                self._loop.call_soon_threadsafe(self.session.withdraw, reply)
+                self._loop.call_soon_threadsafe(self.session.withdraw, packet)
 
     def _refuse_if_over(self) -> None:
         if self.session.is_stopping:

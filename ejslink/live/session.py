@@ -45,11 +45,12 @@ class Reply:
     damaged: bool
 
 
-@dataclass(frozen=True)
+@dataclass
 class Packet:
     data: bytes
     sent_at: float
     reply: Future[Reply]
+    number: int = -1  # until the session has taken it
 
 
 class LiveSession:
@@ -101,15 +102,16 @@ class LiveSession:
         if not self._packets:
             self._advanced_at = packet.sent_at
         number, self._count = self._count, self._count + 1
-        self._packets[number] = packet
+        packet.number, self._packets[number] = number, packet
         # A role that is starting is told of every packet once it is ready.
         self._tell(Role.TRANSMITTER, packet=(number, packet.data), forget=self._finished)
         self._tell(Role.RECEIVER, packet=number)
         self._finished = []
 
-    def withdraw(self, reply: Future[Reply]) -> None:
+    def withdraw(self, packet: Packet) -> None:
         """Stop work on a packet whose sender no longer waits for it."""
-        self._give_up([n for n, packet in self._packets.items() if packet.reply is reply])
+        if packet.number in self._packets:
+            self._give_up([packet.number])
 
     async def kill(self, role: Role) -> None:
         await self.processes.kill(role)

@@ -41,7 +41,8 @@ class Steering:
         self._frames: deque[tuple[float, bytes]] = deque()
         self._most_frames = self._bytes = self._missed = 0
         self._may_report, self._report_at = True, 0.0
-        machine.is_supervised, service.on_tick = True, self._tick
+        machine.is_supervised = True
+        service.on_tick, service.on_end = self._tick, self._report_frames
 
     def obey(self, seconds: float = 0.0) -> bool:
         """Carry out the orders that have come. False if there is none within `seconds`."""

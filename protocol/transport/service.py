@@ -66,6 +66,7 @@ class Service:
         self._answer: Callable[[bytes], object] = self._send  # takes the reply to a frame
         self.tap: Callable[[bytes], None] | None = None  # is shown each frame as it leaves
         self.on_tick: Callable[[], None] = lambda: None
+        self.on_end: Callable[[], None] = lambda: None
         machine.interject = self._interject
         self._uses = self._waits_logged = 0
         self._was_heard = False
@@ -94,6 +95,7 @@ class Service:
             self._serve()
         finally:
             self._inbox.close()
+            self.on_end()
             self._chores()
         if self._machine.failure is not None:
             raise self._machine.failure

@@ -207,18 +207,23 @@ async def test_cancelling_the_opening_ends_the_processes(compiled_link):
 
 
 FAILING_TEST = """
-import os, sys
+import asyncio, os, sys
 
 def test_nothing_heavy_is_imported():
     assert not {"numpy", "zmq", "ejslink.live"} & set(sys.modules)
 
 def test_that_fails(ejslink_link):
-    link = ejslink_link(seed=77, feedback="symbol")
-    assert link.send(b"ping").data == b"pong"
+    with ejslink_link(seed=77, feedback="symbol") as link:
+        assert link.send(b"ping").data == b"pong"
 
 def test_that_dies(ejslink_link):
-    open("pids", "w").write(" ".join(map(str, ejslink_link().pids.values())))
-    os.kill(os.getpid(), 9)
+    async def in_a_loop():
+        link = ejslink_link(seed=1)
+        assert (await link.send(b"a")).data + (await (await link).send(b"b")).data == b"ab"
+        open("pids", "w").write(" ".join(map(str, link.pids.values())))
+        os.kill(os.getpid(), 9)
+
+    asyncio.run(in_a_loop())
 """
 SHOWING = """
 def pytest_runtest_logreport(report):
