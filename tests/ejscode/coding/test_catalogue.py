@@ -45,7 +45,7 @@ def test_the_command_gives_one_message_and_exit_status_2(arguments, message):
     options = (f"--{name}={value}" for name, value in arguments.items())
     finished = commands.ejslink("simulate", *options, status=2)
     assert finished.stdout == ""
-    assert message in finished.stderr
+    assert message.replace("Use scheme", "Use --scheme") in finished.stderr
     assert len(finished.stderr.splitlines()) <= 2
 
 
