@@ -90,7 +90,7 @@ def _draw_file(
         text = read_text(path, MAX_BYTES)
         with blaming(name):
             return _draw_values(_parse_json(text), kind)
-    if "mean_length" in start.partition("\n")[0]:
+    if "mean_length" in start.partition("\n")[0].lower():
         text = read_text(path, MAX_BYTES)
         with blaming(name):
             return _draw_values(_parse_csv(text), kind)
@@ -113,8 +113,11 @@ def _parse_json(text: str) -> Any:
 def _parse_csv(text: str) -> Rows:
     separator = max(",;\t", key=text.lstrip().partition("\n")[0].count)
     try:
-        rows = csv.DictReader(io.StringIO(text.lstrip("\n")), delimiter=separator)
-        return [row for row in rows if any(row.values())]
+        lines = csv.reader(
+            io.StringIO(text.lstrip("\n")), delimiter=separator, skipinitialspace=True
+        )
+        keys, *rows = ([cell.strip() for cell in line] for line in lines)
+        return [dict(zip(map(str.lower, keys), row, strict=False)) for row in rows if any(row)]
     except csv.Error as error:
         raise InputError(f"its rows cannot be read: {error}. Save them as JSON.") from None
 

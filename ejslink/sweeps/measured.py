@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 from ejscode.channels.channel import Channel
 from ejscode.channels.families import named_matrix, parameters_of
 from ejscode.coding.report_fields import why_no_rate
+from ejscode.settings.code import CodeSettings
 from ejscode.support.errors import InputError
 from ejscode.support.limits import MAX_BITS
 from ejscode.support.textfile import printable
@@ -58,7 +59,7 @@ class Measured:
             "count": _needed(row, "count", lambda value: _whole(_positive(value))),
             "epsilon": _needed(row, "epsilon", _epsilon),
             "max_length": _optional(row, "max_length", _whole, 0),
-            "at_limit": _optional(row, "at_limit", str, "fail"),
+            "at_limit": _optional(row, "at_limit", _at_limit, "fail"),
             "predicted_error": _optional(row, "predicted_error", _finite, 0.0),
             "mean_length": mean,
         }
@@ -144,6 +145,10 @@ def _epsilon(value: Any) -> float:
     if not 0 < (epsilon := float(value)) < 0.5:
         raise InputError("it is above 0 and below 0.5. If it was rounded, save more digits.")
     return epsilon
+
+
+def _at_limit(value: Any) -> str:
+    return CodeSettings(at_limit=value).at_limit
 
 
 def _size(row: Row) -> int:

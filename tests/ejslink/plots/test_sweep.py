@@ -308,6 +308,8 @@ def test_the_results_page_holds_what_the_shipped_grid_gives():
     page = (ROOT / "docs" / "results.md").read_text()
     for row in sweep(scheme="sed,pm", bits=4, count=40_000, seed=1, workers=1):
         assert re.search(rf"^\| 4 \|.* {row['mean_length']:.2f} \|", page, re.MULTILINE)
+    (row,) = sweep(scheme="blocks", bits=16, count=2000, seed=1, workers=1)
+    assert f"| {row['mean_length']:.1f} in {row['mean_rounds']:.1f} |" in page
 
 
 def test_a_large_grid_merges_panels_and_then_is_refused(tmp_path):
