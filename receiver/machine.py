@@ -28,6 +28,8 @@ from receiver.meter import Meter
 ANNOUNCE_EVERY = 0.04
 # More than the two ends together need for one symbol of a block.
 CODING_SECONDS = 1e-5
+# More than the transmitter needs for one byte of a frame.
+BYTE_SECONDS = 1e-7
 NO_DECISIONS = b"", b""
 
 
@@ -173,11 +175,13 @@ class Receiver(Machine):
         return self._pending
 
     def _patience(self) -> float:
+        # A large prior makes frames of megabytes, and copies of them would swamp the transmitter.
+        reading = len(self._pending) * BYTE_SECONDS
         if self._round < 0:
-            return ANNOUNCE_EVERY
+            return ANNOUNCE_EVERY + reading
         # The cap keeps one slow round, such as a peer's restart, from using up the timeout.
         least = self.resend_after + self.decoder.asked * (self.symbol_seconds + CODING_SECONDS)
-        return max(least, min(2 * self.meter.quickest_of_late(), self.timeout / 4))
+        return reading + max(least, min(2 * self.meter.quickest_of_late(), self.timeout / 4))
 
     def _time_out(self, now: float) -> None:
         super()._time_out(now)
