@@ -4,10 +4,16 @@ import os
 import platform
 import sys
 
-from benchmarks import link, resources, simulator
+from benchmarks import blocks, compiling, delay, link, live, resources, schemes, simulator
 
 PARTS = {
     "simulator": simulator.measure,
+    "schemes": schemes.measure,
+    "lengths": schemes.measure_lengths,
+    "blocks": blocks.measure,
+    "delay": delay.measure,
+    "live": live.measure,
+    "compiling": compiling.measure,
     "memory": resources.measure_memory,
     "link": link.measure,
     "start": resources.measure_start,

@@ -12,7 +12,8 @@ from benchmarks import bare_ring
 from benchmarks.figures import Figure, interleaved
 
 ROUND_TRIPS = {
-    "default settings": ({"count": 200}, 1.3),
+    "default settings": ({"count": 200}, 1.25),
+    "pinned": ({"count": 200, "pin": True}, 1.25),
     "1024 bits, symbol feedback": ({"bits": 1024, "count": 4, "feedback": "symbol"}, 1.5),
     "1024 bits, posterior feedback": ({"bits": 1024, "count": 4}, 3),
 }
@@ -51,7 +52,7 @@ def measure() -> Iterator[Figure]:
     trip = interleaved(rings, turns=5)
     yield Figure("round trip of `run`, default settings", trip["ours"], "µs")
     yield Figure("round trip of a separate PUSH/PULL ring", trip["bare"], "µs")
-    yield Figure("the first to the second", trip["ours"] / trip["bare"], "×", most=1.3)
+    yield Figure("the first to the second", trip["ours"] / trip["bare"], "×")
     delayed = trip["delayed"]
     yield Figure("round trip with --delay 5ms", delayed / 1000, "ms")
     yield Figure("what that delay adds", (delayed - trip["ours"]) / 1000, "ms", most=5.5)

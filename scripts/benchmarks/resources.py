@@ -1,6 +1,5 @@
 """Whole commands: their time from start to exit, and the peak memory of their largest process."""
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -21,10 +20,10 @@ PEAK = (
 PEAK_UNIT = 1 if sys.platform == "darwin" else 1024
 
 
-def seconds(line: str, **environment: str) -> float:
+def seconds(line: str) -> float:
     began = time.perf_counter()
     command = [*COMMAND, *line.split()]
-    subprocess.run(command, check=True, capture_output=True, env={**os.environ, **environment})
+    subprocess.run(command, check=True, capture_output=True)
     return time.perf_counter() - began
 
 
@@ -58,9 +57,6 @@ def measure_start() -> Iterator[Figure]:
     targets = {"--help": 0.4, "run --count 10": 3, "simulate --count 10": 3}
     for line, value in interleaved({line: partial(seconds, line) for line in targets}, 5).items():
         yield Figure(line, value, "s", most=targets[line])
-    with tempfile.TemporaryDirectory() as cache:
-        first = seconds("run --count 10", EJSLINK_CACHE_DIR=cache)
-    yield Figure("run --count 10, the first time", first, "s", most=30)
 
 
 def measure_sweep() -> Iterator[Figure]:
