@@ -78,7 +78,7 @@ class Child:
 
     async def _read(self, listener: Listener) -> None:
         assert self._process.stdout is not None
-        unpacker = msgpack.Unpacker(max_buffer_size=2**30)
+        unpacker = msgpack.Unpacker(read_size=2**16, max_buffer_size=2**30)
         try:
             while data := await self._process.stdout.read(2**20):
                 self.heard_at = time.perf_counter()

@@ -104,8 +104,8 @@ class LiveSession:
         number, self._count = self._count, self._count + 1
         packet.number, self._packets[number] = number, packet
         # A role that is starting is told of every packet once it is ready.
-        self._tell(Role.TRANSMITTER, packet=(number, packet.data), forget=self._finished)
         self._tell(Role.RECEIVER, packet=number)
+        self._tell(Role.TRANSMITTER, packet=(number, packet.data), forget=self._finished)
         self._finished = []
 
     def withdraw(self, packet: Packet) -> None:

@@ -93,7 +93,7 @@ class Launcher(logging.Handler):
         self._exit()
 
     def _listen(self) -> None:
-        unpacker = msgpack.Unpacker(max_buffer_size=2**30)
+        unpacker = msgpack.Unpacker(read_size=2**16, max_buffer_size=2**30)
         while data := os.read(0, 2**16):
             unpacker.feed(data)
             for message in unpacker:

@@ -24,16 +24,22 @@ def processes(link: BlockingLink) -> list[psutil.Process]:
 
 
 def seconds_beyond_rounds(link: BlockingLink) -> float:
-    """From `send` to the reply, less the time from the packet's first frame to its last."""
+    """From `send` to the reply, less the time that the packet's frames took round the ring."""
     with link.frames() as frames:
         reply = link.send(PACKET)
     times = [frame.time for frame in frames]
-    return reply.seconds - (times[-1] - times[0])
+    # A frame's time is when it left, so the last one's hop is taken to be an average one.
+    return reply.seconds - (times[-1] - times[0]) * len(times) / (len(times) - 1)
 
 
 def live_round_us(link: BlockingLink) -> float:
     replies = [link.send(PACKET) for _ in range(20)]
-    return 1e6 * statistics.median(reply.seconds / reply.rounds for reply in replies)
+    return 1e6 * sum(reply.seconds for reply in replies) / sum(reply.rounds for reply in replies)
+
+
+def mean_run_round_us() -> float:
+    result = ejslink.run(seed=1, count=100)
+    return 1e6 * result.elapsed_s / (result.count * result.mean_length)
 
 
 def run_round_us(**options: object) -> float:
@@ -67,10 +73,10 @@ def measure() -> Iterator[Figure]:
     with ejslink.open_link(seed=1) as link:
         extra = statistics.median(seconds_beyond_rounds(link) for _ in range(100))
         yield Figure("a packet of 8 bytes, beyond its rounds", 1000 * extra, "ms", most=1)
-        slower = ratio(partial(live_round_us, link), run_round_us, turns=3)
-        yield Figure("its time for each round, to the median round of `run`", slower, "×")
-        yield Figure("an idle link, all four processes", 100 * idle_share(link), "% core", most=5)
-    with ejslink.open_link("qsc:16,0.001", "pm", bits=80, lanes=64, feedback="symbol") as link:
+        slower = ratio(partial(live_round_us, link), mean_run_round_us, turns=3)
+        yield Figure("its whole time for each round, to the mean round of `run`", slower, "×")
+        yield Figure("an idle link's share of one core, all four processes", 100 * idle_share(link), "%", most=5)
+    with ejslink.open_link("bsc:0.001", "sed", bits=80, lanes=256, feedback="symbol") as link:
         warm = megabytes_after(link, WARM_PACKETS)
         growth = megabytes_after(link, MANY_PACKETS) - warm
         yield Figure(f"memory gained over {MANY_PACKETS:,} packets, all four", growth, "MB", most=5)
