@@ -75,7 +75,8 @@ def measure() -> Iterator[Figure]:
         yield Figure("a packet of 8 bytes, beyond its rounds", 1000 * extra, "ms", most=1)
         slower = ratio(partial(live_round_us, link), mean_run_round_us, turns=3)
         yield Figure("its whole time for each round, to the mean round of `run`", slower, "×")
-        yield Figure("an idle link's share of one core, all four processes", 100 * idle_share(link), "%", most=5)
+        idle = 100 * idle_share(link)
+        yield Figure("an idle link's share of one core, all four processes", idle, "%", most=5)
     with ejslink.open_link("bsc:0.001", "sed", bits=80, lanes=256, feedback="symbol") as link:
         warm = megabytes_after(link, WARM_PACKETS)
         growth = megabytes_after(link, MANY_PACKETS) - warm
