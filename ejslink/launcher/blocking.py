@@ -1,6 +1,5 @@
 """A session for callers without an event loop, or with one already running, as in a notebook."""
 
-import asyncio
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 
@@ -28,15 +27,3 @@ def run_blocking(session: Session, companion: Companion | None = None) -> Result
     if (result := outcome.result()).interrupted:
         raise Interrupted(result)
     return result
-
-
-async def run_awaitably(session: Session) -> Result:
-    """In a thread, if the caller's loop cannot start processes."""
-    if system.can_start_subprocesses(asyncio.get_running_loop()):
-        return await session.run()
-    with ThreadPoolExecutor(1) as thread:
-        try:
-            outcome = thread.submit(lambda: system.run_coroutine(session.run()))
-            return await asyncio.wrap_future(outcome)
-        finally:
-            session.stop.set()

@@ -1,7 +1,9 @@
 """One experiment over the link, from starting the three processes to its result."""
 
+import asyncio
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
@@ -44,6 +46,17 @@ class Session:
         return self._processes.broadcast
 
     async def run(self) -> Result:
+        """It takes a thread of its own if the caller's loop cannot start processes."""
+        if system.can_start_subprocesses(asyncio.get_running_loop()):
+            return await self._run()
+        with ThreadPoolExecutor(1) as thread:
+            try:
+                outcome = thread.submit(lambda: system.run_coroutine(self._run()))
+                return await asyncio.wrap_future(outcome)
+            finally:
+                self.stop.set()
+
+    async def _run(self) -> Result:
         orders = write_orders(self.collector.experiment, self.link, self._settings)
         with self._file or nullcontext():
             async with self._processes as processes:

@@ -73,7 +73,8 @@ async def test_a_recorded_pattern_and_impossible_outputs_cross_the_link(tmp_path
     assert result.errors > 0
 
 
-async def test_a_scheme_of_your_own_runs_at_both_ends(tmp_path):
+async def test_a_scheme_of_your_own_runs_at_both_ends_under_any_loop(tmp_path, monkeypatch):
+    monkeypatch.setattr("ejscode.support.system.can_start_subprocesses", lambda loop: False)
     (tmp_path / "mine.py").write_text(SCHEME)
     await assert_like_the_simulator(scheme=f"{tmp_path / 'mine.py'}:alternate", bits=4, count=3)
 
