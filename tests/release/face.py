@@ -105,8 +105,10 @@ def _paths(value, prefix=""):
             yield from _paths(item, prefix)
     elif isinstance(value, dict):
         for key, item in value.items():
-            yield prefix + key
-            yield from _paths(item, f"{prefix}{key}.")
+            # A number as a key, such as a length that occurred, is data.
+            if not key.isdigit():
+                yield prefix + key
+                yield from _paths(item, f"{prefix}{key}.")
 
 
 def records(family):

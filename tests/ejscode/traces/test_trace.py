@@ -46,7 +46,8 @@ def test_the_stored_trace_of_version_1_is_still_read():
 def test_a_new_trace_has_the_keys_of_version_1(path):
     record(path, count=6)
     new, old = load(path), load(STORED)
-    assert [list(line) for line in new] == [list(line) for line in old]
+    assert new[0]["version"] == 1
+    assert [[key for key in line if key != "rounds"] for line in new] == list(map(list, old))
     assert list(new[0]["code"]) == list(old[0]["code"])
 
 
@@ -105,8 +106,8 @@ def test_encodings_line_ends_key_order_and_new_keys_make_no_difference(path, enc
 @pytest.mark.parametrize(
     ("line", "fields", "words"),
     [
-        (0, {"version": 2}, "version 2, and this ejslink reads up to 1. Upgrade"),
-        (0, {"version": 2, "code": "laid out anew"}, "Upgrade ejslink"),
+        (0, {"version": 3}, "version 3, and this ejslink reads up to 2. Upgrade"),
+        (0, {"version": 3, "code": "laid out anew"}, "Upgrade ejslink"),
         (0, {"version": "1"}, "version is missing or damaged"),
         (0, {"format": "other"}, "not a trace"),
         (0, {"code": {}}, "first line is damaged"),
