@@ -10,6 +10,7 @@ from functools import cache
 from pathlib import Path
 
 RELEASE = "3ce96f90cf3866d944e85f71876356efdc358323"
+ITS_OWN_DEPENDENCIES = ["hdrhistogram"]
 ROOT = Path(__file__).parents[2]
 
 
@@ -19,6 +20,8 @@ def _checkout() -> Path:
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     subprocess.run(["git", "archive", "-o", folder / "source.tar", RELEASE], cwd=ROOT, check=True)
     shutil.unpack_archive(folder / "source.tar", folder)
+    install = [sys.executable, "-m", "pip", "install", "--quiet", "--target", str(folder)]
+    subprocess.run([*install, *ITS_OWN_DEPENDENCIES], check=True, timeout=900)
     return folder
 
 
