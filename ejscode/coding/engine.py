@@ -124,9 +124,9 @@ class Engine:
             return
         old = self.state.lanes
         lanes = old._replace(
-            runs=_widened(old.runs, room, old.heads["runs"].max()),
-            ledgers=_widened(old.ledgers, room, old.heads["entries"].max()),
-            gammas=_widened(old.gammas, room, old.heads["segments"].max()),
+            runs=self._widened(old.runs, room, old.heads["runs"].max()),
+            ledgers=self._widened(old.ledgers, room, old.heads["entries"].max()),
+            gammas=self._widened(old.gammas, room, old.heads["segments"].max()),
             likelihoods=np.zeros(room),
         )
         scratch = make_scratch(self.code, room)._replace(dice=self.state.scratch.dice)
@@ -139,8 +139,17 @@ class Engine:
     def _make_memory(self, words: int) -> None:
         old = self.state.lanes
         if words > old.memory.shape[1]:
-            memory = _widened(old.memory, words, max(int(old.memory[:, 0].max()), 1))
+            memory = self._widened(old.memory, words, max(int(old.memory[:, 0].max()), 1))
             self.state = self.state._replace(lanes=old._replace(memory=memory))
+
+    def _widened(self, table: Table, room: int, used: int) -> Table:
+        require_memory(2 * len(table) * int(used) * table.itemsize)
+        wider = _table(len(table), room, table.dtype)
+        # Many long lanes take seconds to copy, and the other roles must hear from this one.
+        for lane, row in enumerate(table):
+            wider[lane, :used] = row[:used]
+            self.pulse()
+        return wider
 
     def _ask_python_scheme(self, lane: int) -> None:
         code, head, runs = self.code, self.state.lanes.heads[lane], self.runs(lane)
@@ -223,10 +232,3 @@ def _function(path: str) -> Callable[..., int]:
 def _table(lanes: int, room: int, dtype: np.dtype[Any]) -> Table:
     """Pages that are never written take no memory."""
     return np.frombuffer(zeroed_memory(lanes * room * dtype.itemsize), dtype).reshape(lanes, room)
-
-
-def _widened(table: Table, room: int, used: int) -> Table:
-    require_memory(2 * len(table) * int(used) * table.itemsize)
-    wider = _table(len(table), room, table.dtype)
-    wider[:, :used] = table[:, :used]
-    return wider

@@ -2,6 +2,8 @@
 
 import pytest
 
+from ejscode.coding.code import make_code
+from ejscode.coding.engine import Engine
 from protocol import frames
 from protocol.machine import LONGEST_ROUND
 from protocol.ring import Role
@@ -51,3 +53,10 @@ def test_a_long_round_of_a_real_kernel_says_that_it_is_busy():
     receiver.decoder.engine.make_room(4096)
     ring.run(until=lambda: len(receiver.meter.rounds) >= 2)
     assert set(map(frames.pack, [frames.Wait("receiver", "busy")])) == set(said)
+
+
+def test_making_room_counts_as_work_in_every_lane():
+    engine, pulses = Engine(make_code(), key=1, lanes=5), []
+    engine.pulse = lambda: pulses.append(True)
+    engine.make_room(2 * engine.room)
+    assert len(pulses) >= 5
