@@ -122,11 +122,15 @@ def write_kernel(name: str, contents: bytes) -> None:
         partial.write_bytes(hashlib.sha256(contents).digest() + contents)
         partial.replace(path)
     except OSError as error:
-        reason = error.strerror or error
-        log.warning("A kernel could not be kept in %s (%s).", path.parent, reason)
+        _warn_once(path.parent, error.strerror or str(error))
     finally:
         with suppress(OSError):
             partial.unlink()
+
+
+@cache
+def _warn_once(folder: Path, reason: str) -> None:
+    log.warning("A kernel could not be kept in %s (%s).", folder, reason)
 
 
 def turn_to_compile(name: str, seconds: float = LOCK_SECONDS) -> AbstractContextManager[bool]:

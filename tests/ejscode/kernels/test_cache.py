@@ -58,7 +58,7 @@ def test_a_file_system_without_locks(tiny, monkeypatch, number):
 def test_a_full_disk_is_reported_and_survived(tiny, monkeypatch, caplog):
     monkeypatch.setattr(Path, "write_bytes", refusing(errno.ENOSPC))
     assert tiny.compiled() == EVERYTHING
-    assert f"could not be kept in {tiny.cache}" in caplog.text
+    assert caplog.text.count(f"could not be kept in {tiny.cache}") == 1
 
 
 def test_a_cache_that_became_read_only_is_still_used(tiny, monkeypatch):
