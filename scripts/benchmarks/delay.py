@@ -16,13 +16,14 @@ def message_seconds(scheme: str, count: int) -> float:
     return ejslink.run(scheme=scheme, bits=256, count=count, delay=DELAY, seed=1).elapsed_s / count
 
 
-def send_seconds(scheme: str) -> float:
-    """The whole call, with the start of its three processes."""
+def send_seconds(scheme: str) -> tuple[float, float]:
+    """The whole call, with the start of its three processes, and the transfer alone."""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "file").write_bytes(random.Random(1).randbytes(FILE_BYTES))
         began = time.perf_counter()
-        ejslink.send(Path(folder, "file"), Path(folder, "copy"), scheme=scheme, delay=DELAY, seed=1)
-        return time.perf_counter() - began
+        paths = Path(folder, "file"), Path(folder, "copy")
+        result = ejslink.send(*paths, scheme=scheme, delay=DELAY, seed=1)
+        return time.perf_counter() - began, result.elapsed_s
 
 
 def step_seconds() -> float:
@@ -45,6 +46,7 @@ def measure() -> Iterator[Figure]:
     ours, theirs = message_seconds("blocks", 30), message_seconds("maxejs", 2)
     yield Figure(f"a message of 256 bits with --delay {DELAY}, blocks", ours, "s")
     yield Figure("the same, maxejs against blocks", theirs / ours, "×", least=30)
-    ours, theirs = send_seconds("blocks"), send_seconds("maxejs")
+    (ours, our_transfer), (theirs, their_transfer) = map(send_seconds, ("blocks", "maxejs"))
     yield Figure(f"send of {FILE_BYTES // 1000} kB with --delay {DELAY}, blocks", ours, "s")
     yield Figure("the same, maxejs against blocks", theirs / ours, "×", least=15)
+    yield Figure("the same, without start-up", their_transfer / our_transfer, "×", least=15)
