@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+import ejslink
 from ejscode.channels.true_channel import as_true_channel
 from ejscode.coding.code import make_code
 from ejscode.coding.simulator import Simulator
@@ -41,6 +42,15 @@ def test_the_stored_trace_of_version_1_is_still_read():
         (0x0F, 0x0F, 16, Status.DECODED),
         (0x1C, 0x1C, 15, Status.DECODED),
     ]
+
+
+def test_the_stored_trace_of_version_2_is_still_read_and_replays():
+    stored = STORED.with_name("trace-v2.jsonl")
+    messages, trace = read(stored)
+    code = trace.settings.code
+    assert (load(stored)[0]["version"], code.at_limit, len(messages)) == (2, "guess", 6)
+    assert code.prior.tolist() == [0.5, 0.25, 0.125, 0, 0.125]
+    assert ejslink.replay(stored).agrees
 
 
 def test_a_new_trace_has_the_keys_of_version_1(path):

@@ -57,6 +57,18 @@ def test_format_1_still_resumes_with_its_own_seed(path, fresh):
     assert sum(int(row["count"]) for row in file_rows(path)) == 4 * 300
 
 
+def test_format_2_still_resumes(tmp_path):
+    stored = FIXTURE.with_name("results-v2.csv")
+    path = shutil.copy(stored, tmp_path / "results.csv")
+    grid = {"scheme": ["blocks", "sed"], "bits": 8, "max_length": 40, "at_limit": "guess"}
+    assert {row["format"] for row in file_rows(stored)} == {"ejslink-sweep-2"}
+    assert timeless(sweep(**grid, count=80, output=path)) == timeless(
+        sweep(**grid, count=80, seed=7)
+    )
+    assert path.read_bytes().startswith(stored.read_bytes())
+    assert sum(int(row["count"]) for row in file_rows(path)) == 2 * 80
+
+
 def test_a_finished_sweep_adds_nothing(path):
     sweep(**STORED, count=200, output=path)
     assert path.read_bytes() == FIXTURE.read_bytes()
