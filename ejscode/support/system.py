@@ -149,13 +149,17 @@ def replace_process(command: Sequence[str], environment: Mapping[str, str]) -> N
     # On Windows, `execve` starts a second process and gives the prompt back at once.
     if not WINDOWS and (execve := _feature(os, "execve")):
         execve(command[0], command, environment)
-    child = subprocess.Popen(command, env=environment)
-    # Ctrl-C reaches the child by itself.
+    # Ctrl-C reaches the child by itself. A SIGTERM that comes while it starts is passed on later.
+    early: list[bool] = []
     with (
         on_signals(lambda: None, ("SIGINT", "SIGBREAK")),
-        on_signals(child.terminate, ("SIGTERM",)),
+        on_signals(lambda: early.append(True), ("SIGTERM",)),
     ):
-        status = child.wait()
+        child = subprocess.Popen(command, env=environment)
+        with on_signals(child.terminate, ("SIGTERM",)):
+            if early:
+                child.terminate()
+            status = child.wait()
     sys.exit(128 - status if status < 0 else status)
 
 
