@@ -99,7 +99,8 @@ def test_without_room_for_ipc_a_session_makes_keys_says_so_and_can_be_watched(la
 
 def test_a_scheme_that_loops_for_ever_ends_the_session(tmp_path):
     (tmp_path / "mine.py").write_text(SCHEME)
-    with pytest.raises(ejslink.LinkError, match=r"the receiver .* is silent"):
+    # Either waiting role may give up first, and only the transmitter knows the address.
+    with pytest.raises(ejslink.LinkError, match=r"the receiver (at \S+ )?is silent"):
         ejslink.run(scheme=f"{tmp_path / 'mine.py'}:endless", bits=3, timeout=1.5)
 
 
