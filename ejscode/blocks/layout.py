@@ -8,7 +8,7 @@ import numba
 import numpy as np
 from numba.extending import intrinsic
 
-from ejscode.kernels.jit import inlined
+from ejscode.kernels.jit import fields_of, inlined
 from ejscode.support.arrays import Integers, Limbs, Row
 
 # A probability in a table is a whole multiple of 1/WHOLE.
@@ -119,7 +119,7 @@ def _record_at(kind: np.dtype[Any]) -> Callable[[Any, int], Row]:
 
     def cast(_context: Any, words: Any, _start: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            data = context.make_array(words)(context, builder, values[0]).data
+            data = fields_of(context, builder, words, values[0]).data
             pointer = context.get_value_type(signature.return_type)
             return builder.bitcast(builder.gep(data, [values[1]]), pointer)
 
@@ -143,7 +143,7 @@ def lane_of(memory: Limbs) -> Row:
 
 def _number(_context: Any, memory: Any, _which: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        array = context.make_array(memory)(context, builder, values[0])
+        array = fields_of(context, builder, memory, values[0])
         word = values[1].type
         limbs = builder.load(builder.gep(array.data, [word(LIMBS_WORD)]))
         start = builder.add(word(LANE_WORDS), builder.mul(values[1], limbs))

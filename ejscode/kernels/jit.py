@@ -26,6 +26,7 @@ import numba
 import numpy as np
 from llvmlite import binding, ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from ejscode.kernels.cache import (
@@ -47,7 +48,7 @@ Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
 
 PRIVATE_PARTS = {
-    "base:BaseContext": "insert_user_function make_array populate_array",
+    "base:BaseContext": "insert_user_function populate_array",
     "callconv:CPUCallConv": "call_function get_function_type return_status_propagate",
     "codegen:JITCodeLibrary": "_finalize_final_module _get_module_for_linking add_llvm_module",
     "codegen:JITCPUCodegen": "_function_pass_manager _module_pass_manager magic_tuple",
@@ -456,6 +457,11 @@ class _WholeCompiler(_Compiler):
 # What kernels need that cannot be written in Python.
 
 
+def fields_of(context: Any, builder: Any, kind: Any, value: Any = None) -> Any:
+    """For an intrinsic: an array's `data`, `shape` and so on, in numba's documented way."""
+    return cgutils.create_struct_proxy(kind)(context, builder, value)
+
+
 def _call_address(_context: Any, address: Any, arguments: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         kinds = tuple(arguments)
@@ -478,12 +484,22 @@ def _call_address(_context: Any, address: Any, arguments: Any) -> Any:
     return types.int64(address, arguments), generate
 
 
+def _move_bytes(_context: Any, _target: Any, _source: Any, _count: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> None:
+        pointer, count = ir.IntType(8).as_pointer(), values[2]
+        move = builder.module.declare_intrinsic("llvm.memmove", [pointer, pointer, count.type])
+        places = [builder.inttoptr(address, pointer) for address in values[:2]]
+        builder.call(move, [*places, count, ir.IntType(1)(0)])
+
+    return types.void(types.int64, types.int64, types.int64), generate
+
+
 def _rows_in(_context: Any, data: Any, dtype: Any) -> Any:
     table = types.Array(dtype.dtype, 1, "C", readonly=True)
 
     def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        source = context.make_array(data)(context, builder, values[0])
-        rows = context.make_array(table)(context, builder)
+        source = fields_of(context, builder, data, values[0])
+        rows = fields_of(context, builder, table)
         size = context.get_constant(types.intp, dtype.dtype.size)
         start, count = (
             builder.bitcast(source.data, rows.data.type),
@@ -503,6 +519,8 @@ def _rows_in_publicly(data: bytes, dtype: np.dtype[Any]) -> Table:
 
 
 call_address: Callable[[int, tuple[Any, ...]], int] = intrinsic(_call_address)
+# C's `memmove`, on addresses.
+move_bytes: Callable[[int, int, int], None] = intrinsic(_move_bytes)
 # The whole rows in a frame's bytes, read in place: an array made in Python would cost more.
 # If their `nbytes` is not the length of the bytes, the last row was torn.
 rows_in: Callable[[bytes, np.dtype[Any]], Table] = (

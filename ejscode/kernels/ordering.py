@@ -23,9 +23,11 @@ def leading_run(runs: Table) -> int:
 @inlined
 def ordered_until(runs: Table, start: int) -> int:
     """The end of the sorted stretch that begins at `start`."""
-    end = start + 1
-    while end < len(runs) and rank(runs[end]) <= rank(runs[end - 1]):
-        end += 1
+    end, previous = start + 1, rank(runs[start])
+    for run in runs[end:]:
+        if rank(run) > previous:
+            break
+        end, previous = end + 1, rank(run)
     return end
 
 

@@ -1,18 +1,17 @@
 """The run-length posterior: its start, the Bayes update and the stopping rule."""
 
-import numpy as np
-
 from ejscode.kernels.arithmetic import BIAS, MANTISSA_BITS, bits_of, power_of_two
 from ejscode.kernels.bigint import add_units
-from ejscode.kernels.jit import inlined, kernel
+from ejscode.kernels.jit import inlined, kernel, move_bytes
 from ejscode.kernels.ordering import leading_run, sort_by_probability
 from ejscode.kernels.pool import HEAVY_POOL, bring_back, scale_pool, set_aside
-from ejscode.kernels.state import Posterior, Rules, Status, is_sure
+from ejscode.kernels.state import RUN, Posterior, Rules, Status, is_sure
 from ejscode.support.arrays import Floats, Limbs, Row, Table
 
 # Below this a weight is taken as ruled out; it is 1e-170 of the least mass that ε can ask about.
 LEAST_WEIGHT = 1e-290
 LEAST_NORMAL = 1e-305
+RUN_BYTES = RUN.itemsize
 _is_sure = inlined(is_sure)
 
 
@@ -113,8 +112,8 @@ def _multiply(
 
 @inlined
 def _move_up(runs: Table, places: int) -> None:
-    for index in range(len(runs) - 1, places - 1, -1):
-        runs[np.uint64(index)] = runs[np.uint64(index - places)]
+    start = int(runs.ctypes.data)
+    move_bytes(start + places * RUN_BYTES, start, max(len(runs) - places, 0) * RUN_BYTES)
 
 
 @inlined
