@@ -8,7 +8,6 @@ import errno
 import logging
 import mmap
 import os
-import queue
 import shutil
 import signal
 import socket
@@ -24,6 +23,7 @@ from typing import IO, TYPE_CHECKING, Any, NoReturn, TypeVar
 
 if TYPE_CHECKING:
     import asyncio
+    from concurrent.futures import Future
 
     import psutil
 
@@ -237,57 +237,39 @@ def make_binary(descriptor: int) -> None:
 class PipeWriter:
     """Writes bytes to a pipe, and never waits for the reader. If that has gone, they are dropped.
 
-    What does not fit goes out with a later `write`, or with `finish`.
+    What the pipe cannot take at once is left to a thread, which keeps up with the reader.
     """
 
     def __init__(self, descriptor: int) -> None:
+        from concurrent.futures import ThreadPoolExecutor
+
         make_binary(descriptor)
-        self._descriptor, self._unsent = descriptor, bytearray()
-        self._queue: queue.SimpleQueue[bytes | threading.Event] | None = None
-        if not WINDOWS and (set_blocking := _feature(os, "set_blocking")):
-            set_blocking(descriptor, False)
-        else:
-            self._queue = queue.SimpleQueue()
-            threading.Thread(target=self._write_queued, args=[self._queue], daemon=True).start()
+        self._descriptor, self._thread = descriptor, ThreadPoolExecutor(1)
+        self._set_blocking = None if WINDOWS else _feature(os, "set_blocking")
+        self._backlog: Future[None] | None = None
+        if self._set_blocking:
+            self._set_blocking(descriptor, False)
 
     def write(self, data: bytes) -> None:
-        if self._queue is None:
-            self._send(data)
-        else:
-            self._queue.put(data)
+        if self._set_blocking and (self._backlog is None or self._backlog.done()):
+            with suppress(OSError):
+                data = data[os.write(self._descriptor, data) :]
+        if data:
+            self._backlog = self._thread.submit(self._write_all, memoryview(data))
 
     def finish(self, seconds: float) -> bool:
         """Wait until everything is written. False if the reader did not take it in time."""
-        if self._queue is not None:
-            self._queue.put(written := threading.Event())
-            return written.wait(seconds)
-        import selectors
+        from concurrent.futures import wait
 
-        deadline = time.monotonic() + seconds
-        with selectors.DefaultSelector() as selector:
-            while self._unsent and (left := deadline - time.monotonic()) > 0:
-                if not selector.get_map():
-                    selector.register(self._descriptor, selectors.EVENT_WRITE)
-                selector.select(left)
-                self._send(b"")
-        return not self._unsent
+        return self._backlog is None or bool(wait([self._backlog], seconds).done)
 
-    def _send(self, data: bytes) -> None:
-        self._unsent += data
-        try:
-            while self._unsent:
-                del self._unsent[: os.write(self._descriptor, self._unsent)]
-        except BlockingIOError:
-            pass
-        except OSError:
-            self._unsent = bytearray()
-
-    def _write_queued(self, items: "queue.SimpleQueue[bytes | threading.Event]") -> None:
-        while True:
-            if isinstance(item := items.get(), threading.Event):
-                item.set()
-            else:
-                self._send(item)
+    def _write_all(self, data: memoryview) -> None:
+        set_blocking = self._set_blocking or (lambda *_: None)
+        with suppress(OSError):
+            set_blocking(self._descriptor, True)
+            while data:
+                data = data[os.write(self._descriptor, data) :]
+            set_blocking(self._descriptor, False)
 
 
 def is_closed_pipe(error: OSError) -> bool:

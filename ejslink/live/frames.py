@@ -15,6 +15,7 @@ import numpy as np
 from msgspec.structs import asdict
 
 from ejscode.kernels.state import BLOCK, EXTENT, FEEDBACK, IDLE, RUN, SYMBOL
+from ejslink.launcher.processes import LONGEST_SLICE_SECONDS
 from protocol.frames import unpack
 from protocol.ring import Role
 
@@ -135,6 +136,8 @@ class Merger:
         self._heap: list[_Packed] = []
         self._order = itertools.count()
         self._told_until: dict[Role, float] = {}
+        self._waited: dict[Role, float] = {}  # seconds since each running role's last report
+        self._released_at = time.perf_counter()
 
     @property
     def keep(self) -> int:
@@ -143,14 +146,20 @@ class Merger:
 
     def add(self, sender: Role, report: dict[str, Any]) -> None:
         missed, self._told_until[sender] = report["missed"], report["until"]
+        self._waited[sender] = 0.0
         for sent_at, data in report["frames"]:
             heapq.heappush(self._heap, _Packed(sent_at, next(self._order), sender, data, missed))
             missed = 0
 
     def release(self, running: Iterable[Role]) -> None:
         """Hand on the frames before which no running role can still report one."""
-        until = min((self._told_until.get(role, -math.inf) for role in running), default=math.inf)
-        until, due = max(until, time.perf_counter() - LATE_SECONDS), []
+        before, self._released_at = self._released_at, time.perf_counter()
+        # While this process was held up, reports lay unread, which is no role's fault.
+        pause = min(self._released_at - before, LONGEST_SLICE_SECONDS)
+        self._waited = {role: self._waited.get(role, 0.0) + pause for role in running}
+        awaited = [role for role, seconds in self._waited.items() if seconds < LATE_SECONDS]
+        until = min((self._told_until.get(role, -math.inf) for role in awaited), default=math.inf)
+        due = []
         while self._heap and self._heap[0].time <= until:
             due.append(heapq.heappop(self._heap))
         for reader in self.readers if due else ():

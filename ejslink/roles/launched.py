@@ -69,10 +69,6 @@ class Launcher(logging.Handler):
         """Never blocks, so a suspended launcher does not stall the ring."""
         self._pipe.write(msgpack.packb(report))
 
-    def flush(self) -> None:
-        """Write more of what the pipe could not take at once."""
-        self._pipe.write(b"")
-
     def next_order(self, seconds: float) -> dict[str, Any] | None:
         """For a live link: the next order, or None if there is none within `seconds`."""
         if seconds == 0 and self._received.empty():

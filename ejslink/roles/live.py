@@ -58,7 +58,6 @@ class Steering:
         is_due = self._frames or time.perf_counter() >= self._report_at
         if self._most_frames and self._may_report and is_due:
             self._report_frames()
-        self._launcher.flush()
 
     def _keep_frames(self, most: int) -> None:
         self._report_frames()

@@ -40,8 +40,11 @@ def uses(frames, kind):
     return [row for row in np.concatenate(rows).tolist() if row[0] >= 0]
 
 
-@pytest.mark.parametrize("data", [b"", b"ping", b"\xff" * 255, bytearray(3), memoryview(b"abc")])
+@pytest.mark.parametrize(
+    "data", [b"", b"ping", b"\xff" * 1023, bytearray(3), memoryview(b"abc")], ids=range(5)
+)
 def test_any_bytes_arrive_and_the_frames_account_for_their_cost(link, data):
+    """The long packet's frames fill a role's pipe to its launcher some 200 times."""
     with link.frames() as frames:
         reply = link.send(data)
     seen = list(frames)

@@ -5,7 +5,6 @@ import os
 import signal
 import subprocess
 import sys
-import threading
 from pathlib import Path
 
 import psutil
@@ -129,10 +128,8 @@ def test_a_pipe_that_nobody_reads_blocks_no_write_and_loses_no_byte(either_way):
         writer.write(part)
     assert not writer.finish(0.02)
     with os.fdopen(reading, "rb") as pipe:
-        finishing = threading.Thread(target=writer.finish, args=[30])
-        finishing.start()
         assert pipe.read(300_000) == b"".join(parts)
-        finishing.join()
+        assert writer.finish(30)
     writer.write(b"to a reader that has gone")
     assert writer.finish(30)
     os.close(writing)
