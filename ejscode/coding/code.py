@@ -81,6 +81,16 @@ class Code:
     def is_blocks(self) -> bool:
         return self.builtin is not None and self.builtin.name == "blocks"
 
+    @property
+    def longest_block(self) -> int:
+        """A bound on the symbols of one block, or 0 if the scheme never sends one."""
+        return self.max_length if self.is_blocks or self.custom is not None else 0
+
+    @property
+    def keeps_defaults(self) -> bool:
+        """Whether no optional setting was changed. The first release knows none of those."""
+        return all(item.default in (MISSING, getattr(self, item.name)) for item in PLAIN_FIELDS)
+
     def check_payload(self, payload: str) -> None:
         if self.prior is not None and payload != "random":
             raise InputError(

@@ -27,6 +27,7 @@ from ejscode.kernels.state import (
     Rules,
     State,
     Status,
+    uses_left,
 )
 from ejscode.support.arrays import Floats, Table
 from ejscode.support.errors import SchemeError
@@ -159,7 +160,7 @@ class Engine:
         rho = np.repeat(runs["weight"] / head["total"], units)
         live = np.flatnonzero(rho)
         words = code.custom.encoding_function(rho, code.channel, step, int(head["draw_key"]))
-        words = words[live, : code.max_length - step]
+        words = words[live, : uses_left(self.state.rules, step)]
         # Ruled-out messages go with a live neighbour, so that every segment has some mass.
         changes = np.flatnonzero(np.diff(words, axis=0, prepend=-1).any(axis=1))
         cuts, starts = np.r_[0, live[changes[1:]]], np.cumsum(units) - units

@@ -90,6 +90,11 @@ def is_sure(residual: Any, epsilon: float) -> Any:
     return residual <= epsilon * (1.0 + STOP_TOLERANCE)
 
 
+def uses_left(rules: "Rules", step: int) -> int:
+    """The channel uses that a message may still take after `step` of them."""
+    return rules.max_length - step
+
+
 def rounds_of(outcomes: Table) -> Integers:
     """The rounds that each message took."""
     rounds = outcomes["rounds_high"].astype(np.int64) << 8 | outcomes["rounds_low"]

@@ -56,8 +56,7 @@ def session_settings(experiment: Experiment, link: Link, timed: bool) -> Setting
 
 def deadline(link: Link, code: Code) -> float:
     """The timeout, which does not count the delay that was asked for."""
-    blocks = code.is_blocks or code.custom is not None
-    symbols = min(link.lanes * code.max_length, FRAME_SYMBOLS) if blocks else 0
+    symbols = min(link.lanes * code.longest_block, FRAME_SYMBOLS)
     return link.timeout + 4 * link.longest_trip + symbols / link.forward.symbol_rate
 
 

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
-from matplotlib.transforms import offset_copy
+from matplotlib.ticker import MaxNLocator
 
 from ejscode.support.errors import InputError
 from ejscode.support.limits import one_of
 from ejscode.theory import bounds
 from ejslink.plots import figure as look
 from ejslink.plots.abscissa import BITS, RELIABILITY, TARGET, Abscissa, choose
+from ejslink.plots.marks import draw_bars, draw_series, fit_axis, log_axis, points_of
 from ejslink.plots.panels import Layout, Series, lay_out
 from ejslink.sweeps.measured import Measured
 from ejslink.sweeps.problem import canonical_scheme
@@ -31,10 +31,11 @@ from ejslink.sweeps.series import (
     delivered,
     fit_slope,
     held_to_epsilon,
+    in_fixed_order,
     reliability_bits,
     varies,
 )
-from ejslink.sweeps.statistics import clopper_pearson, digits, length_interval
+from ejslink.sweeps.statistics import clopper_pearson, digits
 
 LENGTH = "Mean length (channel uses)"
 BOUND_STEPS, MAX_BARS = 60, 120
@@ -57,15 +58,11 @@ def check_kind(kind: str) -> None:
 @look.style()
 def draw(points: Sequence[Measured], kind: str) -> Figure:
     check_kind(kind)
-    return KINDS[kind](sorted(points, key=_rank))
+    return KINDS[kind](sorted(in_fixed_order(points), key=_place_in_legend))
 
 
-def _rank(point: Measured) -> tuple[Any, ...]:
-    """Rows stand in the order in which batches ended, and that must not change the picture."""
-    family, number = canonical_scheme(point.scheme)
-    scheme = look.scheme_rank(family), family, number or 0, point.scheme_version
-    names = point.channel_name, point.true_channel, point.prior, point.at_limit
-    return *scheme, *names, point.size, -point.epsilon, point.seed, point.max_length, point.capacity
+def _place_in_legend(point: Measured) -> int:
+    return look.scheme_rank(canonical_scheme(point.scheme)[0])
 
 
 # Rate
@@ -86,13 +83,13 @@ def _rate(axes: Axes, series: list[Series], abscissa: Abscissa) -> None:
         return length if abscissa is BITS else abscissa.place(point)
 
     for line in series:
-        _with_bars(axes, line, lambda p: place(p, p.mean_length), lambda p, n: p.information / n)
-    points = _points(series)
+        draw_series(axes, line, lambda p: place(p, p.mean_length), lambda p, n: p.information / n)
+    points = points_of(series)
     if abscissa is BITS:
-        _log_axis(axes, [point.mean_length for point in points])
+        log_axis(axes, [point.mean_length for point in points])
         axes.set_xlabel(LENGTH)
     else:
-        _fit_axis(axes, abscissa, points)
+        fit_axis(axes, abscissa, points)
     if around := _problems_around(points, abscissa.along):
         curves = {"capacity": ([each.information / each.capacity for each in around], "-")}
         for label, (lengths, dashes) in (curves | _bounds(around)).items():
@@ -111,8 +108,8 @@ def _excess(axes: Axes, series: list[Series], abscissa: Abscissa) -> None:
     for number, line in enumerate(series):
         # Series whose intervals overlap stay apart if each is moved sideways by a hair.
         shift = min(1.6, 10 / len(series)) * (number - (len(series) - 1) / 2)
-        _with_bars(axes, line, abscissa.place, above, shift)
-    _fit_axis(axes, abscissa, _points(series))
+        draw_series(axes, line, abscissa.place, above, shift)
+    fit_axis(axes, abscissa, points_of(series))
     axes.axhline(0, **GUIDE)
     axes.set_ylabel("Channel uses above k/C")
 
@@ -164,10 +161,10 @@ def _reliability_figure(points: Sequence[Measured]) -> Figure:
 def _reliability(axes: Axes, series: list[Series]) -> None:
     fitted = []
     for line in series:
-        _with_bars(axes, line, reliability_bits, lambda _, length: length)
+        draw_series(axes, line, reliability_bits, lambda _, length: length)
         if (fit := fit_slope(line.points)) is not None:
             fitted.append(f"{line.label}: {digits(fit.slope)}")
-    points = _points(series)
+    points = points_of(series)
     if not varies(points, CHANNEL):
         fitted += _slope_guides(axes, points)
     if 0 < len(fitted) <= 10:
@@ -206,21 +203,21 @@ def _errors(axes: Axes, series: list[Series], abscissa: Abscissa) -> None:
             else:
                 limits.append((x, high))
             predicted.append((x, point.predicted_error or math.nan))
-        _bars(axes, counted, line._replace(style=line.style | {"linestyle": ""}))
+        draw_bars(axes, counted, line._replace(style=line.style | {"linestyle": ""}))
         colour = line.style["color"]
         axes.plot(*np.transpose(sorted(predicted)), color=colour, linewidth=0.8, marker="_")
         for limit in limits:
             axes.plot(*limit, **line.style, markerfacecolor="none", gid="upper-limit")
             arrow = {"arrowstyle": "<-", "color": colour, "shrinkA": 0, "shrinkB": 2}
             axes.annotate("", limit, (0, -15), textcoords="offset points", arrowprops=arrow)
-    points = _points(series)
+    points = points_of(series)
     targets = [point.epsilon for point in points]
     guide = {"label": "error rate = ε", "linestyle": "--", **GUIDE}
     if abscissa is TARGET:
         axes.set(xscale="log", xlabel=TARGET.label(points[0]))
         axes.plot(*[[min(targets) / 2, 2 * max(targets)]] * 2, **guide)
     else:
-        _fit_axis(axes, abscissa, points)
+        fit_axis(axes, abscissa, points)
         for epsilon in set(targets):
             axes.plot(axes.get_xlim(), [epsilon] * 2, **guide)
     axes.plot([], [], label="predicted", color=look.BLACK, linewidth=0.8)
@@ -243,7 +240,7 @@ def _lengths_figure(points: Sequence[Measured]) -> Figure:
 
 
 def _histogram(axes: Axes, series: list[Series]) -> None:
-    (point,) = _points(series)
+    (point,) = points_of(series)
     shortest, longest = min(point.lengths), max(point.lengths)
     width = (longest - shortest) // MAX_BARS + 1
     edges = np.arange(shortest, longest + width + 1, width) - 0.5
@@ -266,7 +263,7 @@ def _tail(axes: Axes, series: list[Series]) -> None:
         axes.fill_between(
             lengths, low, high, step="pre", color=line.style["color"], alpha=0.15, lw=0
         )
-    most = max(point.count for point in _points(series))
+    most = max(point.count for point in points_of(series))
     axes.set(yscale="log", ylim=(0.5 / most, 1.5), ylabel="Share of messages with length ≥ n")
     _length_axis(axes)
 
@@ -303,9 +300,9 @@ def _rounds_figure(points: Sequence[Measured]) -> Figure:
 
 def _rounds(axes: Axes, series: list[Series]) -> None:
     for line in series:
-        _with_bars(axes, line, lambda point: point.mean_rounds, lambda _, length: length)
-    points = _points(series)
-    _log_axis(axes, [1, *(point.mean_rounds for point in points)])
+        draw_series(axes, line, lambda point: point.mean_rounds, lambda _, length: length)
+    points = points_of(series)
+    log_axis(axes, [1, *(point.mean_rounds for point in points)])
     axes.set(xlabel="Mean rounds of feedback", ylabel=LENGTH, ymargin=0.08)
     for line in series:
         _name_costs(axes, delivered(line.points))
@@ -348,69 +345,6 @@ def _break_even(axes: Axes, points: list[Measured], fixed: float) -> None:
     words = f"feedback pays up to R ≈ {float(f'{cost:.2g}'):g}"
     right = axes.get_xlim()[1], fixed
     axes.annotate(words, right, (-3, -4), textcoords="offset points", ha="right", va="top")
-
-
-# What the pictures share
-
-
-def _points(series: list[Series]) -> list[Measured]:
-    return [point for line in series for point in line.points]
-
-
-def _with_bars(
-    axes: Axes,
-    line: Series,
-    place: Callable[[Measured], float],
-    height: Callable[[Measured, float], float],
-    shift: float = 0.0,
-) -> None:
-    """Draw a `height` that follows from the mean length. A point with no rate gets a cross."""
-    rows = []
-    for point in delivered(line.points):
-        lengths = point.mean_length, *(length_interval(point) or [point.mean_length] * 2)
-        rows.append((place(point), *(height(point, length) for length in lengths)))
-    parts = _bars(axes, rows, line)
-    if shift:
-        moved = offset_copy(axes.transData, axes.figure, shift, units="points")  # type: ignore[arg-type]
-        for part in parts:
-            part.set_transform(moved)
-    if failed := [place(point) for point in line.points if point.why_no_rate is not None]:
-        cross: dict[str, Any] = {"linestyle": "", "marker": "x", "markersize": 7, "mew": 1.5}
-        on_axis: dict[str, Any] = {
-            "transform": axes.get_xaxis_transform(),
-            "clip_on": False,
-            "zorder": 3,
-        }
-        axes.plot(failed, [0] * len(failed), color=line.style["color"], **cross, **on_axis)
-        axes.plot([], [], color=look.BLACK, label="no rate", **cross)
-
-
-def _bars(axes: Axes, rows: Sequence[Sequence[float]], line: Series) -> list[Any]:
-    """Each row is x, y, and the two ends of y's interval in either order."""
-    x, y, *ends = np.reshape(sorted(map(tuple, rows)), (-1, 4)).T
-    bars = [y - np.minimum(*ends), np.maximum(*ends) - y]
-    return axes.errorbar(x, y, bars, label=line.label, elinewidth=0.9, **line.style).get_children()
-
-
-def _fit_axis(axes: Axes, abscissa: Abscissa, points: list[Measured]) -> None:
-    places = [abscissa.place(point) for point in points]
-    least, most = min(places), max(places)
-    if least > 0 and (abscissa is BITS or (most >= 100 * least and abscissa is not RELIABILITY)):
-        _log_axis(axes, places)
-    else:
-        room = 0.05 * (most - least) or 0.5 * abs(most) or 1
-        axes.set_xlim(least - room, most + room)
-    axes.set_xlabel(abscissa.label(points[0]))
-
-
-def _log_axis(axes: Axes, places: list[float]) -> None:
-    """Fitted to the points, since the bounds reach further."""
-    span = max(places) / min(places)
-    room = 1.3 if span > 4 else 2.5
-    axes.set(xscale="log", xlim=(min(places) / room, max(places) * room))
-    axes.xaxis.set_major_locator(LogLocator(subs=(1,) if span > 3e3 else (1, 3)))
-    axes.xaxis.set_major_formatter("{x:g}")
-    axes.xaxis.set_minor_formatter(NullFormatter())
 
 
 KINDS: dict[str, Callable[[Sequence[Measured]], Figure]] = {

@@ -74,8 +74,7 @@ class Problem:
     @property
     def fits_first_release(self) -> bool:
         """Whether the first release knows every setting, and so reads them rightly."""
-        plain = self.code.numbers(with_defaults=False).keys() <= {"epsilon", "max_length"}
-        return plain and self.scheme_version == 1 and self.prior is None
+        return self.code.keeps_defaults and self.scheme_version == 1 and self.prior is None
 
     def to_fields(self) -> dict[str, Any]:
         return {

@@ -53,6 +53,17 @@ MAX_LENGTH = Axis(lambda p: p.max_length, lambda p: f"max {p.max_length}")
 VERSION = Axis(lambda p: p.scheme_version, lambda p: f"version {p.scheme_version}")
 
 
+def in_fixed_order(points: Iterable[Measured]) -> list[Measured]:
+    """Rows stand in the order in which batches ended, and that must not change a picture."""
+
+    def rank(p: Measured) -> tuple[object, ...]:
+        family, number = canonical_scheme(p.scheme)
+        names = family, number or 0, p.scheme_version, p.channel_name, p.true_channel, p.prior
+        return *names, p.at_limit, p.size, -p.epsilon, p.seed, p.max_length, p.capacity
+
+    return sorted(points, key=rank)
+
+
 def grouped_by(points: Iterable[Measured], axes: Sequence[Axis]) -> list[list[Measured]]:
     """The points that agree on `axes`, in order of first appearance."""
     groups = defaultdict(list)
