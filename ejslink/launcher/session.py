@@ -127,6 +127,6 @@ class Session:
         if not (could and self.link.longest_trip == 0 and trip and moving > trip / 2):
             return []
         return [
-            "Most of a round trip goes on waking a role on another core. "
-            "--pin keeps the three on one core, which is usually quicker."
+            "Most of a round trip goes on passing frames between the roles. Try --pin, which keeps "
+            "them on one core: it is quicker on machines that are slow to wake another core."
         ]

@@ -1,6 +1,7 @@
 """What blocks gain on a link with delay, and what a step by hand costs."""
 
 import random
+import statistics
 import tempfile
 import time
 from collections.abc import Iterator
@@ -46,7 +47,10 @@ def measure() -> Iterator[Figure]:
     ours, theirs = message_seconds("blocks", 30), message_seconds("maxejs", 2)
     yield Figure(f"a message of 256 bits with --delay {DELAY}, blocks", ours, "s")
     yield Figure("the same, maxejs against blocks", theirs / ours, "×", least=30)
-    (ours, our_transfer), (theirs, their_transfer) = map(send_seconds, ("blocks", "maxejs"))
+    # The time of maxejs is nearly all delay, so it varies little.
+    theirs, their_transfer = send_seconds("maxejs")
+    turns = [send_seconds("blocks") for _ in range(5)]
+    ours, our_transfer = map(statistics.median, zip(*turns, strict=True))
     yield Figure(f"send of {FILE_BYTES // 1000} kB with --delay {DELAY}, blocks", ours, "s")
     yield Figure("the same, maxejs against blocks", theirs / ours, "×", least=15)
     yield Figure("the same, without start-up", their_transfer / our_transfer, "×", least=15)

@@ -28,6 +28,7 @@ def endless(rho, channel):
     while True:
         pass
 """
+SCHEMES, SIZES = ["pm", "maxejs", "ghbz", "sed"], [9, 40, 1100]
 
 
 async def assert_like_the_simulator(link=None, **options):
@@ -40,10 +41,11 @@ async def assert_like_the_simulator(link=None, **options):
     return linked
 
 
-@pytest.mark.parametrize("bits", [9, 40, 1100])
-@pytest.mark.parametrize("feedback", ["posterior", "symbol"])
-@pytest.mark.parametrize("scheme", ["pm", "maxejs", "ghbz", "sed"])
-async def test_run_gives_the_simulators_records(scheme, feedback, bits):
+@pytest.mark.parametrize("bits", SIZES)
+@pytest.mark.parametrize("scheme", SCHEMES)
+async def test_run_gives_the_simulators_records(scheme, bits):
+    # Each scheme and each size meets both kinds. The ring in memory tries every combination.
+    feedback = ["posterior", "symbol"][(SCHEMES.index(scheme) + SIZES.index(bits)) % 2]
     link = {"feedback": feedback, "transport": "tcp" if bits == 40 else "ipc"}
     await assert_like_the_simulator(link, scheme=scheme, bits=bits, count=1 + 300 // bits)
 
@@ -136,8 +138,16 @@ def test_latency_reports_each_part_and_saves_what_plot_draws(tmp_path):
     assert (report["pinned"], report["cores"]) == (
         (True, 1) if can_pin() else (False, os.cpu_count())
     )
+    assert "--pin" not in str(report["notes"])
     ejslink.plot(saved, tmp_path / "latency.png")
     assert (tmp_path / "latency.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_latency_suggests_pinning_only_where_the_time_goes_between_cores():
+    plain, delayed = (ejslink.latency(count=3, seed=1, delay=delay) for delay in (0, "1ms"))
+    is_in_transit = plain.transport_us["p50"] > plain.round_trip_us["p50"] / 2
+    assert ("--pin" in str(plain.notes)) == (is_in_transit and can_pin() and plain.cores > 1)
+    assert "--pin" not in str(delayed.notes)
 
 
 def test_the_api_works_in_a_running_loop_beside_the_users_own_modules(tmp_path):
