@@ -9,7 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ejscode import kernels
+from ejscode import blocks, kernels, theory
+from ejscode.blocks.inspection import ALL_UP_TO
 from ejscode.channels.true_channel import as_true_channel
 from ejscode.coding.catalogue import SCHEMES
 from ejscode.coding.code import Code, make_code
@@ -44,13 +45,14 @@ def kept_kernels() -> dict[str, Path | None]:
 
 def _kernel_names() -> list[str]:
     names = [".".join(scheme.path.split(".")[-2:]) for scheme in SCHEMES.values()]
-    for found in pkgutil.iter_modules(kernels.__path__):
-        module = importlib.import_module(f"{kernels.__name__}.{found.name}")
-        names += [
-            f"{found.name}.{name}"
-            for name, value in vars(module).items()
-            if isinstance(value, Entry) and value.function.__module__ == module.__name__
-        ]
+    for package in (kernels, blocks, theory):
+        for found in pkgutil.iter_modules(package.__path__):
+            module = importlib.import_module(f"{package.__name__}.{found.name}")
+            names += [
+                f"{found.name}.{name}"
+                for name, value in vars(module).items()
+                if isinstance(value, Entry) and value.function.__module__ == module.__name__
+            ]
     return names
 
 
@@ -59,7 +61,7 @@ def _work_through(number: int, processes: int) -> None:
 
     The processes start at different places in the list, and pairs of them work toward each other.
     """
-    jobs: list[Callable[[], None]] = [_simulate, _step]
+    jobs: list[Callable[[], None]] = [_simulate, _step, _inspect_blocks]
     jobs += [partial(_load_scheme, name) for name in SCHEMES]
     start = (number // 2) * len(jobs) // ((processes + 1) // 2)
     jobs = jobs[start:] + jobs[:start]
@@ -75,6 +77,10 @@ def _step() -> None:
     stepper = Stepper(_tiny_code(_own_input))
     stepper.receive(stepper.inputs())
     stepper.decision()
+
+
+def _inspect_blocks() -> None:
+    Stepper(make_code(CHANNEL, "blocks", size=2 * ALL_UP_TO)).leaders(1)
 
 
 def _load_scheme(name: str) -> None:

@@ -35,7 +35,13 @@ def test_a_copy_of_the_cache_is_all_that_commands_need(compile_all, tmp_path):
         for path in cache.cached_files(name):
             shutil.copy(path, copy)
     before, environment = set(copy.iterdir()), os.environ | {"EJSLINK_CACHE_DIR": str(tmp_path)}
-    for line in ("simulate --scheme lambda:0.7 --text hi", "run --scheme pm --feedback posterior"):
+    trace = tmp_path / "trace.jsonl"
+    for line in (
+        "simulate --scheme lookahead --text hi",
+        "run --scheme lambda:0.7 --count 1 --feedback posterior",
+        f"run --scheme blocks --count 1 --trace {trace}",
+        f"plot {trace} -o {tmp_path / 'message.png'}",
+    ):
         assert "Compiling" not in ejslink(*line.split(), env=environment).stderr
     assert set(copy.iterdir()) == before
 
