@@ -10,26 +10,15 @@ import numpy as np
 from ejscode.kernels.cursor import encode, place
 from ejscode.kernels.gamma import digest
 from ejscode.kernels.jit import call_address, inlined, kernel, macro
-from ejscode.kernels.posterior import end_round, first_leader, observe, start
+from ejscode.kernels.posterior import compiled_uses_left, end_round, first_leader, observe, start
 from ejscode.kernels.random import word
-from ejscode.kernels.state import (
-    MAX_BLOCK,
-    MAX_ROUNDS,
-    Lanes,
-    Need,
-    Posterior,
-    State,
-    Status,
-    Task,
-    uses_left,
-)
+from ejscode.kernels.state import MAX_BLOCK, MAX_ROUNDS, Lanes, Need, Posterior, State, Status, Task
 from ejscode.support.arrays import Floats, Limbs, Row, Symbols, Word
 
 # A product of likelihoods is scaled up before it can underflow.
 RESCALE_BELOW = 1e-100
 # Runs times inputs. The slowest schemes take about 50 ms for this much.
 WORK_BETWEEN_PAUSES = 2**22
-_uses_left = inlined(uses_left)
 
 
 @macro
@@ -152,7 +141,7 @@ def _ask_blocks(state: State, lane: int, task: int, message: Limbs, symbols: Sym
 @kernel
 def _plan_block(state: State, lane: int) -> int:
     lanes, head = state.lanes, state.lanes.heads[lane]
-    head.block = min(MAX_BLOCK, _uses_left(state.rules, head.step))
+    head.block = min(MAX_BLOCK, compiled_uses_left(state.rules, head.step))
     head.digest = _ask_blocks(state, lane, Task.PLAN.value, lanes.offsets[lane], lanes.symbols)
     if head.digest >= 0:
         return Need.NOTHING.value

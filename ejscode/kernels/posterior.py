@@ -12,7 +12,7 @@ from ejscode.support.arrays import Floats, Limbs, Row, Table
 LEAST_WEIGHT = 1e-290
 LEAST_NORMAL = 1e-305
 RUN_BYTES = RUN.itemsize
-_is_sure, _uses_left = inlined(is_sure), inlined(uses_left)
+_is_sure, compiled_uses_left = inlined(is_sure), inlined(uses_left)
 
 
 @kernel
@@ -59,7 +59,7 @@ def end_round(head: Row, rules: Rules, was_possible: bool) -> None:
         head.status = Status.IMPOSSIBLE_OUTPUT.value
     elif _is_sure(head.residual, head.epsilon):
         head.status = Status.DECODED.value
-    elif _uses_left(rules, head.step) <= 0:
+    elif compiled_uses_left(rules, head.step) <= 0:
         head.status = Status.DECODED.value if rules.guesses else Status.MAX_LENGTH.value
 
 

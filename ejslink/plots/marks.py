@@ -12,9 +12,7 @@ from ejslink.plots import figure as look
 from ejslink.plots.abscissa import BITS, RELIABILITY, Abscissa
 from ejslink.plots.panels import Series
 from ejslink.sweeps.measured import Measured
-from ejslink.sweeps.series import (
-    delivered,
-)
+from ejslink.sweeps.series import delivered
 from ejslink.sweeps.statistics import length_interval
 
 
