@@ -106,6 +106,13 @@ class LinkSettings(Record):
 
 
 @dataclass(frozen=True)
+class LiveSettings(Record):
+    """What only a live link has, since only it conveys packets."""
+
+    log: Path | None = setting(None, path, "FILE", "Write a line of JSON for each packet.")
+
+
+@dataclass(frozen=True)
 class StoppingSettings(Record):
     """A sweep's point ends at the first of these that it meets."""
 
@@ -142,7 +149,7 @@ class ExecutionSettings(Record):
 
 
 CODE, READING = CodeSettings.table(), ReadOptions.table()
-EXPERIMENT, LINK = ExperimentSettings.table(), LinkSettings.table()
+EXPERIMENT, LINK, LIVE = ExperimentSettings.table(), LinkSettings.table(), LiveSettings.table()
 HIDDEN = {"help": ""}
 
 INFO = only(CODE, "channel", "bits", "size", "epsilon") | READING

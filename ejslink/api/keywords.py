@@ -55,6 +55,10 @@ class LinkKeywords(LaneKeywords, total=False):
     pin: bool
 
 
+class LiveKeywords(LinkKeywords, total=False):
+    log: FilePath | None
+
+
 class SimulateKeywords(ExperimentKeywords, LaneKeywords, total=False):
     pass
 
