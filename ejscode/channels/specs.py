@@ -14,11 +14,15 @@ from ejscode.support.textfile import exists, printable
 
 # A longer literal is named by its shape.
 MAX_NAME_LENGTH = 60
-_ONLY_TRUE = re.compile(r"(burst|ge|gilbert-elliott|pattern) *:.*|.+\.py:\w+", re.IGNORECASE)
+_ONLY_TRUE = re.compile(r"(?i)(burst|ge|gilbert-elliott|pattern|recording) *:.*|.+\.py:\w+")
 
 
-def as_channel(source: object, options: ReadOptions | None = None) -> Channel:
+def as_channel(
+    source: object, options: ReadOptions | None = None, *, trusted: bool = True
+) -> Channel:
     """Accept a `Channel`, a SPEC, a path, a matrix or an object with a `transition_matrix`.
+
+    A source that is not `trusted`, such as a request's, is never looked up among the files.
 
     >>> as_channel("bec:0.3")
     Channel([[0.7, 0.0, 0.3], [0.0, 0.7, 0.3]])
@@ -36,13 +40,23 @@ def as_channel(source: object, options: ReadOptions | None = None) -> Channel:
     is_spec = isinstance(source, str)
     if is_spec and (channel := _named(text, options)):
         return channel
-    if is_spec and not exists(text):
+    if is_spec and not (trusted and exists(text)):
         if _looks_pasted(text):
             short = len(text) <= MAX_NAME_LENGTH and text.isprintable()
             return _checked(read_pasted(text, hints), text if short else "", options)
-        _refuse_unknown(text)
+        _refuse_unknown(text, trusted)
+    if not trusted:
+        raise untrusted(text)
     with reading(text, hints) as table:
         return _checked(table, printable(text, 4096), options)
+
+
+def untrusted(text: str) -> InputError:
+    """The refusal of a file or a function from a source that is not trusted."""
+    return InputError(
+        f"'{printable(text, MAX_NAME_LENGTH)}' would open a file or load code, which is not "
+        "allowed here. Give a named channel, such as bsc:0.11, or a matrix."
+    )
 
 
 def _named(spec: str, options: ReadOptions) -> Channel | None:
@@ -62,7 +76,7 @@ def _looks_pasted(text: str) -> bool:
     return bool(re.search(r"^[\[{(]|\{.{1,80}:|\n|;|\\\\ |[\]})][, ]*+[\[{(]", text.strip()))
 
 
-def _refuse_unknown(text: str) -> None:
+def _refuse_unknown(text: str, trusted: bool) -> None:
     """Refuse what was hardly meant as a path. For the rest, the file reader has the words."""
     shown = printable(text, MAX_NAME_LENGTH)
     if _ONLY_TRUE.fullmatch(text.strip()):
@@ -72,8 +86,10 @@ def _refuse_unknown(text: str) -> None:
         )
     guess = suggestion(text) if text.strip() else None
     if guess or not re.search(r"[/\\]|\.[a-zA-Z]\w*$", text):
-        advice = f"Did you mean {guess}?" if guess else f"Give {FORMS}, a matrix or a file."
-        raise InputError(f"'{shown}' is neither a known channel nor a file. {advice}")
+        others = ", a matrix or a file" if trusted else " or a matrix"
+        advice = f"Did you mean {guess}?" if guess else f"Give {FORMS}{others}."
+        fault = "neither a known channel nor a file" if trusted else "not a known channel"
+        raise InputError(f"'{shown}' is {fault}. {advice}")
 
 
 def _checked(table: Table, name: str, options: ReadOptions) -> Channel:

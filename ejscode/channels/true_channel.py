@@ -8,25 +8,32 @@ import re
 import sys
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ejscode.channels.channel import Channel
 from ejscode.channels.matrix_files.cells import number, plain
 from ejscode.channels.patterns import read_pattern
-from ejscode.channels.specs import as_channel
-from ejscode.kernels.state import IDLE, Noise
+from ejscode.channels.specs import as_channel, untrusted
+from ejscode.kernels.state import IDLE
 from ejscode.settings.code import ReadOptions
 from ejscode.support.arrays import Floats, Integers, Symbols
 from ejscode.support.errors import InputError
+from ejscode.support.limits import MAX_INPUTS
 from ejscode.support.seeds import generator
 from ejscode.support.textfile import printable
 from ejscode.support.user_code import Function, describe_fault, load_function, pack_function
 
+if TYPE_CHECKING:
+    from ejscode.kernels.noise import Noise
+
 MAX_NAME = 4096
 FUNCTION = re.compile(r".+\.py:\w+")
 BURST_NAMES = ("burst", "ge", "gilbert-elliott")
+PATTERN_NAMES = ("pattern", "recording")
 BURST_FORMS = "burst:P_GB,P_BG,E_GOOD,E_BAD or 'burst:P_GB,P_BG|SPEC|SPEC'"
 
 
@@ -41,6 +48,9 @@ class TrueChannel:
     pattern: NDArray[np.uint8] = field(default_factory=lambda: np.zeros(0, np.uint8))
     notes: tuple[str, ...] = ()
     function: Function | None = None  # with one, only the shape of `matrices` counts
+    function_file: str = ""  # FILE.py:FUNCTION with an absolute path, which a chdir cannot spoil
+    plays_on: bool = False  # whether the pattern is a recording, played in order across messages
+    erasure: int | None = None  # the output that is known to be an erasure
 
     @property
     def alphabets(self) -> tuple[int, int]:
@@ -51,6 +61,7 @@ class TrueChannel:
     def fingerprint(self) -> str:
         """Equal for channels that give the same noise, whatever their names."""
         shape = repr((self.matrices.shape, self.to_bad, self.to_good)).encode()
+        shape += b"recording" * self.plays_on
         return hashlib.sha256(shape + self.matrices.tobytes() + self.pattern.tobytes()).hexdigest()
 
     def check_alphabets(self, inputs: int, outputs: int) -> None:
@@ -58,14 +69,44 @@ class TrueChannel:
         if self.alphabets != (inputs, outputs):
             raise self.other_alphabets(inputs, outputs)
 
+    def adapts_to(self, inputs: int, outputs: int) -> bool:
+        """A function takes on any alphabets, and a pattern those of an erasure channel."""
+        has_erasure = len(self.pattern) > 0 and 2 <= inputs == outputs - 1 <= MAX_INPUTS
+        return self.function is not None or has_erasure
+
     def fitted(self, inputs: int, outputs: int) -> "TrueChannel":
-        """This channel for a model with these alphabets, which a function simply takes on."""
+        """This channel with these alphabets. A pattern's erasure is then the last output."""
+        if self.alphabets == (inputs, outputs) or not self.adapts_to(inputs, outputs):
+            self.check_alphabets(inputs, outputs)
+            return self
         if self.function is not None:
             return replace(self, matrices=np.zeros((1, inputs, outputs)))
-        self.check_alphabets(inputs, outputs)
-        return self
+        notes = tuple(note.replace(" flips ", " erases ") for note in self.notes)
+        return replace(self, matrices=np.eye(inputs, outputs)[None], erasure=inputs, notes=notes)
 
-    def apply(self, noise: Noise, number: int, step: int, inputs: Symbols) -> Integers:
+    def for_model(self, model: Channel) -> "TrueChannel":
+        """This channel with the model's alphabets, and with its erasure where the model has it."""
+        true = self.fitted(model.inputs, model.outputs)
+        if true.erasure is None:
+            return true
+        # An erasure is the output that says least about the input.
+        spread = np.ptp(model.matrix, axis=0) / np.maximum(model.matrix.max(axis=0), 1e-300)
+        erasure = int(spread.argmin())
+        has_none = spread[erasure] > 0.5
+        if has_none and len(self.pattern):
+            raise InputError(
+                f"{self.name} can only flip or erase, but no output of the model is an erasure, "
+                "which every input gives about as often. Use a model such as bsc:0.1 or bec:0.1."
+            )
+        if has_none or erasure == true.erasure:
+            return true
+        order = [output for output in range(model.outputs) if output != true.erasure]
+        order.insert(erasure, true.erasure)
+        note = f"The true channel's erasure was made output {erasure}, as it is in the model."
+        matrices = np.ascontiguousarray(true.matrices[:, :, order])
+        return replace(true, matrices=matrices, erasure=erasure, notes=(*true.notes, note))
+
+    def apply(self, noise: "Noise", number: int, step: int, inputs: Symbols) -> Integers:
         """The function's outputs for one round of one message. They are counted in `noise`."""
         assert self.function is not None
         sent, alphabet = inputs.astype(np.int64), self.alphabets[1]
@@ -99,19 +140,29 @@ class TrueChannel:
             f"{outputs}. Make --true-channel and --channel agree."
         )
 
-    def noise(self, key: int, lanes: int = 1) -> Noise:
-        """The channel as kernels take it, with fresh transition counts."""
+    def noise(self, key: int, lanes: int = 1) -> "Noise":
+        """The channel as kernels take it, with fresh counts and a recording at its start."""
+        from ejscode.kernels.noise import CHAIN, CHAIN_ROWS, Noise
+
         cumulative = np.cumsum(self.matrices, axis=2)
         # A sum that rounds below 1 must not let a later, impossible output through.
         cumulative[cumulative >= cumulative[:, :, -1:]] = 1.0
+        clean = self.matrices[0].argmax(axis=1)
+        marked = clean[::-1] if self.erasure is None else np.full_like(clean, self.erasure)
+        chains = np.zeros(CHAIN_ROWS << (lanes - 1).bit_length(), CHAIN)
+        chains["number"] = IDLE
         return Noise(
             cumulative,
             self.to_bad,
             self.to_good,
             self.pattern.copy(),
-            self.function is not None,
-            np.uint64(key),
-            states=np.full((lanes, 3), IDLE, np.int64),
+            replayed=np.array([clean, marked], np.uint16),
+            place=np.zeros(int(self.plays_on), np.int64),
+            is_function=self.function is not None,
+            key=np.uint64(key),
+            chains=chains,
+            clock=np.zeros(1, np.int64),
+            spare=np.zeros(1, np.uint16),
             counts=np.zeros(self.alphabets, np.int64),
         )
 
@@ -124,13 +175,15 @@ class TrueChannel:
             "to_good": self.to_good,
             "pattern": self.pattern.tobytes(),
             "function": self._packed_function(),
+            "plays_on": self.plays_on,
+            "erasure": self.erasure,
         }
 
     def _packed_function(self) -> tuple[bytes, list[str]] | str | None:
-        if self.function is None or FUNCTION.fullmatch(self.name):
-            return self.function and self.name
+        if self.function is None or self.function_file:
+            return self.function_file or None
         try:
-            return pack_function(self.function), sys.path
+            return pack_function(self.function), [str(Path(each).absolute()) for each in sys.path]
         except Exception as error:
             raise InputError(
                 f"--true-channel {self.name} cannot go to the relay's process ({error}). "
@@ -153,58 +206,91 @@ class TrueChannel:
         return cls(**{**fields, "matrices": matrices, "pattern": pattern, "function": function})
 
 
-def as_true_channel(source: object, options: ReadOptions | None = None) -> TrueChannel:
-    """Accept whatever `as_channel` does, `burst:…`, `pattern:FILE`, or a function or its name.
+def as_true_channel(
+    source: object, options: ReadOptions | None = None, *, trusted: bool = True
+) -> TrueChannel:
+    """Accept what `as_channel` does, `burst:…`, `pattern:FILE`, `recording:FILE` or a function.
+
+    A source that is not `trusted`, such as a request's, opens no file and loads no code.
 
     >>> as_true_channel("burst:0.01,0.1,0.02,0.4").matrices[:, 0, 1].tolist()
     [0.02, 0.4]
     """
     if isinstance(source, TrueChannel):
         return source
-    is_function = callable(source) and not hasattr(source, "transition_matrix")
-    if is_function or (isinstance(source, str) and FUNCTION.fullmatch(source)):
-        name, function = load_function("the function", source)  # type: ignore[arg-type]
+    if callable(source) and not hasattr(source, "transition_matrix"):
+        name, function = load_function("the function", source)
         return TrueChannel(name, np.zeros((1, 2, 2)), function=function)
     if isinstance(source, str):
         kind, colon, rest = source.strip().partition(":")
-        if colon and kind.lower() in BURST_NAMES:
-            return _burst(printable(source, MAX_NAME), rest, options)
-        if colon and kind.lower() == "pattern":
-            return _recorded(printable(source, MAX_NAME), rest)
+        name, kind = printable(source, MAX_NAME), kind.lower() if colon else ""
+        if not trusted and (kind in PATTERN_NAMES or FUNCTION.fullmatch(source)):
+            raise untrusted(source)
+        if FUNCTION.fullmatch(source):
+            return _from_file(source)
+        if kind in BURST_NAMES:
+            return _burst(name, rest, options, trusted)
+        if kind in PATTERN_NAMES:
+            return _recorded(name, kind, rest)
     try:
-        channel = as_channel(source, options)
+        channel = as_channel(source, options, trusted=trusted)
     except InputError as error:
-        raise InputError(f"{error}{_hint(source)}") from None
-    return TrueChannel(channel.name, channel.matrix[None].copy(), notes=channel.notes)
+        raise InputError(f"{error}{_hint(source, trusted)}") from None
+    matrices = channel.matrix[None].copy()
+    return TrueChannel(channel.name, matrices, notes=channel.notes, erasure=_erasure(channel))
 
 
-def _hint(source: object) -> str:
+def _from_file(source: str) -> TrueChannel:
+    expanded = os.path.expanduser(source)  # noqa: PTH111 (Path's raises for unknown users)
+    function, absolute = load_function("the function", expanded)[1], str(Path(expanded).absolute())
+    return TrueChannel(source, np.zeros((1, 2, 2)), function=function, function_file=absolute)
+
+
+def _erasure(channel: Channel) -> int | None:
+    """The one output that is left over when the labels give every input an output of its name."""
+    inputs, outputs = channel.input_labels or (), channel.output_labels or ()
+    others = [place for place, label in enumerate(outputs) if label not in inputs]
+    if len(others) != 1 or len(outputs) != len(inputs) + 1:
+        return None
+    # Under the labels 0, 1 and 2, output 2 may be a level instead, which one input favours most.
+    favoured = channel.matrix / np.maximum(channel.matrix.sum(axis=0), 1e-300)
+    return None if others[0] in favoured.argmax(axis=1) else others[0]
+
+
+def _hint(source: object, trusted: bool) -> str:
     """The form that only a true channel has, if `source` was likely meant as one."""
     if not isinstance(source, str | os.PathLike):
         return ""
     text = os.fsdecode(source)
-    with suppress(InputError):
-        read_pattern(text)
-        return f"\nIf it is an error pattern, write pattern:{printable(text)}."
-    if difflib.get_close_matches(text[:20].partition(":")[0].lower(), ("pattern", *BURST_NAMES)):
-        return f"\nA true channel may also be pattern:FILE, {BURST_FORMS}."
+    if trusted:
+        with suppress(InputError):
+            read_pattern(text)
+            return f"\nIf it is an error pattern, write pattern:{printable(text)}."
+    if difflib.get_close_matches(text[:20].partition(":")[0].lower(), PATTERN_NAMES + BURST_NAMES):
+        files = "recording:FILE, pattern:FILE, " * trusted
+        return f"\nA true channel may also be {files}{BURST_FORMS}."
     return ""
 
 
-def _recorded(name: str, path: str) -> TrueChannel:
+def _recorded(name: str, kind: str, path: str) -> TrueChannel:
     if not path:
-        raise InputError("pattern: needs a file, as in pattern:errors.txt.")
-    pattern = read_pattern(path)
-    note = (
-        f"The error pattern flips {np.count_nonzero(pattern):,} of {len(pattern):,} symbols. "
-        "Each message starts at a random place in it, and it repeats."
+        raise InputError(f"{kind}: needs a file, as in {kind}:errors.txt.")
+    pattern, plays_on = read_pattern(path), kind == "recording"
+    order = (
+        "It plays on across messages" if plays_on else "Each message starts at a random place in it"
     )
-    inverted = "Warning: it is mostly ones, so it may be inverted. A 1 must mark an error."
-    notes = (note, inverted) if pattern.mean() > 0.5 else (note,)
-    return TrueChannel(name, np.eye(2)[None], pattern=pattern, notes=notes)
+    notes = [
+        f"The error pattern flips {np.count_nonzero(pattern):,} of {len(pattern):,} symbols. "
+        f"{order}, and it repeats."
+    ]
+    if pattern.mean() > 0.5:
+        notes.append("Warning: it is mostly ones, so it may be inverted. A 1 must mark an error.")
+    return TrueChannel(
+        name, np.eye(2)[None], pattern=pattern, notes=tuple(notes), plays_on=plays_on
+    )
 
 
-def _burst(name: str, arguments: str, options: ReadOptions | None) -> TrueChannel:
+def _burst(name: str, arguments: str, options: ReadOptions | None, trusted: bool) -> TrueChannel:
     listed, *specs = arguments.split("|")
     cells = [number(cell.strip()) for cell in plain(listed).split(",")]
     numbers = [cell for cell in cells if cell is not None]
@@ -218,8 +304,15 @@ def _burst(name: str, arguments: str, options: ReadOptions | None) -> TrueChanne
             f"{name} never changes state, so it has no stationary law to start from. "
             "Make P_GB or P_BG positive."
         )
-    good, bad = (as_channel(spec, options) for spec in specs or [f"bsc:{p}" for p in crossovers])
+    specs = specs or [f"bsc:{p}" for p in crossovers]
+    good, bad = (as_channel(spec, options, trusted=trusted) for spec in specs)
     if good.matrix.shape != bad.matrix.shape:
         raise InputError(f"{name}: the two states must have the same inputs and outputs.")
-    matrices = np.stack([good.matrix, bad.matrix])
-    return TrueChannel(name, matrices, to_bad, to_good, notes=(*good.notes, *bad.notes))
+    notes = (*good.notes, *bad.notes)
+    if crossovers and crossovers[0] > crossovers[1]:
+        swapped = ",".join(f"{chance:g}" for chance in (to_bad, to_good, *crossovers[::-1]))
+        notes += (
+            "Warning: E_GOOD is above E_BAD, so the two may be swapped. netem's gemodel takes the "
+            f"bad state's figure third, and burst: takes it fourth, as in burst:{swapped}.",
+        )
+    return TrueChannel(name, np.stack([good.matrix, bad.matrix]), to_bad, to_good, notes=notes)

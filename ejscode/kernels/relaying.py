@@ -1,12 +1,10 @@
 """The relay's round: every lane's inputs through the true channel."""
 
-import numpy as np
-
 from ejscode.kernels.jit import Entry, rows_in
-from ejscode.kernels.noise import corrupt
-from ejscode.kernels.state import BLOCK, IDLE, LETTER, SYMBOL, Need, Noise
+from ejscode.kernels.noise import Noise, corrupt, corrupt_block
+from ejscode.kernels.state import BLOCK, IDLE, LETTER, SYMBOL, Need
 from ejscode.support.arrays import Symbols, Table
-from ejscode.support.limits import MAX_LENGTH
+from ejscode.support.limits import MAX_LANES, MAX_LENGTH
 
 
 @Entry
@@ -41,20 +39,18 @@ def relay_blocks(noise: Noise, packed: bytes, symbols: bytes, outputs: Symbols) 
         if row.number < IDLE or row.step < 0 or not 0 <= row.count <= most:
             return Need.VALID_FRAME.value
         uses += row.count
-    if rows.nbytes != len(packed) or not 1 <= len(rows) <= len(noise.states):
+    if rows.nbytes != len(packed) or not 1 <= len(rows) <= MAX_LANES:
         return Need.VALID_FRAME.value
     if len(symbols) != 2 * uses or uses > len(outputs):
         return Need.VALID_FRAME.value
     for letter in inputs:
         if letter.symbol >= len(noise.counts):
             return Need.VALID_FRAME.value
+    for at in range(uses):
+        outputs[at] = inputs[at].symbol
     at = 0
-    for lane in range(len(rows)):
-        row = rows[lane]
-        for step in range(row.step, row.step + row.count):
-            sent = int(np.int64(inputs[at].symbol))
-            outputs[at] = (
-                sent if noise.is_function else corrupt(noise, lane, row.number, step, sent)
-            )
-            at += 1
+    for row in rows:
+        if row.count > 0 and not noise.is_function:
+            corrupt_block(noise, row.number, row.step, outputs[at : at + row.count])
+        at += row.count
     return uses
