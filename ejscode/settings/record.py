@@ -144,9 +144,10 @@ def switch(option: str, value: object) -> bool:
 
 
 def path(option: str, value: object) -> Path:
+    """A user's path, with ~ expanded."""
     if not isinstance(value, str | os.PathLike):
         raise units.refusal(option, "the name of a file", value)
-    return Path(value)
+    return Path(os.path.expanduser(value))  # noqa: PTH111 (Path's raises for unknown users)
 
 
 def read_later(option: str, value: object) -> object:

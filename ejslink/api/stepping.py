@@ -4,7 +4,6 @@ import itertools
 import json
 import math
 import os
-from pathlib import Path
 from typing import Any, Self, Unpack
 
 import numpy as np
@@ -18,6 +17,7 @@ from ejscode.coding.stepper import Stepper
 from ejscode.kernels.posterior import LEAST_WEIGHT
 from ejscode.kernels.stepping import PLAN, TAKE, WRITE, advance
 from ejscode.settings.code import CHANNEL, EPSILON, SCHEME, CodeSettings
+from ejscode.settings.record import path as user_path
 from ejscode.support import units
 from ejscode.support.arrays import Floats, Integers
 from ejscode.support.errors import InputError, blaming
@@ -52,6 +52,16 @@ class _End:
         self._symbols = self._engine.state.lanes.symbols
         self._outputs: list[int] = []
         self._count = -1  # the symbols of this round: 0 after the end, and below 0 until planned
+
+    @property
+    def size(self) -> int:
+        """M, the number of messages."""
+        return self._code.size
+
+    @property
+    def epsilon(self) -> float:
+        """The message ends when one posterior reaches 1 − ε."""
+        return self._code.epsilon
 
     @property
     def done(self) -> bool:
@@ -225,6 +235,15 @@ class Decoder(_End):
             )
         return self._stepper.rho()
 
+    def runs(self) -> list[tuple[int, int, float]]:
+        """The posterior at any size, in index order, as `(first, count, log₂ ρ)`.
+
+        Each of the `count` messages from `first` has probability ρ.
+        """
+        if self._code.custom is None and self._code.longest_block:
+            raise InputError(f"{self._code.scheme} does not hold its posterior as runs.")
+        return [(first, count, log) for first, count, log in inspection.all_runs(self._engine, 0)]
+
     def segments(self) -> list[tuple[int, int, int]]:
         """The next γ in index order: `count` messages from `first` send `input`.
 
@@ -254,7 +273,7 @@ class Decoder(_End):
             "outputs": self._outputs,
             "residual": self.residual,
         }
-        with replacing("the decoder", Path(path).expanduser()) as file:
+        with replacing("the decoder", user_path("path", path)) as file:
             file.write(json.dumps(fields).encode() + b"\n")
 
     @classmethod
