@@ -11,20 +11,23 @@ import numpy as np
 
 HALF = Fraction(1, 2)
 # For each built-in scheme, the test that holds it to a rule written out independently.
+# Its module is under tests.ejscode.
 TESTED_BY = {
-    "maxejs": "test_maxejs_is_good_on_every_reference_case",
-    "blocks": "test_the_posterior_of_blocks_is_bayes_rule",
-    "maxejs-exact": "test_the_exact_search_finds_the_argmax",
-    "pm": "test_pm_draws_in_proportion_to_the_overlaps",
-    "ghbz": "test_ghbz_cuts_nearest_one_half_and_ties_go_low",
-    "bz": "test_bz_weighs_the_two_cuts_by_nu",
-    "lambda": "test_the_lambda_family_never_goes_below_posterior_matching",
-    "sed": "test_sed_is_algorithm_2",
-    "sed-exhaustive": "test_sed_exhaustive_is_algorithm_1",
-    "sead": "test_sead_is_ghbz_on_the_sorted_posterior",
-    "two-phase": "test_two_phase_matches_below_its_threshold_and_confirms_above",
-    "optimal": "test_optimal_values",
-    "lookahead": "test_lookahead_leaves_no_more_uses_to_go_than_its_candidates",
+    "maxejs": "schemes.test_lengths:test_maxejs_is_good_on_every_reference_case",
+    "blocks": "blocks.test_blocks:test_the_posterior_of_blocks_is_bayes_rule",
+    "maxejs-exact": "schemes.test_rules:test_the_exact_search_finds_the_argmax",
+    "pm": "schemes.test_rules:test_pm_draws_in_proportion_to_the_overlaps",
+    "ghbz": "schemes.test_rules:test_ghbz_cuts_nearest_one_half_and_ties_go_low",
+    "bz": "schemes.test_rules:test_bz_weighs_the_two_cuts_by_nu",
+    "lambda": "schemes.test_rules:test_the_lambda_family_never_goes_below_posterior_matching",
+    "sed": "schemes.test_rules:test_sed_is_algorithm_2",
+    "sed-exhaustive": "schemes.test_rules:test_sed_exhaustive_is_algorithm_1",
+    "sead": "schemes.test_rules:test_sead_is_ghbz_on_the_sorted_posterior",
+    "two-phase": "schemes.test_rules:test_two_phase_matches_below_its_threshold_and_confirms_above",
+    "optimal": "schemes.test_lengths:test_optimal_values",
+    "lookahead": (
+        "schemes.test_lookahead:test_lookahead_leaves_no_more_uses_to_go_than_its_candidates"
+    ),
 }
 
 
