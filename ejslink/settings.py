@@ -26,7 +26,9 @@ from ejscode.support.errors import InputError
 from ejscode.support.limits import MAX_COUNT, MAX_LANES
 from ejscode.support.seeds import MAX_SEED
 
-TRUE_SPEC_HELP = "any SPEC, burst:P_GB,P_BG,E_GOOD,E_BAD, pattern:FILE or FILE.py:FUNCTION."
+TRUE_SPEC_HELP = (
+    "any SPEC, burst:P_GB,P_BG,E_GOOD,E_BAD, pattern:FILE, recording:FILE or FILE.py:FUNCTION."
+)
 # The simulator is thousands of times quicker than the link.
 LINKED_COUNT, SIMULATED_COUNT = 100, 10_000
 # Seconds without progress. People need longer to start three roles than the launcher does.

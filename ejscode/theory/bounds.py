@@ -19,6 +19,8 @@ Bound = Callable[[Channel, float, float], float]
 ROUNDING = 1e-11
 # A probability below this counts as 0 in deciding which kind of channel this is.
 NEGLIGIBLE = 1e-7
+# Exact sums take time, so longer codes are left to the bounds in closed form.
+MOST_REPETITIONS, LONGEST_EXACT = 2**14, 2**16
 
 
 def converse(channel: Channel, bits: float, epsilon: float) -> float:
@@ -27,12 +29,34 @@ def converse(channel: Channel, bits: float, epsilon: float) -> float:
     >>> round(converse(Channel([[0.89, 0.11], [0.11, 0.89]]), 16, 1e-3), 3)
     31.94
     """
-    entropy = -epsilon * math.log2(epsilon) - (1 - epsilon) * math.log1p(-epsilon) / math.log(2)
-    return max(_uses((1 - epsilon) * bits - entropy, channel.capacity), 0.0)
+    return max(_uses((1 - epsilon) * bits - _binary_entropy(epsilon), channel.capacity), 0.0)
+
+
+def converse_with_prior(channel: Channel, entropy: float, bits: float, epsilon: float) -> float:
+    """`converse` for messages of this entropy H, by Fano's inequality: (H − ε log M − h(ε))/C."""
+    return max(_uses(entropy - epsilon * bits - _binary_entropy(epsilon), channel.capacity), 0.0)
+
+
+def reliability_converse(channel: Channel, bits: float, epsilon: float) -> float:
+    """A lower bound for any scheme: d(1−ε ‖ ε/(M−1))/C1, where d is the binary divergence.
+
+    A use adds at most C1 to the divergence between the outputs of two messages, and the decision
+    cannot add to it. This is above `converse` for few bits or a small ε, and 0 if C1 is infinite.
+
+    >>> round(reliability_converse(Channel([[0.89, 0.11], [0.11, 0.89]]), 1, 1e-3), 3)
+    4.227
+    """
+    mistaken = math.log2(epsilon) - _log_rivals(bits)
+    cross_entropy = -(1 - epsilon) * mistaken - epsilon * math.log2(1 - 2**mistaken)
+    return _uses(cross_entropy - _binary_entropy(epsilon), channel.c1)
+
+
+def best_converse(channel: Channel, bits: float, epsilon: float) -> float:
+    return max(converse(channel, bits, epsilon), reliability_converse(channel, bits, epsilon))
 
 
 def burnashev(channel: Channel, bits: float, epsilon: float) -> float:
-    """Burnashev's first-order term, an estimate at finite length: log M/C + log(1/ε)/C1.
+    """Burnashev's first-order term, an estimate that assumes a small ε: log M/C + log(1/ε)/C1.
 
     >>> round(burnashev(Channel([[0.89, 0.11], [0.11, 0.89]]), 16, 1e-3), 3)
     36.23
@@ -48,25 +72,33 @@ def stop_feedback(channel: Channel, bits: float, epsilon: float) -> float:
     >>> round(stop_feedback(Channel([[0.89, 0.11], [0.11, 0.89]]), 16, 1e-3), 3)
     53.586
     """
-    rivals = bits + math.log2(-math.expm1(-bits * math.log(2)))
     overshoot = float(_information_densities(channel, channel.input_distribution)[0].max())
-    return _uses(rivals - math.log2(epsilon) + overshoot, channel.capacity)
+    return _uses(_log_rivals(bits) - math.log2(epsilon) + overshoot, channel.capacity)
 
 
 def no_feedback(channel: Channel, bits: float, epsilon: float, whole: bool = True) -> float:
-    """The normal approximation for a fixed length: the least n with
-    nC − √(nV)·Q⁻¹(ε) + ½ log n ≥ log M.
+    """An estimate of the shortest fixed length: `normal_approximation`, or a known code's if less.
+
+    Unless `whole`, the approximation is not rounded up, which gives a picture a smooth curve.
+
+    >>> bsc = Channel([[0.89, 0.11], [0.11, 0.89]])
+    >>> [(no_feedback(bsc, k, 1e-3), normal_approximation(bsc, k, 1e-3)) for k in (1, 16)]
+    [(11.0, 29.0), (72.0, 77.0)]
+    """
+    if channel.capacity <= 0:
+        return math.inf
+    best = normal_approximation(channel, bits, epsilon, whole)
+    best = min(best, _gallager(channel, bits, epsilon), _uncoded(channel, bits, epsilon))
+    return _random_code(channel, bits, epsilon, _repeating_code(channel, bits, epsilon, best))
+
+
+def normal_approximation(
+    channel: Channel, bits: float, epsilon: float, whole: bool = True
+) -> float:
+    """The least fixed length n with nC − √(nV)·Q⁻¹(ε) + ½ log n ≥ log M.
 
     A singular channel, such as the erasure channel, has no ½ log n. The approximation is poor for
-    short codes, so it is raised to `converse` and `erasure_converse` where it is below them.
-    Unless `whole`, n is not rounded up, which gives a picture a curve without steps.
-
-    >>> no_feedback(Channel([[0.89, 0.11], [0.11, 0.89]]), 16, 1e-3)
-    77.0
-    >>> round(no_feedback(Channel([[0.89, 0.11], [0.11, 0.89]]), 16, 1e-3, whole=False), 1)
-    76.9
-    >>> no_feedback(Channel([[0.5, 0.5, 0], [0, 0.5, 0.5]]), 16, 1e-3)
-    55.0
+    short codes, so it is raised to `best_converse` and `erasure_converse` where it is below them.
     """
     capacity = channel.capacity
     if capacity <= 0:
@@ -80,7 +112,7 @@ def no_feedback(channel: Channel, bits: float, epsilon: float, whole: bool = Tru
     def suffices(uses: int) -> bool:
         return conveyed(uses) >= bits * (1 - ROUNDING)
 
-    floor = max(converse(channel, bits, epsilon), erasure_converse(channel, bits, epsilon))
+    floor = max(best_converse(channel, bits, epsilon), erasure_converse(channel, bits, epsilon))
     least = math.ceil(floor * (1 - ROUNDING))
     # The left side can rise, fall and rise again, so look on the way up to its first peak first.
     discriminant = backoff**2 - 8 * capacity / math.log(2)
@@ -190,6 +222,125 @@ def _steadiest_law(channel: Channel) -> Floats:
     if solution.success:
         law[used] = np.maximum(solution.x, 0)
     return law
+
+
+def _gallager(channel: Channel, bits: float, epsilon: float) -> float:
+    """A length that Gallager's bounds prove: for a random code, and for its better half."""
+    law, matrix = channel.input_distribution, channel.matrix
+    rivals, overlaps = _log_rivals(bits), _overlaps(channel)
+    # Each bound on the error is a number of bits, less n times the log of a factor below 1.
+    terms = [
+        (rho * rivals, np.sum((law @ matrix ** (1 / (1 + rho))) ** (1 + rho)), 1.0)
+        for rho in np.geomspace(1e-3, 1, 80)
+    ]
+    terms += [
+        (rho * (rivals + 2), law @ overlaps ** (1 / rho) @ law, rho)
+        for rho in np.geomspace(1, 300, 40)
+    ]
+    lengths = (
+        _uses(needed - math.log2(epsilon), -power * math.log2(factor))
+        for needed, factor, power in terms
+    )
+    return float(np.ceil(min(lengths)))
+
+
+def _uncoded(channel: Channel, bits: float, epsilon: float) -> float:
+    """The length of the message's own symbols, if the channel is clean enough to need no code."""
+    uses = math.ceil(bits / math.log2(channel.inputs) * (1 - ROUNDING))
+    matrix = channel.matrix
+    wrong = np.sort(matrix, axis=0)[:-1].sum() / channel.inputs
+    return float(uses) if -math.expm1(uses * math.log1p(-wrong)) <= epsilon else math.inf
+
+
+def _repeating_code(channel: Channel, bits: float, epsilon: float, best: float) -> float:
+    """The least of `best`, and of the lengths of two codes on the two most distinct inputs.
+
+    One repeats each bit. The other repeats the simplex code, whose words of 2^k − 1 symbols all
+    differ in 2^(k−1) places, and needs a symmetric channel.
+    """
+    whole_bits, overlaps = math.ceil(bits), _overlaps(channel)
+    pair = channel.matrix[list(np.unravel_index(overlaps.argmin(), overlaps.shape))]
+    each_bit = -math.expm1(math.log1p(-epsilon) / whole_bits)
+    best = min(best, whole_bits * _repetitions(pair, each_bit, best / whole_bits))
+    if channel.is_symmetric_binary and 1 < whole_bits < math.log2(best + 1):
+        word, apart = 2**whole_bits - 1, 2 ** (whole_bits - 1)
+        distance = _repetitions(pair, epsilon / word, best * apart / word)
+        best = min(best, word * float(np.ceil(distance / apart)))
+    return best
+
+
+def _repetitions(pair: Floats, error: float, most: float) -> float:
+    """How often to repeat one of two inputs, so that they are confused with at most this chance.
+
+    The decoder adds up rounded log-likelihood ratios, and its error is summed exactly. Past `most`
+    repetitions, this falls back on Bhattacharyya's bound.
+    """
+    overlap = max(float(np.sqrt(pair[0] * pair[1]).sum()), math.ulp(0.0))
+    enough = float(np.ceil(_uses(-math.log2(2 * error), -math.log2(overlap))))
+    if (most := min(most, enough)) > MOST_REPETITIONS:
+        return enough
+    pair = pair[:, pair.any(axis=0)]
+    ratios = np.subtract(*np.log2(np.maximum(pair, error * 1e-3)))
+    levels = min(max(2 * int(500 / most), 2), 256)
+    scores = np.rint(levels * (ratios - ratios.min()) / np.ptp(ratios)).astype(int)
+    laws = sums = [np.bincount(scores // np.gcd.reduce(scores), row) for row in pair]
+    for repetitions in range(1, int(most) + 1):
+        if np.minimum(*sums).sum() / 2 <= error:
+            return float(repetitions)
+        sums = [np.convolve(total, law) for total, law in zip(sums, laws, strict=True)]
+    return enough
+
+
+def _random_code(channel: Channel, bits: float, epsilon: float, best: float) -> float:
+    """The least of `best`, and of the length that the random-coding union bound proves.
+
+    The bound (Polyanskiy, Poor and Verdú 2010) is a short sum on symmetric and erasure channels.
+    """
+    erased, inputs = float(channel.matrix.min(axis=0).sum()), channel.inputs
+    telling = channel.matrix[:, np.count_nonzero(channel.matrix, axis=0) == 1]
+    is_erasure = erased + telling.sum(axis=1).min() >= 1 - ROUNDING
+    flipped = 1 - float(channel.matrix.max())
+    is_symmetric = channel.is_kary_symmetric and flipped < 1 - 1 / inputs
+    spoilt = erased if is_erasure else flipped
+    if not (is_erasure or is_symmetric) or spoilt == 0 or not 1 < best < LONGEST_EXACT:
+        return best
+
+    def suffices(uses: int) -> bool:
+        # For each number of spoilt symbols, the chance that one rival wins. A tie counts half.
+        if is_erasure:
+            beaten = np.arange(-uses, 1) * math.log2(inputs) - 1
+        else:
+            ties = _log_binomial(uses, 1 - 1 / inputs)
+            beaten = np.logaddexp2(np.r_[-np.inf, np.logaddexp2.accumulate(ties)[:-1]], ties - 1)
+        terms = _log_binomial(uses, spoilt) + np.minimum(_log_rivals(bits) + beaten, 0)
+        return bool(np.exp2(terms).sum() <= epsilon)
+
+    length = math.ceil(best)
+    too_much = _least_length(lambda saved: saved >= length or not suffices(length - saved), 1)
+    return min(best, length - too_much + 1)
+
+
+def _log_binomial(trials: int, chance: float) -> Floats:
+    """log₂ of the chance of each number of successes."""
+    counts = np.arange(trials + 1)
+    ways = np.r_[0, np.cumsum(np.log2(counts[:0:-1] / counts[1:]))]
+    logarithms: Floats = ways + counts * math.log2(chance) + counts[::-1] * math.log2(1 - chance)
+    return logarithms
+
+
+def _overlaps(channel: Channel) -> Floats:
+    """The Bhattacharyya coefficient of each two inputs."""
+    roots = np.sqrt(channel.matrix)
+    return np.minimum(roots @ roots.T, 1.0)
+
+
+def _log_rivals(bits: float) -> float:
+    """log (M − 1)."""
+    return bits + math.log2(-math.expm1(-bits * math.log(2)))
+
+
+def _binary_entropy(chance: float) -> float:
+    return -chance * math.log2(chance) - (1 - chance) * math.log1p(-chance) / math.log(2)
 
 
 def _least_length(suffices: Callable[[int], bool], least: int) -> float:

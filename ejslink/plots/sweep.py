@@ -43,7 +43,7 @@ LABEL_ROOM = 0.03  # of a plot's width or height
 GUIDE: dict[str, Any] = {"color": look.GREY, "linewidth": 1.0, "zorder": 1.5}
 CONVERSE, NO_FEEDBACK = "converse", "no feedback (approximation)"
 BOUNDS: dict[str, tuple[bounds.Bound, str]] = {
-    CONVERSE: (bounds.converse, ":"),
+    CONVERSE: (bounds.best_converse, ":"),
     "stop feedback (achievable)": (bounds.stop_feedback, "--"),
     NO_FEEDBACK: (partial(bounds.no_feedback, whole=False), "-."),
 }

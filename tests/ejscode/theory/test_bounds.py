@@ -4,7 +4,7 @@ import math
 import numpy as np
 import pytest
 from scipy.optimize import brentq
-from scipy.stats import binom, entropy, norm
+from scipy.stats import binom, entropy, multinomial, norm
 
 from ejscode.channels.specs import as_channel
 from ejscode.theory import bounds
@@ -76,15 +76,76 @@ REGULAR = ["bsc:1e-5", "bsc:0.11", "bsc:0.45", "bsc:0.48", "z:0.9", "[0.5 0.5 1e
 
 
 @pytest.mark.parametrize("spec", SINGULAR + REGULAR)
-def test_no_feedback_is_the_least_length_that_suffices_and_no_converse_forbids(spec):
+def test_the_approximation_is_the_least_length_that_suffices_and_no_converse_forbids(spec):
     channel, uses = as_channel(spec), np.arange(1, 200_000)
     third_order = 0.5 * np.log2(uses) if spec in REGULAR else 0
     for bits, epsilon in itertools.product([1, 1.2, 2, 16], [0.499, 0.3, 0.1, 1e-3, 1e-9]):
         problem = (channel, bits, epsilon)
         backoff = np.sqrt(uses * bounds.dispersion(channel)) * norm.isf(epsilon)
         suffices = uses * channel.capacity - backoff + third_order >= bits - 1e-12
-        allowed = uses >= max(bounds.converse(*problem), bounds.erasure_converse(*problem))
-        assert bounds.no_feedback(*problem) == uses[suffices & allowed][0]
+        allowed = uses >= max(bounds.best_converse(*problem), bounds.erasure_converse(*problem))
+        assert bounds.normal_approximation(*problem) == uses[suffices & allowed][0]
+
+
+def least(suffices):
+    return next(filter(suffices, itertools.count(1)))
+
+
+@pytest.mark.parametrize("spec", ["bsc:0.11", "bsc:0.3", "bec:0.5", "z:0.3", "biawgn:1,4"])
+@pytest.mark.parametrize("epsilon", [0.05, 1e-3, 1e-5])
+def test_one_bit_takes_no_longer_than_repeating_it(spec, epsilon):
+    first, second = (channel := as_channel(spec)).matrix
+
+    def suffices(uses):
+        ways = itertools.combinations_with_replacement(range(len(first)), uses)
+        types = [np.bincount(way, minlength=len(first)) for way in ways]
+        chances = [multinomial.pmf(types, uses, row) for row in (first, second)]
+        return np.minimum(*chances).sum() / 2 <= epsilon
+
+    assert bounds.no_feedback(channel, 1, epsilon) == least(suffices)
+
+
+@pytest.mark.parametrize(("bits", "epsilon"), [(2, 1e-3), (4, 1e-9), (16, 1e-3), (40, 1e-6)])
+def test_no_feedback_is_the_shortest_of_the_codes_known_for_the_bsc(bits, epsilon):
+    def confused(distance):
+        tie = 0 if distance % 2 else binom.pmf(distance // 2, distance, 0.11)
+        return binom.sf(distance // 2, distance, 0.11) + tie / 2
+
+    def union_bound(uses):
+        flips = np.arange(uses + 1)
+        beaten = binom.cdf(flips, uses, 0.5) - binom.pmf(flips, uses, 0.5) / 2
+        return binom.pmf(flips, uses, 0.11) @ np.minimum(1, (2**bits - 1) * beaten)
+
+    word = 2**bits - 1
+    lengths = (
+        bits * least(lambda times: 1 - (1 - confused(times)) ** bits <= epsilon),
+        word * least(lambda times: word * confused(times * 2 ** (bits - 1)) <= epsilon),
+        least(lambda uses: union_bound(uses) <= epsilon),
+    )
+    assert bounds.no_feedback(BSC, bits, epsilon) == min(lengths)
+
+
+def test_no_feedback_is_within_gallagers_bound_on_any_channel():
+    random = np.random.default_rng(5)
+    for zeros in [False, True] * 5:
+        channel = random_channel(random, zeros=zeros)
+        cutoff = -math.log2(np.sum((channel.input_distribution @ np.sqrt(channel.matrix)) ** 2))
+        assert bounds.no_feedback(channel, 16, 1e-60) <= math.ceil((16 + math.log2(1e60)) / cutoff)
+
+
+def test_the_reliability_converse_is_a_divergence_and_no_scheme_beats_it():
+    for size, epsilon in itertools.product([2, 3, 2**16], [0.3, 1e-3, 1e-30]):
+        mistaken = epsilon / (size - 1)
+        divergence = entropy([1 - epsilon, epsilon], [mistaken, 1 - mistaken], base=2)
+        found = bounds.reliability_converse(BSC, math.log2(size), epsilon)
+        assert found == pytest.approx(divergence / 2.352715, rel=1e-6)
+    # Two messages under the best scheme take 5.12581 uses, and are wrong 2.333e-4 of the time.
+    assert bounds.best_converse(BSC, 1, 2.333e-4) == pytest.approx(5.12581, rel=1e-4)
+    assert bounds.reliability_converse(as_channel("bec:0.2"), 1, 1e-3) == 0
+
+
+def test_a_uniform_prior_gives_the_usual_converse():
+    assert bounds.converse_with_prior(BSC, 16, 16, 1e-3) == pytest.approx(31.940, rel=2e-5)
 
 
 def test_no_feedback_on_erasure_channels_and_those_next_to_them():
@@ -112,6 +173,8 @@ def test_nothing_falls_below_the_converse_on_random_channels():
         for bits, epsilon in itertools.product([1, math.log2(3), 100], [0.499, 0.1, 1e-30]):
             converse, *others = (bound(channel, bits, epsilon) for bound in LENGTHS)
             assert 0 <= converse <= min(others), (channel, bits, epsilon)
+            problem = channel, bits, epsilon
+            assert bounds.best_converse(*problem) <= bounds.no_feedback(*problem), problem
 
 
 def test_every_length_is_finite_and_above_the_converse_at_the_limits():

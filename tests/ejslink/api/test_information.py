@@ -23,7 +23,7 @@ def test_the_command_prints_the_known_figures():
         ("converse", 31.940, "lower bound"),
         ("burnashev", 36.230, "estimate"),
         ("stop_feedback", 53.586, "upper bound"),
-        ("no_feedback", 77, "estimate"),
+        ("no_feedback", 72, "estimate"),
         ("theorem_1", 5387.43, "upper bound"),
     ]:
         assert found["bounds"][name]["value"] == pytest.approx(value, rel=2e-5)

@@ -134,7 +134,7 @@ def test_rounds_shows_the_bounds_and_where_feedback_stops_paying():
     np.testing.assert_allclose(drawn(parts["blocks"])[:, :2], sorted(points[1:]))
     assert parts["converse"].get_ydata()[0] == pytest.approx(31.940, abs=1e-3)
     ((one, fixed),) = parts["no feedback (approximation)"].get_xydata()
-    assert (one, fixed) == pytest.approx((1, 76.86), abs=0.01)
+    assert (one, fixed) == (1, 72)
     (cost,) = re.findall(r"pays up to R ≈ ([\d.]+)", " ".join(t.get_text() for t in axes.texts))
     for factor, pays in ((0.9, True), (1.1, False)):
         worth = factor * float(cost)
