@@ -17,7 +17,8 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Coroutine, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
+from importlib.util import module_from_spec
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, NoReturn, TypeVar
 
@@ -33,6 +34,7 @@ MAX_IPC_BYTES = 107 if sys.platform == "linux" else 103
 # What asks a program to end: Ctrl-C, `kill`, and Ctrl-Break on Windows.
 STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGBREAK")
 KILL_SECONDS, POLL_SECONDS, LOAD_SECONDS = 5.0, 0.02, 0.05
+PR_SET_PDEATHSIG = 1
 
 log = logging.getLogger("ejslink")
 
@@ -40,6 +42,12 @@ log = logging.getLogger("ejslink")
 def _feature(module: object, name: str) -> Any:
     """A function or constant that only some systems have, or None."""
     return getattr(module, name, None)
+
+
+# Tools such as freezegun replace the clocks of every imported module. They cannot reach this second
+# copy of `time`, so our deadlines still come in a test that has frozen the clock.
+assert time.__spec__ is not None
+clock: Any = module_from_spec(time.__spec__)
 
 
 # Processes
@@ -55,6 +63,33 @@ def detached_options() -> dict[str, Any]:
 def start_detached(command: str | Sequence[str], **options: Any) -> "subprocess.Popen[Any]":
     """Start a child that Ctrl-C does not reach. `end_tree` ends it."""
     return subprocess.Popen(command, **detached_options(), **options)
+
+
+async def start_piped(
+    command: Sequence[str], **options: Any
+) -> "tuple[subprocess.Popen[bytes], asyncio.WriteTransport, asyncio.StreamReader]":
+    """Start a detached child, with its input and output on the running loop. `poll` reaps it.
+
+    Up to Python 3.13, asyncio's own subprocesses need a watcher from the caller's event loop
+    policy, and uvloop's policy has none.
+    """
+    import asyncio
+
+    if sys.platform == "win32":
+        from asyncio.windows_utils import Popen  # Its pipes work with the Proactor loop.
+    else:
+        from subprocess import Popen
+
+    loop, output, pipe = asyncio.get_running_loop(), asyncio.StreamReader(2**20), subprocess.PIPE
+    process = Popen(command, stdin=pipe, stdout=pipe, bufsize=0, **detached_options(), **options)
+    try:
+        await loop.connect_read_pipe(lambda: asyncio.StreamReaderProtocol(output), process.stdout)
+        orders, _ = await loop.connect_write_pipe(asyncio.Protocol, process.stdin)
+    except BaseException:
+        process.kill()
+        process.wait()
+        raise
+    return process, orders, output
 
 
 def share_file(file: IO[bytes], folder: Path) -> tuple[int | bytes, dict[str, Any]]:
@@ -133,6 +168,15 @@ def _is_younger(other: "psutil.Process") -> bool:
     return False
 
 
+def wake_when_orphaned() -> None:
+    """Have Linux continue this process, if stopped, when its parent dies, so that it can end."""
+    if sys.platform == "linux":
+        import ctypes
+
+        with suppress(OSError, AttributeError):
+            ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, int(signal.SIGCONT), 0, 0, 0)
+
+
 def how_it_ended(status: int) -> str:
     """A process's return code in words.
 
@@ -167,8 +211,12 @@ def run_coroutine(coroutine: Coroutine[Any, Any, T]) -> T:
     """`asyncio.run`, on a loop that can start subprocesses. Jupyter's on Windows cannot."""
     import asyncio
 
-    loop = _feature(asyncio, "ProactorEventLoop") or asyncio.SelectorEventLoop
-    with asyncio.Runner(loop_factory=loop) as runner:
+    def new_loop() -> Any:
+        loop: Any = (_feature(asyncio, "ProactorEventLoop") or asyncio.SelectorEventLoop)()
+        loop.time = clock.monotonic
+        return loop
+
+    with closing(coroutine), asyncio.Runner(loop_factory=new_loop) as runner:
         return runner.run(coroutine)
 
 
@@ -234,6 +282,14 @@ def make_binary(descriptor: int) -> None:
         msvcrt.setmode(descriptor, os.O_BINARY)
 
 
+def output_encoding() -> str | None:
+    """The encoding for standard output, or None to keep Python's.
+
+    On Windows, Python writes to pipes and files in a code page, which has no ε.
+    """
+    return "utf-8" if WINDOWS and not os.environ.get("PYTHONIOENCODING") else None
+
+
 class PipeWriter:
     """Writes bytes to a pipe, and never waits for the reader. If that has gone, they are dropped.
 
@@ -293,6 +349,16 @@ def file_lock(path: Path, seconds: float) -> Iterator[bool]:
         except (OSError, NotImplementedError) as error:
             is_free = not isinstance(error, filelock.Timeout)
         yield is_free
+
+
+def probe_folder(folder: Path) -> None:
+    """Raise `OSError` unless a file can be made in `folder`.
+
+    On Windows, `tempfile` would take a refusal for a name in use, and try 2³¹ other names.
+    """
+    probe = folder / f".ejslink-{os.urandom(8).hex()}"
+    probe.touch(0o600, exist_ok=False)
+    probe.unlink()
 
 
 def is_ours(status: os.stat_result) -> bool:

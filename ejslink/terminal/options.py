@@ -3,11 +3,12 @@
 import inspect
 from collections.abc import Callable
 from functools import wraps
+from pathlib import Path
 from typing import Annotated, Any, get_args
 
 from typer import Option
 
-from ejscode.settings.record import Setting, flag
+from ejscode.settings.record import Setting, flag, path
 
 Command = Callable[..., None]
 Json = Annotated[bool, Option("--json", help="Print one JSON object instead of a summary.")]
@@ -34,6 +35,9 @@ def grouped(command: Command) -> Command:
 
     @wraps(command)
     def regroup(**values: object) -> None:
+        values |= {
+            key: path(key, value) for key, value in values.items() if isinstance(value, Path)
+        }
         given = {name: {key: values.pop(key) for key in table} for name, table in tables.items()}
         command(**given, **values)
 

@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 
 import typer
 
+from ejscode.support import system
 from ejscode.support.errors import OUT_OF_MEMORY, EjslinkError
 from ejslink.terminal.output import StderrHandler, drop_unwritten, warn
 
@@ -32,7 +33,7 @@ def run_app(app: typer.Typer, name: str, arguments: list[str]) -> NoReturn:
             setattr(sys, standard, open(os.devnull, mode))  # noqa: PTH123, SIM115
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(encoding=system.output_encoding(), errors="backslashreplace")
     EjslinkError.names_flags = True
     log = logging.getLogger("ejslink")
     log.addHandler(StderrHandler())

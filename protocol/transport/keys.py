@@ -33,10 +33,6 @@ class Keys:
     upstream: bytes
     listeners: frozenset[bytes]
 
-    def callback(self, domain: str, key: bytes) -> bool:
-        """The question that pyzmq's authenticator asks of each client."""
-        return key in self.listeners
-
 
 def generate(folder: Path, names: list[str]) -> list[Path]:
     """Write a public and a secret file for each name. No key is ever replaced."""

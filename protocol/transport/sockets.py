@@ -3,12 +3,13 @@
 So nobody can send a role a frame except the peer whose address and key it was given.
 """
 
-import errno
+import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
 import zmq
+from zmq.utils import z85
 from zmq.utils.monitor import parse_monitor_message
 
 from ejscode.support.errors import InputError, LinkError
@@ -16,9 +17,8 @@ from protocol.frames import RING, VIEW, prefix
 from protocol.transport.addresses import in_use, is_private, refuse_used_path
 from protocol.transport.keys import Keys
 
-if TYPE_CHECKING:
-    from zmq.auth.thread import ThreadAuthenticator
-
+# Where libzmq asks whether to admit a client, by the ZeroMQ Authentication Protocol (ZAP).
+ZAP_ADDRESS = "inproc://zeromq.zap.01"
 # A stalled listener costs this many frames of memory, and then loses frames.
 QUEUED_FRAMES = 64
 RECONNECT_MS = 20
@@ -51,7 +51,8 @@ class Outbox:
         self.context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         self._socket = _socket(self.context, zmq.XPUB, address, max_bytes=4096)
         self._socket.sndhwm = QUEUED_FRAMES
-        self._guard = None if keys is None else self._admit_only(keys)
+        if keys is not None:
+            self._admit_only(keys)
         self._topics: set[bytes] = set()
         self.send = self._socket.send
         try:
@@ -77,22 +78,19 @@ class Outbox:
 
     def close(self, linger_ms: int = 200) -> None:
         self._socket.close(linger_ms)
-        if self._guard is not None:
-            self._guard.stop()
         self.context.destroy(linger_ms)
 
-    def _admit_only(self, keys: Keys) -> "ThreadAuthenticator":
-        from zmq.auth.thread import ThreadAuthenticator
-
+    def _admit_only(self, keys: Keys) -> None:
+        # `destroy` closes the sockets that its own object made, which is unsafe from another
+        # thread. One made through a shadow is left to its thread.
+        requests = _socket(zmq.Context.shadow(self.context), zmq.REP, ZAP_ADDRESS, max_bytes=-1)
+        requests.bind(ZAP_ADDRESS)
+        threading.Thread(target=_authenticate, args=(requests, keys), daemon=True).start()
         # Without an authenticator and an enforced domain, CURVE admits any key.
-        guard = ThreadAuthenticator(self.context)
-        guard.start()
-        guard.configure_curve_callback("ejslink", keys)
         self._socket.zap_domain = b"ejslink"
         self._socket.set(zmq.ZAP_ENFORCE_DOMAIN, 1)
         self._socket.curve_secretkey, self._socket.curve_publickey = keys.secret, keys.public
         self._socket.curve_server = True
-        return guard
 
     def _bind(self, address: str) -> None:
         deadline = time.monotonic() + REBIND_SECONDS
@@ -101,16 +99,29 @@ class Outbox:
                 self._socket.bind(address)
                 return
             except zmq.ZMQError as error:
-                if error.errno in (errno.EADDRNOTAVAIL, errno.ENODEV):
+                # On Windows, ZeroMQ's error numbers are not those of the `errno` module.
+                if error.errno in (zmq.EADDRNOTAVAIL, zmq.ENODEV):
                     raise InputError(
                         f"--bind {address} is not a local address. "
                         "Give an IP address of this machine; a peer's goes in --connect."
                     ) from None
-                if error.errno != errno.EADDRINUSE:
+                if error.errno != zmq.EADDRINUSE:
                     raise LinkError(f"cannot bind {address}: {error.strerror}.") from None
                 if time.monotonic() > deadline:
                     raise in_use(address) from None
                 time.sleep(0.02)
+
+
+def _authenticate(requests: "zmq.Socket[bytes]", keys: Keys) -> None:
+    """Answer ZAP requests until the context ends.
+
+    pyzmq's authenticator needs an asyncio selector loop, which Windows does not give by default.
+    """
+    with requests, suppress(zmq.ContextTerminated):
+        while True:
+            version, number, _domain, _host, _identity, mechanism, *key = requests.recv_multipart()
+            is_known = mechanism == b"CURVE" and z85.encode(key[0]) in keys.listeners
+            requests.send_multipart([version, number, b"200" if is_known else b"400", *[b""] * 3])
 
 
 class Inbox:
@@ -124,7 +135,7 @@ class Inbox:
         max_bytes: int,
         keys: Keys | None = None,
     ) -> None:
-        self.address = address
+        self.address, self._context = address, context
         self._handshakes = _Handshakes(context, address)
         self._socket = _socket(context, zmq.SUB, address, max_bytes)
         self._socket.rcvhwm, self._socket.reconnect_ivl = QUEUED_FRAMES, RECONNECT_MS
@@ -156,6 +167,18 @@ class Inbox:
             return None
         self._heard = True
         return data
+
+    def waker(self, frame: bytes) -> Callable[[], None]:
+        """A function by which one other thread makes `receive` return `frame` at once."""
+        sender = _socket(self._context, zmq.PUB, "", max_bytes=-1)
+        sender.bind(address := f"inproc://wake-{id(self)}")
+        self._socket.connect(address)
+
+        def wake() -> None:
+            with suppress(zmq.ZMQError):  # The role is closing its sockets.
+                sender.send(frame)
+
+        return wake
 
     def tend(self, now: float) -> bool:
         """Reconnect where ZeroMQ will not. True if it had hung up on an oversize frame."""
