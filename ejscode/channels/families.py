@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ejscode.channels.matrix_files.cells import number, plain
 from ejscode.channels.modulations import pam_matrix, psk_matrix, qam_matrix
 from ejscode.channels.soft import biawgn_matrix
+from ejscode.reading.cells import number, plain
 from ejscode.support.errors import InputError
 from ejscode.support.limits import MAX_INPUTS, MAX_OUTPUTS, whole_number
 from ejscode.support.textfile import printable

@@ -5,9 +5,9 @@ import re
 
 from ejscode.channels.channel import Channel
 from ejscode.channels.families import FORMS, named_matrix, suggestion
-from ejscode.channels.matrix import transition_matrix
-from ejscode.channels.matrix_files import Hints, Table, read_object, read_pasted, reading
-from ejscode.channels.matrix_files.layout import find_matrix
+from ejscode.reading import Hints, Sheet, read_object, read_pasted, reading
+from ejscode.reading.guessing.layout import find_matrix
+from ejscode.reading.matrix import transition_matrix
 from ejscode.settings.code import ReadOptions
 from ejscode.support.errors import InputError
 from ejscode.support.textfile import exists, printable
@@ -47,8 +47,8 @@ def as_channel(
         _refuse_unknown(text, trusted)
     if not trusted:
         raise untrusted(text)
-    with reading(text, hints) as table:
-        return _checked(table, printable(text, 4096), options)
+    with reading(text, hints) as sheet:
+        return _checked(sheet, printable(text, 4096), options)
 
 
 def untrusted(text: str) -> InputError:
@@ -92,8 +92,8 @@ def _refuse_unknown(text: str, trusted: bool) -> None:
         raise InputError(f"'{shown}' is {fault}. {advice}")
 
 
-def _checked(table: Table, name: str, options: ReadOptions) -> Channel:
-    found = find_matrix(table, _hints(options))
+def _checked(sheet: Sheet, name: str, options: ReadOptions) -> Channel:
+    found = find_matrix(sheet, _hints(options))
     matrix, notes = transition_matrix(
         found.values,
         transpose=found.transpose,

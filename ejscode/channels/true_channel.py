@@ -15,10 +15,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ejscode.channels.channel import Channel
-from ejscode.channels.matrix_files.cells import number, plain
-from ejscode.channels.patterns import read_pattern
 from ejscode.channels.specs import as_channel, untrusted
 from ejscode.kernels.state import IDLE
+from ejscode.reading.cells import number, plain
+from ejscode.reading.patterns import read_pattern
 from ejscode.settings.code import ReadOptions
 from ejscode.support.arrays import Floats, Integers, Symbols
 from ejscode.support.errors import InputError

@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ejscode.channels.matrix import are_counts, check_shape, is_stochastic, is_whole
-from ejscode.channels.matrix_files import labels
-from ejscode.channels.matrix_files.margins import Axis, Suspect, named_margins, unnamed_margins
-from ejscode.channels.matrix_files.records import pivoted
-from ejscode.channels.matrix_files.table import MAX_SIDE, UNNAMED, Hints, Table
+from ejscode.reading.guessing import labels
+from ejscode.reading.guessing.margins import Axis, Suspect, named_margins, unnamed_margins
+from ejscode.reading.guessing.records import pivoted
+from ejscode.reading.matrix import are_counts, check_shape, is_stochastic, is_whole
+from ejscode.reading.sheet import MAX_SIDE, UNNAMED, Hints, Sheet
 from ejscode.support.arrays import Floats
 from ejscode.support.errors import InputError
 from ejscode.support.textfile import printable
@@ -34,35 +34,35 @@ class Found(NamedTuple):
     column_labels: Sequence[str] | None = None
 
 
-def find_matrix(table: Table, hints: Hints) -> Found:
-    """The entries of the transition matrix in `table`, with their labels."""
+def find_matrix(sheet: Sheet, hints: Hints) -> Found:
+    """The entries of the transition matrix in `sheet`, with their labels."""
     with np.errstate(all="ignore"):
-        if tally := pivoted(table, hints):
+        if tally := pivoted(sheet, hints):
             return _Layout(tally, Hints(header=False)).found()._replace(is_oriented=True)
-        if max(table.values.shape) > MAX_SIDE:
-            check_shape(table.values.shape)
-        if table.is_array and not (table.headings or hints.columns or are_counts(table.values)):
-            return Found(table.values, hints.transpose)
-        return _Layout(table, hints).found()
+        if max(sheet.values.shape) > MAX_SIDE:
+            check_shape(sheet.values.shape)
+        if sheet.is_array and not (sheet.headings or hints.columns or are_counts(sheet.values)):
+            return Found(sheet.values, hints.transpose)
+        return _Layout(sheet, hints).found()
 
 
 class _Layout:
-    def __init__(self, table: Table, hints: Hints) -> None:
-        self.table, self.hints, self.notes = table, hints, list(table.notes)
-        self.chosen = table.chosen(hints.columns)
+    def __init__(self, sheet: Sheet, hints: Hints) -> None:
+        self.sheet, self.hints, self.notes = sheet, hints, list(sheet.notes)
+        self.chosen = sheet.chosen(hints.columns)
         self.is_wary = hints.header is not False
         self.doubts: list[Suspect] = []
-        self.down, self.corner = table.down, ""
-        height, width = table.values.shape
-        numeric = [column for column in range(width) if not table.is_text(column)]
-        self.rows = Axis("row", [""] * height, list(range(height)), table.values.T)
-        self.columns = Axis("column", list(map(table.heading, range(width))), numeric, table.values)
+        self.down, self.corner = sheet.down, ""
+        height, width = sheet.values.shape
+        numeric = [column for column in range(width) if not sheet.is_text(column)]
+        self.rows = Axis("row", [""] * height, list(range(height)), sheet.values.T)
+        self.columns = Axis("column", list(map(sheet.heading, range(width))), numeric, sheet.values)
         self.rows.other, self.columns.other = self.columns, self.rows
-        if len(numeric) < 2 and not table.is_array:
+        if len(numeric) < 2 and not sheet.is_array:
             raise hints.no_numbers()
 
     def found(self) -> Found:
-        rows, columns, places = self.rows, self.columns, self.table.places
+        rows, columns, places = self.rows, self.columns, self.sheet.places
         self._take_labels()
         self._leave_margins_out()
         if self.is_wary:
@@ -82,7 +82,7 @@ class _Layout:
 
     def _take_labels(self) -> None:
         """Name the rows from the columns of text, and from columns of numbers that are labels."""
-        table, numeric = self.table, self.columns.kept
+        sheet, numeric = self.sheet, self.columns.kept
         while len(numeric) > 1:
             self._name_rows(range(numeric[0]))
             if numeric[0] in self.chosen or not self._holds_labels(numeric[0]):
@@ -92,15 +92,15 @@ class _Layout:
         if not numeric:
             return
         self._name_rows(range(numeric[0]))
-        if table.headings[:1] == [UNNAMED] and numeric[0] == 0:
-            self.columns.names = [""] * len(table.headings)
+        if sheet.headings[:1] == [UNNAMED] and numeric[0] == 0:
+            self.columns.names = [""] * len(sheet.headings)
         for column in range(numeric[0] + 1, len(self.columns.names)):
-            cells, heading = table.column(column), table.heading(column)
+            cells, heading = sheet.column(column), sheet.heading(column)
             if column >= numeric[-1] and not any(self.rows.names) and len(set(cells)) == len(cells):
                 others = [each for each in numeric if each != column]
                 is_named = min(len(others), len(heading)) > 1 and self._is_marked(heading, others)
                 is_named &= column not in self.chosen
-                if is_named or (table.is_text(column) and labels.are_among(cells, table.headings)):
+                if is_named or (sheet.is_text(column) and labels.are_among(cells, sheet.headings)):
                     numeric[:] = others
                     self._name_rows([column])
                     continue
@@ -110,22 +110,22 @@ class _Layout:
                 numeric[:] = sorted([*numeric, column])
 
     def _name_rows(self, taken: Iterable[int]) -> None:
-        columns = {column: self.table.column(column) for column in taken}
+        columns = {column: self.sheet.column(column) for column in taken}
         for column, cells in list(columns.items()):
             # One word beside all the rows, as in a merged cell, is their title.
             if len(said := set(cells) - {""}) < 2 <= len(cells):
                 self.down = self.down or "".join(said)
                 del columns[column]
-        paired = [c for c, cells in columns.items() if labels.are_among(cells, self.table.headings)]
+        paired = [c for c, cells in columns.items() if labels.are_among(cells, self.sheet.headings)]
         telling = [c for c, cells in columns.items() if not labels.are_numbered(cells)]
         if best := paired[-1:] or telling or list(columns)[-1:]:
             parts = zip(*(columns[column] for column in best), strict=True)
             self.rows.names = [" ".join(filter(None, each)) for each in parts]
-            self.corner = self.table.heading(best[-1])
+            self.corner = self.sheet.heading(best[-1])
 
     def _is_marked(self, heading: str, others: Sequence[int]) -> bool:
         """Whether this heading, unlike the others, is a word for the labels of rows."""
-        names = [self.table.heading(column) for column in others]
+        names = [self.sheet.heading(column) for column in others]
         if heading.lower() == "x":
             return self.is_wary and "y" not in map(str.lower, names)
         is_word = labels.names_the_rows(heading) and not re.search(r"(?<![_\d])\d", heading)
@@ -133,37 +133,37 @@ class _Layout:
 
     def _holds_labels(self, column: int) -> bool:
         """Whether the first column that has numbers names the rows. A doubt about it is kept."""
-        table, heading, names = self.table, self.table.heading(column), self.rows.names
-        cells = table.column(column)
+        sheet, heading, names = self.sheet, self.sheet.heading(column), self.rows.names
+        cells = sheet.column(column)
         rows = [row for row in self.rows.kept if not labels.is_margin(names[row] or cells[row])]
         after = [
-            each for each in self.columns.kept[1:] if not labels.is_margin(table.heading(each))
+            each for each in self.columns.kept[1:] if not labels.is_margin(sheet.heading(each))
         ]
         is_output = bool(heading) and labels.symbol(heading) in self.rows.symbols()
         if len(rows) < 2 or not after or is_output or labels.is_margin(heading):
             return False
-        if table.is_text(column + 1) and labels.are_among(table.column(column + 1), table.headings):
+        if sheet.is_text(column + 1) and labels.are_among(sheet.column(column + 1), sheet.headings):
             return True
-        cells, others = [cells[row] for row in rows], list(map(table.heading, after))
-        values = table.values[np.ix_(rows, [column, *after])]
+        cells, others = [cells[row] for row in rows], list(map(sheet.heading, after))
+        values = sheet.values[np.ix_(rows, [column, *after])]
         first, rest = values[:, 0], np.nan_to_num(values[:, 1:])
         is_numbered, is_paired = labels.are_numbered(cells), labels.are_among(cells, others)
         is_complete = is_stochastic(values) and not are_counts(values)
         sums_up = len(after) > 1 and (is_stochastic(rest) or is_stochastic(rest.T))
         is_odd = labels.is_unlike(heading, others)
 
-        is_cut = table.headings[column : column + 1] == [UNNAMED]
-        if table.headings and (not heading or heading.startswith("Unnamed: ")):
+        is_cut = sheet.headings[column : column + 1] == [UNNAMED]
+        if sheet.headings and (not heading or heading.startswith("Unnamed: ")):
             if is_numbered or is_paired or (sums_up and not is_complete):
                 return True
             if labels.are_numbered(others) and not (self.hints.header or self.chosen):
                 raise InputError(
                     "the header is one entry short, or the first column holds labels. Complete "
-                    f"the header, or add {table.option(after)} if they are labels."
+                    f"the header, or add {sheet.option(after)} if they are labels."
                 )
             if not is_cut and is_whole(np.nan_to_num(first)) and not labels.are_numbered(others):
                 return True
-        if is_complete or (table.is_array and not table.headings):
+        if is_complete or (sheet.is_array and not sheet.headings):
             return False
         if is_paired and (is_odd or (self.is_wary and len(cells) == len(after) > 2)):
             return True
@@ -182,9 +182,9 @@ class _Layout:
                 return is_likely
             # A 0 and a 1 may also be one input of a matrix that is the other way round.
             is_likely &= is_numbered and is_stochastic(rest) and not self.hints.transpose
-            if table.headings:
+            if sheet.headings:
                 return is_likely
-        elif table.delimiter == " " and column == 1 and table.is_text(0) and not table.headings:
+        elif sheet.delimiter == " " and column == 1 and sheet.is_text(0) and not sheet.headings:
             # Spaces cut the numbers from labels such as "level 2" and "QAM 16".
             is_likely = is_distinct and (not any(names) or labels.leads_on_diagonal(rest))
             is_likely |= is_numbered
@@ -242,7 +242,7 @@ class _Layout:
             return []
         order = self.columns.kept
         _pair(self.columns)
-        suspects = unnamed_margins(axis, is_array=self.table.is_array or self.table.is_indexed)
+        suspects = unnamed_margins(axis, is_array=self.sheet.is_array or self.sheet.is_indexed)
         self.columns.kept = order
         return suspects
 
@@ -258,16 +258,16 @@ class _Layout:
 
     def _raise_doubts(self) -> None:
         """Refuse the first doubt, with advice that leaves out all the columns in doubt."""
-        table, kept = self.table, self.columns.kept
+        sheet, kept = self.sheet, self.columns.kept
         for axis, place, what, _ in self.doubts:
-            leaving, keeping = f"Add {table.option(kept)}", "--no-header"
+            leaving, keeping = f"Add {sheet.option(kept)}", "--no-header"
             if axis is self.rows:
-                leaving = f"Delete {table.name_row(place)}"
+                leaving = f"Delete {sheet.name_row(place)}"
                 keeping = "a symbol's name" if place in axis.totals else keeping
-            elif not are_counts(np.nan_to_num(axis.values()[:2, :2])) and not table.headings:
+            elif not are_counts(np.nan_to_num(axis.values()[:2, :2])) and not sheet.headings:
                 keeping = "--transpose (the columns sum to 1)"
             elif axis.names[place]:
-                keeping = table.option(sorted([*kept, place]))
+                keeping = sheet.option(sorted([*kept, place]))
             raise InputError(
                 f"{axis.name(place)} is {what}. {leaving} to leave it out, or give {keeping} if "
                 "it holds entries."
@@ -289,7 +289,7 @@ class _Layout:
                         f"the {axis.kind} labels repeat ('{printable(name, 30)}'), so there may be "
                         f"several matrices. Keep one, or give each {axis.kind} a label of its own."
                     )
-        places, size = self.table.places, max(2, len(self.columns.kept))
+        places, size = self.sheet.places, max(2, len(self.columns.kept))
         gaps = (np.flatnonzero(np.diff(places) > 1) + 1).tolist()
         is_in_squares = gaps and [*gaps, len(places)] == list(range(size, len(places) + 1, size))
         if is_counted and is_in_squares and not any(self.rows.names):
@@ -300,21 +300,21 @@ class _Layout:
 
     def _entries(self) -> Floats:
         rows, columns, values = self.rows, self.columns, self.columns.values()
-        if len(columns.kept) < 2 and len(self.notes) > len(self.table.notes) and not self.doubts:
+        if len(columns.kept) < 2 and len(self.notes) > len(self.sheet.notes) and not self.doubts:
             raise InputError(
                 "fewer than 2 columns are left beside the labels, totals and scores. Give one "
                 "column for each output, or name them with --columns."
             )
         # A pivot table leaves a count of zero blank, and its totals show that nothing is missing.
-        gaps = self.table.cells[np.ix_(rows.kept, columns.kept)][np.isnan(values)]
+        gaps = self.sheet.cells[np.ix_(rows.kept, columns.kept)][np.isnan(values)]
         is_totalled = any(axis.adds_up(total) for axis in (rows, columns) for total in axis.totals)
         if is_totalled and not any(gaps):
             return np.asarray(np.nan_to_num(values))
-        self.table.check_numbers(rows.kept, columns.kept)
+        self.sheet.check_numbers(rows.kept, columns.kept)
         return values
 
     def _columns_are_inputs(self, values: Floats) -> bool:
-        down, across = self.down, self.table.across
+        down, across = self.down, self.sheet.across
         parts = sorted(re.split(r"[\\/]| vs\.? ", self.corner), key=lambda part: "→" in part)
         if len(parts) == 2:
             down, across = parts

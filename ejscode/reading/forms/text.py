@@ -8,12 +8,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 
-from ejscode.channels.matrix_files import labels
-from ejscode.channels.matrix_files.brackets import read_brackets
-from ejscode.channels.matrix_files.cells import SPREADSHEET_ERROR, number, plain
-from ejscode.channels.matrix_files.lines import from_lines
-from ejscode.channels.matrix_files.structured import read_json
-from ejscode.channels.matrix_files.table import MARGIN, MAX_CELLS, MAX_LINES, MAX_SIDE, Hints, Table
+from ejscode.reading.cells import SPREADSHEET_ERROR, number, plain
+from ejscode.reading.forms.brackets import read_brackets
+from ejscode.reading.forms.structured import read_json
+from ejscode.reading.guessing import labels
+from ejscode.reading.guessing.lines import from_lines
+from ejscode.reading.sheet import MARGIN, MAX_CELLS, MAX_LINES, MAX_SIDE, Hints, Sheet
 from ejscode.support.errors import InputError
 from ejscode.support.textfile import printable
 
@@ -52,14 +52,14 @@ def max_bytes(hints: Hints) -> int:
     return (64 if hints.vector else 16) * 2**20
 
 
-def read_text_table(text: str, hints: Hints) -> Table:
+def read_text(text: str, hints: Hints) -> Sheet:
     """Read a table from any text form."""
     _check_size(text, hints)
     if re.match(r"\s*+(%%MatrixMarket|<\?xml|<!doctype|<html)", text, re.IGNORECASE):
         raise InputError("Matrix Market, XML and HTML are not read. Save the numbers as CSV.")
     text = plain(_COLOUR_CODE.sub("", text))
-    if table := read_json(text, hints):
-        return table
+    if sheet := read_json(text, hints):
+        return sheet
     told = {side.lower(): title for side, title in _TOLD_SIDE.findall(text[:_HEAD])}
     if " name: " in text and _OCTAVE_VARIABLE.search(text):
         text, hints = _octave_variable(text, hints), hints._replace(header=bool(hints.header))
@@ -68,14 +68,14 @@ def read_text_table(text: str, hints: Hints) -> Table:
     gc.disable()
     try:
         text = _without_comments(text)
-        table = read_json(text, hints) or read_brackets(text, hints) or _read_delimited(text, hints)
+        sheet = read_json(text, hints) or read_brackets(text, hints) or _read_delimited(text, hints)
     except csv.Error:
         raise InputError("a cell is too long to be a number or a label. Remove it.") from None
     finally:
         if was_collecting:
             gc.enable()
     told = {side: title for side, title in told.items() if labels.rank(title)}
-    return replace(table, down=told.get("row", table.down), across=told.get("col", table.across))
+    return replace(sheet, down=told.get("row", sheet.down), across=told.get("col", sheet.across))
 
 
 def _check_size(text: str, hints: Hints) -> None:
@@ -162,7 +162,7 @@ def _marked_cells(text: str) -> dict[str, str]:
     return kept
 
 
-def _read_delimited(text: str, hints: Hints) -> Table:
+def _read_delimited(text: str, hints: Hints) -> Sheet:
     if "&" in text and "\\\\" in text:
         text = _LATEX_LAYOUT.sub("", _LATEX_FRACTION.sub(r"\1/\2", text))
         text = re.sub(r"\\\\ *\n?", "\n", text).replace("\\%", "%")
@@ -180,9 +180,9 @@ def _read_delimited(text: str, hints: Hints) -> Table:
     hints.check_size(
         (len(lines), min((len(_split(line, delimiter)) for line in sample), default=0))
     )
-    table = from_lines(_rows(lines, delimiter), hints, delimiter)
+    sheet = from_lines(_rows(lines, delimiter), hints, delimiter)
     # No decimal comma has a space after it.
-    return replace(table, delimiter=", ") if delimiter == "," and ", " in sample[-1] else table
+    return replace(sheet, delimiter=", ") if delimiter == "," and ", " in sample[-1] else sheet
 
 
 def _label_first(row: re.Match[str]) -> str:

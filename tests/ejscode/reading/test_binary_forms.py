@@ -13,7 +13,7 @@ import scipy.sparse
 
 from ejscode.channels.specs import as_channel
 from ejscode.support.errors import InputError
-from tests.ejscode.channels.matrix_files.writing import workbook
+from tests.ejscode.reading.writing import workbook
 from tests.saving import saved
 
 MATRIX = np.array([[0.5, 0.4, 0.1], [0.05, 0.15, 0.8]])

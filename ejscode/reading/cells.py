@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ejscode.channels.matrix import are_counts, is_stochastic
+from ejscode.reading.matrix import are_counts, is_stochastic
 from ejscode.support.arrays import Floats
 from ejscode.support.errors import InputError
 from ejscode.support.textfile import printable

@@ -10,8 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ejscode.channels.matrix import LIMITS, as_array, ragged
-from ejscode.channels.matrix_files.cells import (
+from ejscode.reading.cells import (
     check_counts,
     is_damaged,
     not_a_number,
@@ -19,6 +18,7 @@ from ejscode.channels.matrix_files.cells import (
     numbers,
     plain,
 )
+from ejscode.reading.matrix import LIMITS, as_array, ragged
 from ejscode.support.arrays import Floats
 from ejscode.support.errors import InputError
 from ejscode.support.limits import MAX_INPUTS, MAX_OUTPUTS
@@ -86,7 +86,7 @@ class Hints(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Table:
+class Sheet:
     """A rectangle of cells under its headings. Labels and totals are still among the cells."""
 
     cells: NDArray[Any]  # text, or the numbers themselves if they came as an array
@@ -183,18 +183,18 @@ class Table:
 _FIT_TO_TYPE = re.compile(r"[^,\x00-\x1f\x7f-\x9f]{1,40}")
 
 
-def from_array(array: Any, hints: Hints) -> Table:
+def from_array(array: Any, hints: Hints) -> Sheet:
     """An array has no header, unless the user says that it does."""
     values = as_array(array, hints.check_size)
     if not hints.header or not len(values):
-        return Table(values, values)
+        return Sheet(values, values)
     headings = [f"{value:.15g}" for value in values[0]]
-    return Table(
+    return Sheet(
         values[1:], values[1:], (), headings, notes=("The first row was taken as a header.",)
     )
 
 
-def from_cells(rows: Sequence[Sequence[str]], headings: Sequence[str], hints: Hints) -> Table:
+def from_cells(rows: Sequence[Sequence[str]], headings: Sequence[str], hints: Hints) -> Sheet:
     """The table of rows whose header is beyond doubt."""
     width = max([len(headings), *map(len, rows)])
     hints.check_size((len(rows), width))
@@ -202,7 +202,7 @@ def from_cells(rows: Sequence[Sequence[str]], headings: Sequence[str], hints: Hi
         rows = [[*row, *[""] * (width - len(row))] for row in rows]
     cells = np.fromiter(itertools.chain.from_iterable(rows), object).reshape(len(rows), width)
     padding = [""] * (width - len(headings)) if headings else []
-    return Table(cells, numbers(cells), (), [*headings, *padding])
+    return Sheet(cells, numbers(cells), (), [*headings, *padding])
 
 
 def as_text(cell: object) -> str:

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ejscode.channels.matrix_files import labels
-from ejscode.channels.matrix_files.lines import from_lines
-from ejscode.channels.matrix_files.table import (
+from ejscode.reading.guessing import labels
+from ejscode.reading.guessing.lines import from_lines
+from ejscode.reading.sheet import (
     MAX_LINES,
     Hints,
-    Table,
+    Sheet,
     as_text,
     from_array,
     from_cells,
@@ -39,7 +39,7 @@ _PAIR_KEY = re.compile(r"""\(?["']?([^,"']+?)["']? ?(?:,|->|→) ?["']?([^,"']+?
 _ROW_KEYS, _COLUMN_KEYS = ("index", "inputs", "rows"), ("columns", "outputs")
 
 
-def read_json(text: str, hints: Hints) -> Table | None:
+def read_json(text: str, hints: Hints) -> Sheet | None:
     """The table in JSON, JSON Lines or a printed dictionary, or None for any other text."""
     if not re.match(r"\s*+(?:\w++ *+= *+)?(?:Counter\(|defaultdict\(|[\[{])", text):
         return None
@@ -71,7 +71,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return content
 
 
-def read_object(content: Any, hints: Hints) -> Table:
+def read_object(content: Any, hints: Hints) -> Sheet:
     """The table in lists, an array, a data frame, a series or a dictionary."""
     if hasattr(content, "to_numpy") and hasattr(content, "columns"):
         return _read_frame(content, hints)
@@ -108,7 +108,7 @@ def _all_are(content: Sequence[Any], kind: Any) -> bool:
     return bool(content) and all(isinstance(item, kind) for item in content)
 
 
-def _read_mapping(content: Mapping[Any, Any], hints: Hints, depth: int = _MAX_DEPTH) -> Table:
+def _read_mapping(content: Mapping[Any, Any], hints: Hints, depth: int = _MAX_DEPTH) -> Sheet:
     hints.check_size([len(content)])
     keys, rows = list(content), list(content.values())
     candidates = list(_arrays(content, hints, depth))
@@ -117,10 +117,10 @@ def _read_mapping(content: Mapping[Any, Any], hints: Hints, depth: int = _MAX_DE
         return _with_labels(read_object(array, hints), beside, hints)
     if len(rows) > 1 and (_all_are(rows, Mapping) or _all_are(rows, list | tuple)):
         side = "outputs" if hints.transpose else "inputs"
-        table = _read_records(keys, rows, hints)
-        if hints.vector or labels.rank(labels.shared_words(table.column(0))):
-            return table
-        return replace(table, notes=(*table.notes, f"The outer keys were taken as the {side}."))
+        sheet = _read_records(keys, rows, hints)
+        if hints.vector or labels.rank(labels.shared_words(sheet.column(0))):
+            return sheet
+        return replace(sheet, notes=(*sheet.notes, f"The outer keys were taken as the {side}."))
     records = [
         (key, row) for key, row in content.items() if _is_list(row) and _all_are(row, Mapping)
     ]
@@ -145,18 +145,18 @@ def _arrays(content: Mapping[Any, Any], hints: Hints, depth: int) -> Iterator[tu
             yield str(key), (value, content)
 
 
-def _with_labels(table: Table, beside: Mapping[Any, Any], hints: Hints) -> Table:
+def _with_labels(sheet: Sheet, beside: Mapping[Any, Any], hints: Hints) -> Sheet:
     found = [
         [beside[key] for key in (*keys, "labels", "classes") if _is_list(beside.get(key))]
         for keys in (_ROW_KEYS, _COLUMN_KEYS)
     ]
     rows, columns = (
         next((each for each in lists if len(each) == size), None)
-        for lists, size in zip(found, table.values.shape, strict=True)
+        for lists, size in zip(found, sheet.values.shape, strict=True)
     )
-    if not (table.is_array and columns) or table.headings or hints.vector:
-        return table
-    return _labelled(rows, columns, table.values.tolist(), hints)
+    if not (sheet.is_array and columns) or sheet.headings or hints.vector:
+        return sheet
+    return _labelled(rows, columns, sheet.values.tolist(), hints)
 
 
 def _split_keys(keys: list[Any]) -> list[Sequence[Any]]:
@@ -167,7 +167,7 @@ def _split_keys(keys: list[Any]) -> list[Sequence[Any]]:
     return [pair.groups() for pair in pairs if pair] if all(pairs) else []
 
 
-def _read_keyed(keys: list[Any], values: list[Any], hints: Hints, titles: list[str]) -> Table:
+def _read_keyed(keys: list[Any], values: list[Any], hints: Hints, titles: list[str]) -> Sheet:
     """One number for each key: a weight, or the count of a pair."""
     pairs = [] if hints.vector else _split_keys(keys)
     if not pairs:
@@ -178,7 +178,7 @@ def _read_keyed(keys: list[Any], values: list[Any], hints: Hints, titles: list[s
     )
 
 
-def _read_records(names: list[Any] | None, records: Sequence[Any], hints: Hints) -> Table:
+def _read_records(names: list[Any] | None, records: Sequence[Any], hints: Hints) -> Sheet:
     """Rows that are lists, or dictionaries from output to entry."""
     if not isinstance(records[0], Mapping):
         return _labelled(names, [], records, hints)
@@ -189,11 +189,11 @@ def _read_records(names: list[Any] | None, records: Sequence[Any], hints: Hints)
         raise InputError("some records of the log lack a key. Give all the same keys.")
     if is_sparse:
         keys = labels.in_order({as_text(key): key for key in keys}, list(map(as_text, names or ())))
-    table = _labelled(names, keys, [[each.get(key, 0) for key in keys] for each in records], hints)
-    return replace(table, notes=("A missing key was taken as zero.",) * is_sparse)
+    sheet = _labelled(names, keys, [[each.get(key, 0) for key in keys] for each in records], hints)
+    return replace(sheet, notes=("A missing key was taken as zero.",) * is_sparse)
 
 
-def _read_frame(frame: Any, hints: Hints) -> Table:
+def _read_frame(frame: Any, hints: Hints) -> Sheet:
     hints.check_size(frame.shape)
     names, index = list(frame.columns), getattr(frame, "index", None)
     # read_csv makes a header of the first row unless it is told not to.
@@ -207,12 +207,12 @@ def _read_frame(frame: Any, hints: Hints) -> Table:
             "Read the file with header=None"
             + ("." if hints.vector else ", or add --header if they are names.")
         )
-    table = _labelled(index, names, frame.to_numpy().tolist(), hints)
+    sheet = _labelled(index, names, frame.to_numpy().tolist(), hints)
     down, across = (as_text(getattr(axis, "name", None)) for axis in (index, frame.columns))
-    return replace(table, down=down, across=across)
+    return replace(sheet, down=down, across=across)
 
 
-def _labelled(names: Any, headings: Sequence[Any], rows: Sequence[Any], hints: Hints) -> Table:
+def _labelled(names: Any, headings: Sequence[Any], rows: Sequence[Any], hints: Hints) -> Sheet:
     """The table of rows whose headings, and whose names if they have any, are beyond doubt."""
     hints.check_size((len(rows), max(map(len, rows), default=0)))
     cells = [[as_text("nan" if cell is None else cell) for cell in row] for row in rows]

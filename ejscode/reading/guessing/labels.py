@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ejscode.channels.matrix_files.cells import number
+from ejscode.reading.cells import number
 from ejscode.support.arrays import Floats
 
 # Of two titles, the one with the higher rank names what was sent. The ranks in between depend on

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ejscode.channels.matrix import are_counts, is_stochastic, is_whole
-from ejscode.channels.matrix_files import labels
+from ejscode.reading.guessing import labels
+from ejscode.reading.matrix import are_counts, is_stochastic, is_whole
 from ejscode.support.arrays import Floats
 from ejscode.support.textfile import printable
 

@@ -10,7 +10,7 @@ import pytest
 
 from ejscode.channels.specs import ReadOptions, as_channel
 from ejscode.support.errors import InputError
-from tests.ejscode.channels.matrix_files.writing import workbook
+from tests.ejscode.reading.writing import workbook
 
 TWO = [[81, 9], [20, 60]]
 THREE = [[70, 7, 3], [11, 52, 7], [4, 14, 32]]

@@ -8,9 +8,9 @@ import scipy.io
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ejscode.channels.priors import read_weights
+from ejscode.reading.priors import read_weights
 from ejscode.support.errors import InputError
-from tests.ejscode.channels.matrix_files.writing import workbook
+from tests.ejscode.reading.writing import workbook
 from tests.saving import saved
 
 PRIOR = [0.5, 0.125, 0, 0.375]

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ejscode.channels.matrix import are_counts, is_stochastic, is_whole
-from ejscode.channels.matrix_files import labels
-from ejscode.channels.matrix_files.cells import is_damaged, number
-from ejscode.channels.matrix_files.table import MARGIN, MAX_SIDE, UNNAMED, Hints, Table, from_cells
+from ejscode.reading.cells import is_damaged, number
+from ejscode.reading.guessing import labels
+from ejscode.reading.matrix import are_counts, is_stochastic, is_whole
+from ejscode.reading.sheet import MARGIN, MAX_SIDE, UNNAMED, Hints, Sheet, from_cells
 from ejscode.support.arrays import Floats
 from ejscode.support.errors import InputError
 from ejscode.support.textfile import printable
@@ -83,7 +83,7 @@ class _Frame(NamedTuple):
     end: int
 
 
-def from_lines(lines: Iterable[tuple[int, list[str]]], hints: Hints, delimiter: str = "") -> Table:
+def from_lines(lines: Iterable[tuple[int, list[str]]], hints: Hints, delimiter: str = "") -> Sheet:
     """The table in numbered lines of cells."""
     places: list[int] = []
     rows: list[list[str]] = []
@@ -98,18 +98,18 @@ def from_lines(lines: Iterable[tuple[int, list[str]]], hints: Hints, delimiter: 
     near = [_Line(places[index], rows[index], delimiter == " ") for index in ends]
     header, headings, start, end = _frame_of_a_log(near, hints) or _frame(near, hints)
     body = slice(start, len(rows) - (len(near) - end))
-    table = from_cells(rows[body], headings, hints)
+    sheet = from_cells(rows[body], headings, hints)
     top = start if header is None else header
     above = rows[top - 1] if top else []
     down, across = "", " ".join(above if delimiter == " " else above[1:] or above)
     if headings and start > top + 1:
         # pandas prints the title of the columns in the corner, and that of the rows below it.
-        down, across = " ".join(rows[start - 1]), table.heading(0) or across
-        table = replace(table, headings=["", *table.headings[1:]])
+        down, across = " ".join(rows[start - 1]), sheet.heading(0) or across
+        sheet = replace(sheet, headings=["", *sheet.headings[1:]])
     is_noted = header is not None and near[header].numbers
     notes = (f"Line {places[top]} was taken as a header.",) if is_noted else ()
     return replace(
-        table, places=places[body], down=down, across=across, delimiter=delimiter, notes=notes
+        sheet, places=places[body], down=down, across=across, delimiter=delimiter, notes=notes
     )
 
 

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 from numpy.lib import format as npy
 
-from ejscode.channels.matrix import check_dimensions
-from ejscode.channels.matrix_files.cells import number
-from ejscode.channels.matrix_files.lines import from_lines
-from ejscode.channels.matrix_files.table import MAX_LINES, Hints, Table, as_text, from_array
+from ejscode.reading.cells import number
+from ejscode.reading.guessing.lines import from_lines
+from ejscode.reading.matrix import check_dimensions
+from ejscode.reading.sheet import MAX_LINES, Hints, Sheet, as_text, from_array
 from ejscode.support.errors import InputError
 from ejscode.support.textfile import describe_size, printable
 
@@ -47,7 +47,7 @@ _NO_VALUE = re.compile(
 )
 
 
-def read_binary(data: bytes, hints: Hints) -> Table | None:
+def read_binary(data: bytes, hints: Hints) -> Sheet | None:
     """The table in a binary file, or None if the file is of no known binary form."""
     for signatures, refusal in _NOT_READ.items():
         if data.startswith(signatures):
@@ -81,7 +81,7 @@ def _swollen() -> InputError:
     )
 
 
-def _read_npy(data: bytes, hints: Hints) -> Table:
+def _read_npy(data: bytes, hints: Hints) -> Sheet:
     shape, kind = _npy_header(data)
     check_dimensions((1, *shape) if hints.vector and len(shape) == 1 else shape)
     if kind not in "biuf":
@@ -107,7 +107,7 @@ def _npy_header(data: bytes) -> tuple[tuple[int, ...], str]:
     return shape, dtype.kind
 
 
-def _read_mat(data: bytes, hints: Hints) -> Table:
+def _read_mat(data: bytes, hints: Hints) -> Sheet:
     from scipy.io import loadmat, whosmat
 
     with _reading(".mat file"):
@@ -181,7 +181,7 @@ def _elements(data: bytes, order: str) -> Iterator[tuple[int, bytes]]:
     raise InputError(f"the file has over {_MAX_ELEMENTS} variables. Save the matrix by itself.")
 
 
-def _read_archive(data: bytes, hints: Hints) -> Table:
+def _read_archive(data: bytes, hints: Hints) -> Sheet:
     """Read a zip file as whichever of the two it is."""
     with _reading("workbook or .npz file"):
         members = _unpack(data)
@@ -217,7 +217,7 @@ def _unpack(data: bytes) -> dict[str, bytes]:
     return members
 
 
-def _read_workbook(members: dict[str, bytes], hints: Hints) -> Table:
+def _read_workbook(members: dict[str, bytes], hints: Hints) -> Sheet:
     import openpyxl
 
     _check_workbook(members, hints)

@@ -7,7 +7,7 @@ import scipy.sparse
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ejscode.channels.matrix import transition_matrix
+from ejscode.reading.matrix import transition_matrix
 from ejscode.support.errors import InputError
 
 SQUARE = [[0.75, 0.25], [0.5, 0.5]]

@@ -13,12 +13,12 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
-from ejscode.channels.priors import read_weights
 from ejscode.channels.specs import ReadOptions, as_channel
+from ejscode.reading.priors import read_weights
 from ejscode.support.errors import InputError
-from tests.ejscode.channels.matrix_files.test_layout import DOUBTFUL, READ
-from tests.ejscode.channels.matrix_files.test_text_forms import WIDE_FORMS
-from tests.ejscode.channels.test_priors import TEXTS
+from tests.ejscode.reading.test_layout import DOUBTFUL, READ
+from tests.ejscode.reading.test_priors import TEXTS
+from tests.ejscode.reading.test_text_forms import WIDE_FORMS
 from tests.saving import saved
 
 COUNTS = arrays(

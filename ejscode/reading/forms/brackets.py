@@ -6,8 +6,8 @@ Nothing is evaluated. Code that could change the matrix is refused rather than p
 import re
 from typing import NamedTuple
 
-from ejscode.channels.matrix_files.cells import check_counts, not_a_number, number
-from ejscode.channels.matrix_files.table import MAX_SIDE, Hints, Table, from_array
+from ejscode.reading.cells import check_counts, not_a_number, number
+from ejscode.reading.sheet import MAX_SIDE, Hints, Sheet, from_array
 from ejscode.support.errors import InputError
 from ejscode.support.textfile import printable
 
@@ -32,7 +32,7 @@ class _Literal(NamedTuple):
     rows: list[str]
 
 
-def read_brackets(text: str, hints: Hints) -> Table | None:
+def read_brackets(text: str, hints: Hints) -> Sheet | None:
     """Return the bracketed matrix or vector in text that has no comments left, if there is one."""
     if not _BRACKET.search(text):
         return None
@@ -62,9 +62,9 @@ def read_brackets(text: str, hints: Hints) -> Table | None:
     hints.check_size((len(rows), max(len(row.replace(",", " ").split()) for row in rows)))
     cells = _cells(rows)
     values = [[_value(cell, row) for cell in each] for row, each in enumerate(cells, start=1)]
-    table = from_array(values, hints)
-    check_counts(cells[bool(hints.header) :], table.values)
-    return table
+    sheet = from_array(values, hints)
+    check_counts(cells[bool(hints.header) :], sheet.values)
+    return sheet
 
 
 def _join_rows(text: str) -> str:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ejscode.channels.patterns import read_pattern
+from ejscode.reading.patterns import read_pattern
 from ejscode.support.errors import InputError
 from tests.saving import saved
 

@@ -1,0 +1,1 @@
+"""Parsers that turn each form of file, text or Python object into a `Sheet`."""
