@@ -32,7 +32,7 @@ class Settings:
         one_of("feedback", self.feedback, FEEDBACK_MODES)
         object.__setattr__(self, "lanes", whole_number("lanes", self.lanes, 1, MAX_LANES))
         whole_number("shared_key", self.shared_key, 0, 2**64 - 1)
-        object.__setattr__(self, "blocks", self.blocks or self.code.is_blocks)
+        object.__setattr__(self, "blocks", self.blocks or self.code.family.sends_blocks)
         self.code.check_payload(self.payload)
         runs = self.lanes * self.code.size if self.sends_runs and self.code.prior is not None else 0
         if runs * RUN.itemsize > MAX_FEEDBACK_BYTES // 2:

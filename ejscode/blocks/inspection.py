@@ -1,6 +1,7 @@
 """Views of a lane's posterior, for the stepping API, live views and plots."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -24,54 +25,69 @@ from ejscode.blocks.posterior import (
     search,
     surprise_between,
 )
+from ejscode.kernels.family import Leader
 from ejscode.kernels.jit import Entry
 from ejscode.support.arrays import Floats, Integers, Limbs, Row
 
 # Up to this many messages, `leaders` simply measures them all.
 ALL_UP_TO = 4096
 LEAST_QUANTILES, QUANTILES_A_LEADER = 64, 4
+LEAST_SURE_RIVAL = -math.log2(LEAST_QUANTILES)
 
 
-def glance(head: Row, memory: Limbs) -> tuple[float, int, float]:
-    """An estimate of the entropy in bits, the leader, and its log₂ ρ. This compiles nothing.
+@dataclass(frozen=True)
+class BlocksView:
+    """The `View` of one lane."""
 
-    The estimate is the mean of log 1/ρ at a few quantiles. The leader is the likeliest message
-    found so far, and is certainly the likeliest of all if any has ρ above 1/4.
-    """
-    lane = memory[:LANE_WORDS].view(LANE)[0]
-    start = LANE_WORDS + LEADER * int(lane["limbs"])
-    leader = _integer(memory[start : start + int(lane["message_limbs"])])
-    return float(lane["entropy"]), leader, -float(lane["leader_surprise"])
+    head: Row
+    memory: Limbs
+    tables: Integers
+    size: int
 
+    def glance(self, most: int) -> tuple[float, list[Leader]]:
+        """An estimate of the entropy, and one leader.
 
-def leaders(head: Row, memory: Limbs, tables: Integers, most: int) -> list[tuple[int, float]]:
-    """Up to `most` likely messages with their log₂ ρ, best first.
+        The estimate is the mean of log 1/ρ at a few quantiles. The leader is the likeliest message
+        found so far, and is certainly the likeliest of all if any has ρ above 1/4.
+        """
+        lane = self.memory[:LANE_WORDS].view(LANE)[0]
+        start = LANE_WORDS + LEADER * int(lane["limbs"])
+        leader = _integer(self.memory[start : start + int(lane["message_limbs"])])
+        return float(lane["entropy"]), [Leader(leader, 1, -float(lane["leader_surprise"]))]
 
-    With up to 4,096 messages they are exactly the likeliest. With more, the probabilities are
-    still exact, but the search is only sure to find those above 1/max(64, 4 × most).
-    """
-    size = _size(tables)
-    if size <= ALL_UP_TO:
-        found = dict(enumerate(_surprises(memory, tables, 0, size).tolist()))
-    else:
-        count = max(LEAST_QUANTILES, QUANTILES_A_LEADER * most)
-        messages = np.zeros((count + 1, size.bit_length() // 64 + 1), np.uint64)
-        _find(_private(memory), tables, messages)
-        # Before any round, or where the posterior is flat, the first messages are as good as any.
-        candidates = {*map(_integer, messages), *range(min(most, size))}
-        found = {one: -log_probability(head, memory, tables, one) for one in candidates}
-    ranked = sorted((bits, message) for message, bits in found.items() if bits < math.inf)
-    return [(message, -bits) for bits, message in ranked[:most]]
+    def leaders(self, most: int) -> list[tuple[int, float]]:
+        """With up to 4,096 messages these are exactly the likeliest.
 
+        With more, the probabilities are still exact, but the search is only sure to find the
+        messages above 1/max(64, 4 × most).
+        """
+        memory, tables, size = self.memory, self.tables, self.size
+        if size <= ALL_UP_TO:
+            found = dict(enumerate(_surprises(memory, tables, 0, size).tolist()))
+        else:
+            count = max(LEAST_QUANTILES, QUANTILES_A_LEADER * most)
+            messages = np.zeros((count + 1, size.bit_length() // 64 + 1), np.uint64)
+            _find(_private(memory), tables, messages)
+            # Where the posterior is flat, the first messages are as good as any.
+            candidates = {*map(_integer, messages), *range(min(most, size))}
+            found = {one: -self.log_probability(one) for one in candidates}
+        ranked = sorted((bits, message) for message, bits in found.items() if bits < math.inf)
+        return [(message, -bits) for bits, message in ranked[:most]]
 
-def posterior(head: Row, memory: Limbs, tables: Integers, size: int) -> Floats:
-    """ρ of each of the `size` messages."""
-    return np.exp2(-_surprises(memory, tables, 0, size))
+    def log_probability(self, message: int) -> float:
+        """−∞ if the message is ruled out, or below about 2^−96 · ε / M."""
+        return -float(_surprises(self.memory, self.tables, message, 1)[0])
 
+    def contest(self, sent: int) -> tuple[float, float]:
+        own = self.log_probability(sent)
+        rivals = [value for message, value in self.leaders(2) if message != sent]
+        rival = max(rivals, default=-math.inf)
+        # Beside a leader, the search is not sure to find a light rival, so none is claimed.
+        is_unsure = rival < min(own, LEAST_SURE_RIVAL) and self.head["step"] > 0
+        return own, math.nan if is_unsure else rival
 
-def log_probability(head: Row, memory: Limbs, tables: Integers, message: int) -> float:
-    """log₂ ρ of one message: −∞ if it is ruled out, or below about 2^−96 · ε / M."""
-    return -float(_surprises(memory, tables, message, 1)[0])
+    def rho(self) -> Floats:
+        return np.exp2(-_surprises(self.memory, self.tables, 0, self.size))
 
 
 def _surprises(memory: Limbs, tables: Integers, first: int, count: int) -> Floats:

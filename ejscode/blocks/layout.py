@@ -9,6 +9,7 @@ import numpy as np
 from numba.extending import intrinsic
 
 from ejscode.kernels.jit import fields_of, inlined
+from ejscode.kernels.records import record_at
 from ejscode.support.arrays import Integers, Limbs, Row
 
 # A probability in a table is a whole multiple of 1/WHOLE.
@@ -114,21 +115,7 @@ def most_limbs(bits: int) -> int:
     return GUARD + (bits + MOST_EPSILON_BITS + SPARE_BITS + 63) // 64 + 1
 
 
-def _record_at(kind: np.dtype[Any]) -> Callable[[Any, int], Row]:
-    """A kernel for `words[start:].view(kind)[0]`, without the checks that make `view` slow."""
-
-    def cast(_context: Any, words: Any, _start: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            data = fields_of(context, builder, words, values[0]).data
-            pointer = context.get_value_type(signature.return_type)
-            return builder.bitcast(builder.gep(data, [values[1]]), pointer)
-
-        return numba.from_dtype(kind)(words, numba.int64), generate
-
-    return intrinsic(cast)  # type: ignore[no-any-return]
-
-
-_settings_at, _lane_at, round_at = _record_at(SETTINGS), _record_at(LANE), _record_at(ROUND)
+_settings_at, _lane_at, round_at = record_at(SETTINGS), record_at(LANE), record_at(ROUND)
 
 
 @inlined

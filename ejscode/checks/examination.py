@@ -58,7 +58,7 @@ class Examination:
     """
 
     def __init__(self, code: Code, seed: int) -> None:
-        if code.is_blocks:
+        if code.family.sends_blocks:
             raise SchemeError(
                 f"the test does not apply to {code.scheme}. It judges the γ of each single channel "
                 "use, chosen after the output before it, but a block is sent with no feedback "

@@ -5,7 +5,9 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from ejscode.blocks.family import BLOCKS
 from ejscode.channels.channel import Channel
+from ejscode.kernels.family import RUNS, Family
 from ejscode.settings.code import SCHEME
 from ejscode.support.errors import InputError
 from ejscode.support.limits import describe_number
@@ -70,7 +72,9 @@ class Scheme:
     """One row of the catalogue."""
 
     name: str
-    function: str  # module and name within `ejscode.schemes`
+    function: str  # its module and name, within `package`
+    package: str = "schemes"
+    family: Family = RUNS
     by_probability: bool = False
     requirements: tuple[Requirement, ...] = ()
     instead: str = SCHEME
@@ -85,7 +89,7 @@ class Scheme:
     @property
     def path(self) -> str:
         """The function's full dotted name."""
-        return f"ejscode.{'' if self.name == 'blocks' else 'schemes.'}{self.function}"
+        return f"ejscode.{self.package}.{self.function}"
 
     def obstacle(self, channel: Channel, size: int, epsilon: float) -> str | None:
         """Why the scheme cannot run here, or None."""
@@ -116,7 +120,9 @@ SCHEMES = {
         Scheme("maxejs", "maxejs.maxejs", by_probability=True, guarantee=BOTH),
         Scheme(
             "blocks",
-            "blocks.scheme.blocks",
+            "scheme.blocks",
+            package="blocks",
+            family=BLOCKS,
             parameter=(0, 1e6),
             usual_parameter=8.0,
             takes_prior=False,
@@ -173,6 +179,16 @@ SCHEMES = {
 OTHER_NAMES = {"horstein": "pm"}
 
 
+def family_of(scheme: object) -> Family:
+    """The family of a scheme as the user gave it. Whatever is not built in works on runs.
+
+    >>> family_of("blocks:20").sends_blocks, family_of("mine.py:encode").sends_blocks
+    (True, False)
+    """
+    name, _, rest = scheme.partition(":") if isinstance(scheme, str) else ("", "", "")
+    return SCHEMES[name].family if name in SCHEMES and not rest.isidentifier() else RUNS
+
+
 def look_up(name: str) -> tuple[Scheme, float | None]:
     """Find a scheme, and the number after its colon if it has one.
 
@@ -180,24 +196,24 @@ def look_up(name: str) -> tuple[Scheme, float | None]:
     >>> scheme.name, parameter
     ('lambda', 0.8)
     """
-    family, colon, text = name.partition(":")
-    scheme = SCHEMES.get(OTHER_NAMES.get(family, family))
+    stem, colon, text = name.partition(":")
+    scheme = SCHEMES.get(OTHER_NAMES.get(stem, stem))
     if scheme is None:
-        close = difflib.get_close_matches(family.lower(), [*SCHEMES, *OTHER_NAMES], n=1)
+        close = difflib.get_close_matches(stem.lower(), [*SCHEMES, *OTHER_NAMES], n=1)
         hint = f" Did you mean {close[0]}?" if close else ""
         raise InputError(
             f"--scheme {name[:60]!r} is unknown.{hint}\n"
             f"Choose from {', '.join(SCHEMES)}, or give your own as file.py:function."
         )
-    if not colon and family != "lambda":
+    if not colon and stem != "lambda":
         return scheme, scheme.usual_parameter
     if scheme.parameter is None:
-        raise InputError(f"--scheme {family} takes no number; leave out the colon.")
+        raise InputError(f"--scheme {stem} takes no number; leave out the colon.")
     least, most = scheme.parameter
     value = math.nan if (number := exact(text)) is None else float(number)
     if not least <= value <= most:
-        example = f"{family}:{scheme.usual_parameter or 0.9:g}"
+        example = f"{stem}:{scheme.usual_parameter or 0.9:g}"
         raise InputError(
-            f"--scheme {family} takes a number from {least:g} to {most:g}, as in {example}."
+            f"--scheme {stem} takes a number from {least:g} to {most:g}, as in {example}."
         )
     return scheme, value

@@ -13,13 +13,14 @@ from ejscode.channels.channel import Channel
 from ejscode.channels.priors import read_weights
 from ejscode.channels.specs import as_channel
 from ejscode.coding.advice import length_notes
-from ejscode.coding.catalogue import SCHEMES, Scheme, look_up
+from ejscode.coding.catalogue import SCHEMES, Scheme, family_of, look_up
 from ejscode.coding.custom import (
     MAX_CUSTOM_SIZE,
     CustomScheme,
     load_custom,
     names_custom,
 )
+from ejscode.kernels.family import Family, Terms
 from ejscode.kernels.state import is_sure
 from ejscode.settings.code import CHANNEL, SCHEME, CodeSettings
 from ejscode.support import limits
@@ -78,17 +79,22 @@ class Code:
         return None if names_custom(self.scheme) else look_up(self.scheme)[0]
 
     @cached_property
-    def is_blocks(self) -> bool:
-        return self.builtin is not None and self.builtin.name == "blocks"
+    def family(self) -> Family:
+        return family_of(self.scheme)
+
+    def terms(self, is_sized: bool = False) -> Terms:
+        law, capacity, confirming, parameter = vars(self.derived).values()
+        matrix = self.channel.matrix
+        return Terms(matrix, np.array(law), capacity, confirming, parameter, self.size, is_sized)
 
     @property
     def longest_block(self) -> int:
         """A bound on the symbols of one block, or 0 if the scheme never sends one."""
-        return self.max_length if self.is_blocks or self.custom is not None else 0
+        return self.max_length if self.family.sends_blocks or self.custom is not None else 0
 
     @property
     def keeps_defaults(self) -> bool:
-        """Whether no optional setting was changed. The first release knows none of those."""
+        """Whether no optional setting was changed. Version 1 of each format has none."""
         return all(item.default in (MISSING, getattr(self, item.name)) for item in PLAIN_FIELDS)
 
     def check_payload(self, payload: str) -> None:
@@ -116,7 +122,7 @@ class Code:
                 f"The prior has an entropy of {self.information:.4g} bits, which the rate counts "
                 f"instead of log M = {self.bits:.4g}."
             )
-        if math.isinf(channel.c1) and not self.is_blocks:
+        if math.isinf(channel.c1) and not self.family.sends_blocks:
             notes.append("C1 is infinite on this channel, which the paper's proofs exclude.")
             if self.scheme.startswith("maxejs"):
                 notes.append(
@@ -220,7 +226,9 @@ def build_code(settings: CodeSettings) -> Code:
     _check_prior(prior, name, size, epsilon)
     _check_fit(name, model, size, epsilon)
     if settings.max_length is None:
-        generous = 20 * (needed - math.log2(epsilon) / model.capacity) + 1000
+        generous = family_of(name).default_limit(
+            math.log2(size), -math.log2(epsilon), model.capacity
+        )
         settings = replace(settings, max_length=min(int(generous), limits.MAX_LENGTH))
     parameter = None if custom else look_up(name)[1]
     derived = Derived(

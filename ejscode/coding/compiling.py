@@ -9,7 +9,6 @@ from pathlib import Path
 
 import numpy as np
 
-from ejscode import blocks, kernels, theory
 from ejscode.blocks.inspection import ALL_UP_TO
 from ejscode.channels.true_channel import as_true_channel
 from ejscode.coding.catalogue import SCHEMES
@@ -45,7 +44,8 @@ def kept_kernels() -> dict[str, Path | None]:
 
 def _kernel_names() -> list[str]:
     names = [".".join(scheme.path.split(".")[-2:]) for scheme in SCHEMES.values()]
-    for package in (kernels, blocks, theory):
+    for folder in sorted({"kernels", "theory", *(scheme.package for scheme in SCHEMES.values())}):
+        package = importlib.import_module(f"ejscode.{folder}")
         for found in pkgutil.iter_modules(package.__path__):
             module = importlib.import_module(f"{package.__name__}.{found.name}")
             names += [

@@ -22,6 +22,12 @@ from ejscode.support.seeds import generator
 from ejscode.support.user_code import describe_fault, load_function
 from ejscode.theory.divergences import grouped_ejs
 
+# A user's module may share its name with any built-in scheme but these, so that a new scheme
+# breaks no released program.
+RESERVED = {
+    *("maxejs", "maxejs-exact", "pm", "ghbz", "bz", "lambda"),
+    *("sed", "sed-exhaustive", "sead", "two-phase", "optimal"),
+}
 MAX_CUSTOM_SIZE = 2**16
 # A step with less than this share of the capacity would need a billion more like it.
 LEAST_PROGRESS = 1e-9
@@ -126,11 +132,10 @@ def names_custom(name: str) -> bool:
     >>> names_custom("mine.py:encode"), names_custom("lambda:0.5"), names_custom("sed")
     (True, False, False)
     """
-    family, colon, rest = name.partition(":")
-    if family in ("blocks", "lookahead", *OTHER_NAMES):
-        # These names are newer than the first release, where a user's module could have them.
-        return rest.isidentifier()
-    return bool(colon) and family not in SCHEMES
+    stem, colon, rest = name.partition(":")
+    if stem in RESERVED:
+        return False
+    return rest.isidentifier() if stem in SCHEMES or stem in OTHER_NAMES else bool(colon)
 
 
 def load_custom(scheme: str | SchemeFunction) -> CustomScheme:

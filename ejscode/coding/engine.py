@@ -19,6 +19,7 @@ from ejscode.kernels.state import (
     IDLE,
     MAX_BLOCK,
     NO_RUN,
+    OUTCOME,
     PRIOR,
     RUN,
     SEGMENT,
@@ -27,10 +28,11 @@ from ejscode.kernels.state import (
     Rules,
     State,
     Status,
-    uses_left,
 )
+from ejscode.kernels.stepping import conclude
 from ejscode.support.arrays import Floats, Table
 from ejscode.support.errors import SchemeError
+from ejscode.support.messages import to_integers, to_limbs
 from ejscode.support.system import require_memory, zeroed_memory
 
 # Below this many runs the pool saves nothing, and schemes see every message.
@@ -39,23 +41,27 @@ NEVER = 2**62
 
 
 class Engine:
-    """The posteriors of `lanes` messages in flight under one code."""
+    """The state of `lanes` messages in flight under one code.
 
-    def __init__(self, code: Code, key: int, lanes: int = 1, shared_epsilon: bool = False) -> None:
-        self.code, scheme = code, code.builtin
+    With `sized`, which only some families take, each message's number gives its size.
+    """
+
+    def __init__(
+        self,
+        code: Code,
+        key: int,
+        lanes: int = 1,
+        shared_epsilon: bool = False,
+        sized: bool = False,
+    ) -> None:
+        self.code, scheme, family, terms = code, code.builtin, code.family, code.terms(sized)
         self.pulse: Callable[[], None] = lambda: None  # called now and then within a long round
         runs, ledger, prior = (
             _uniform_prior(code.size) if code.prior is None else listed_prior(code, code.prior)
         )
-        room = 1 if code.is_blocks else 256 + len(ledger) + 2 * code.channel.inputs
+        room = 1 if family.keeps_own_state else 256 + len(ledger) + 2 * code.channel.inputs
         require_memory(2 * lanes * (runs.nbytes + ledger.nbytes))
-        tables, words = np.zeros(1, np.int64), 1
-        if code.is_blocks:
-            from ejscode.blocks.tables import first_room, make_tables
-
-            law, capacity, confirming, worth = vars(code.derived).values()
-            matrix, words = code.channel.matrix, first_room(code.size)
-            tables = make_tables(matrix, np.array(law), capacity, confirming, code.size, worth)
+        tables, words = family.tables(terms), family.first_room(terms)
         heads = np.zeros(lanes, HEAD)
         heads["number"], heads["status"] = IDLE, Status.DECODED
         memory = Lanes(
@@ -71,14 +77,16 @@ class Engine:
             work=np.zeros(1, np.int64),
         )
         model, scratch = make_model(code), make_scratch(code, room)
-        example: tuple[object, ...] = (memory.runs[0], 1.0, model, scratch, memory.gammas[0])
-        if code.is_blocks:
-            head = heads[0]
-            example = (0, head, memory.memory[0], tables, memory.offsets[0], memory.symbols)
-        address = 0 if scheme is None else address_of(_function(scheme.path), *example)
+        for_runs = tasks = 0
+        if scheme is not None and family.keeps_own_state:
+            task = (0, heads[0], memory.memory[0], tables, memory.offsets[0], memory.symbols)
+            tasks = address_of(_function(scheme.path), *task)
+        elif scheme is not None:
+            step = (memory.runs[0], 1.0, model, scratch, memory.gammas[0])
+            for_runs = address_of(_function(scheme.path), *step)
         rules = Rules(
-            scheme=0 if code.is_blocks else address,
-            blocks=address if code.is_blocks else 0,
+            scheme=for_runs,
+            tasks=tasks,
             tables=tables,
             by_probability=scheme is not None and scheme.by_probability,
             prior=prior,
@@ -102,7 +110,7 @@ class Engine:
     def meet(self, need: int) -> bool:
         """Meet a kernel's need, which may replace `state`. False if the need is not ours."""
         self.pulse()
-        if need == Need.ROOM and self.code.is_blocks:
+        if need == Need.ROOM and self.code.family.keeps_own_state:
             self._make_memory(2 * self.state.lanes.memory.shape[1])
         elif need == Need.ROOM:
             self.make_room(2 * self.room)
@@ -137,6 +145,12 @@ class Engine:
         """The runs that the scheme sees, as a view."""
         return self.state.lanes.runs[lane, : self.state.lanes.heads["runs"][lane]]
 
+    def decision(self, lane: int) -> tuple[int, float]:
+        """The likeliest message, and 1 − its probability."""
+        message, outcome = to_limbs([0], self.code.limbs), np.zeros(1, OUTCOME)
+        conclude(self.state, lane, message[0], outcome)
+        return to_integers(message)[0], float(outcome["residual"][0])
+
     def _make_memory(self, words: int) -> None:
         old = self.state.lanes
         if words > old.memory.shape[1]:
@@ -160,7 +174,7 @@ class Engine:
         rho = np.repeat(runs["weight"] / head["total"], units)
         live = np.flatnonzero(rho)
         words = code.custom.encoding_function(rho, code.channel, step, int(head["draw_key"]))
-        words = words[live, : uses_left(self.state.rules, step)]
+        words = words[live, : head["limit"] - step]
         # Ruled-out messages go with a live neighbour, so that every segment has some mass.
         changes = np.flatnonzero(np.diff(words, axis=0, prepend=-1).any(axis=1))
         cuts, starts = np.r_[0, live[changes[1:]]], np.cumsum(units) - units

@@ -1,21 +1,66 @@
 """Figures that describe one lane's posterior. Nothing here feeds back into the coding."""
 
+import itertools
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from ejscode.coding.engine import Engine
+from ejscode.kernels.family import Leader, View
 from ejscode.kernels.state import NO_RUN
-from ejscode.support.arrays import Floats, Integers, Limbs, Row, Table
+from ejscode.support.arrays import Floats, Table
 
 
-class Leader(NamedTuple):
-    """A run of equally likely messages."""
+def view(engine: Engine, lane: int) -> View:
+    """One lane's posterior, in the form that its family keeps."""
+    code, (lanes, rules, *_) = engine.code, engine.state
+    if code.family.keeps_own_state:
+        return code.family.view(lanes.heads[lane], lanes.memory[lane], rules.tables, code.size)
+    return RunsView(engine, lane)
 
-    first: int
-    count: int  # type: ignore[assignment]
-    log_probability: float  # of each one, since the probability itself can underflow
+
+def glance(engine: Engine, lane: int, most: int) -> tuple[float, list[Leader]]:
+    return view(engine, lane).glance(most)
+
+
+@dataclass(frozen=True)
+class RunsView:
+    """The `View` of a posterior that is a list of runs."""
+
+    engine: Engine
+    lane: int
+
+    def glance(self, most: int) -> tuple[float, list[Leader]]:
+        engine, lane = self.engine, self.lane
+        runs = engine.runs(lane)
+        live = runs["weight"] > 0
+        masses = (runs["weight"] * runs["units"])[live] / scale_of(engine, lane)
+        entropy = max(0.0, -float(masses @ log_probabilities(engine, lane)[live]))
+        return entropy, leaders(engine, lane, most)
+
+    def leaders(self, most: int) -> list[tuple[int, float]]:
+        """Of messages that tie, the one that the receiver would decide on comes first."""
+        decision = self.engine.decision(self.lane)[0]
+        runs = [run for run in all_runs(self.engine, self.lane) if run.log_probability > -math.inf]
+        runs.sort(key=lambda run: (run.first != decision, -run.log_probability))
+        each = ((run.first + at, run.log_probability) for run in runs for at in range(run.count))
+        return list(itertools.islice(each, most))
+
+    def log_probability(self, message: int) -> float:
+        runs = all_runs(self.engine, self.lane)
+        return next(run.log_probability for run in runs if message < run.first + run.count)
+
+    def contest(self, sent: int) -> tuple[float, float]:
+        engine, lane = self.engine, self.lane
+        own_run, runs = engine.state.lanes.heads[lane]["own_run"], engine.runs(lane)
+        alone = (runs["id"] == own_run) & (runs["units"] == 1)
+        rival = log_probabilities(engine, lane)[~alone].max(initial=-math.inf)
+        return float(log_probabilities_by_id(engine, lane)[own_run]), float(rival)
+
+    def rho(self) -> Floats:
+        _, counts, logarithms = zip(*all_runs(self.engine, self.lane), strict=True)
+        return np.repeat(np.exp2(logarithms), counts)
 
 
 def scale_of(engine: Engine, lane: int) -> float:
@@ -30,26 +75,6 @@ def log_probabilities(engine: Engine, lane: int) -> Floats:
     with np.errstate(divide="ignore"):
         logarithms: Floats = np.log2(runs["weight"] / scale_of(engine, lane)) - runs["shift"]
     return logarithms
-
-
-def glance(engine: Engine, lane: int, most: int) -> tuple[float, list[Leader]]:
-    """H(ρ) in bits, and the likeliest runs. For `blocks`, an estimate and the one leader."""
-    if engine.code.is_blocks:
-        from ejscode.blocks import inspection
-
-        entropy, message, logarithm = inspection.glance(*blocks_posterior(engine, lane)[:2])
-        return entropy, [Leader(message, 1, logarithm)]
-    runs = engine.runs(lane)
-    live = runs["weight"] > 0
-    masses = (runs["weight"] * runs["units"])[live] / scale_of(engine, lane)
-    entropy = max(0.0, -float(masses @ log_probabilities(engine, lane)[live]))
-    return entropy, leaders(engine, lane, most)
-
-
-def blocks_posterior(engine: Engine, lane: int) -> tuple[Row, Limbs, Integers]:
-    """The first arguments of the functions in `ejscode.blocks.inspection`."""
-    lanes = engine.state.lanes
-    return lanes.heads[lane], lanes.memory[lane], engine.state.rules.tables
 
 
 def leaders(engine: Engine, lane: int, most: int) -> list[Leader]:

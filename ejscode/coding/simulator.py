@@ -10,7 +10,7 @@ from ejscode.coding.code import Code
 from ejscode.coding.engine import Engine
 from ejscode.coding.tally import Batch, Tally
 from ejscode.kernels.jit import side_by_side
-from ejscode.kernels.simulation import ANSWERED, DONE, LEFT, LOGGED, Job, convey
+from ejscode.kernels.simulation import PROGRESS, Job, convey
 from ejscode.kernels.state import MAX_BLOCK, OUTCOME, Need, Status
 from ejscode.payloads.sources import Source, random_messages
 from ejscode.support.arrays import Integers, Symbols
@@ -55,7 +55,7 @@ class Simulator:
             job, done = self._job(start, min(rows, first + count - start)), 0
             while done < len(job.sent):
                 self._advance(job)
-                if (ended := int(job.progress[DONE])) > done:
+                if (ended := int(job.progress[0]["done"])) > done:
                     part = slice(done, ended)
                     yield Batch(start + done, job.sent[part], job.decoded[part], job.outcomes[part])
                     done = ended
@@ -69,27 +69,27 @@ class Simulator:
     def transcript(self, number: int) -> tuple[Batch, Symbols]:
         """Convey one message, and return it with a row (x, y) for each use."""
         job, parts = self._job(number, 1)._replace(log=self._log), []
-        while job.progress[DONE] == 0:
+        while job.progress[0]["done"] == 0:
             self._advance(job)
-            parts.append(job.log[: job.progress[LOGGED]].copy())
+            parts.append(job.log[: job.progress[0]["logged"]].copy())
         return Batch(number, job.sent, job.decoded, job.outcomes), np.concatenate(parts)
 
     def _job(self, first: int, count: int) -> Job:
         # A message that an interrupted caller left open must not leak into this job.
         self._engine.state.lanes.heads["status"] = Status.DECODED
-        sent, progress = self._source.messages(first, count), np.zeros(ANSWERED + 1, np.int64)
+        sent, progress = self._source.messages(first, count), np.zeros(1, PROGRESS)
         outcomes = np.zeros(count, OUTCOME)
         return Job(first, sent, np.zeros_like(sent), outcomes, progress, self._log[:0])
 
     def _advance(self, job: Job) -> None:
         uses = min(self._uses, LOGGED_USES) if len(job.log) else self._uses
-        job.progress[LEFT], job.progress[LOGGED] = uses, 0
+        job.progress[0]["left"], job.progress[0]["logged"] = uses, 0
         began = time.perf_counter()
         while self._engine.call(convey, self._noise, job) == Need.OUTPUTS:
             number, step, block = self._engine.state.lanes.heads[["number", "step", "block"]].item()
             symbols = self._engine.state.lanes.symbols[:block]
             symbols[:] = self._true_channel.apply(self._noise, number, step, symbols)
-            job.progress[ANSWERED] = 1
-        if job.progress[LEFT] <= 0:
+            job.progress[0]["answered"] = 1
+        if job.progress[0]["left"] <= 0:
             quick = time.perf_counter() - began < CALL_SECONDS
             self._uses = min(2 * self._uses, 2**20) if quick else max(self._uses // 2, 1)

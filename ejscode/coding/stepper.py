@@ -1,6 +1,5 @@
 """One message's posterior, advanced by hand through the same kernels as a link."""
 
-import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -13,14 +12,13 @@ from ejscode.coding.engine import Engine, listed_prior
 from ejscode.kernels import stepping
 from ejscode.kernels.jit import side_by_side
 from ejscode.kernels.posterior import LEAST_WEIGHT
-from ejscode.kernels.state import OUTCOME, Status
+from ejscode.kernels.state import Status
 from ejscode.support.arrays import Floats, Integers, Table
 from ejscode.support.errors import SchemeError
-from ejscode.support.messages import to_integers, to_limbs
+from ejscode.support.messages import to_limbs
 from ejscode.theory.divergences import grouped_ejs
 
 MAX_DRAWS, CUSTOM_DRAWS = 256, 32
-LEAST_SURE_RIVAL = math.log2(1 / 64)
 
 
 class Groups(NamedTuple):
@@ -122,9 +120,7 @@ class Stepper:
 
     def decision(self) -> tuple[int, float]:
         """The likeliest message, and 1 − its probability."""
-        message, outcome = to_limbs([0], self.code.limbs), np.zeros(1, OUTCOME)
-        stepping.conclude(self.engine.state, message[0], outcome)
-        return to_integers(message)[0], float(outcome["residual"][0])
+        return self.engine.decision(0)
 
     @property
     def pooled_input(self) -> int:
@@ -133,37 +129,15 @@ class Stepper:
 
     def log_odds(self) -> tuple[float, float]:
         """log₂ ρ/(1−ρ) for the message being sent, and for its strongest rival."""
-        if self.code.is_blocks:
-            own = self.log_probability(self._message)
-            rivals = [value for message, value in self.leaders(2) if message != self._message]
-            # Beside a leader, the search is not sure to find a light rival, so none is claimed.
-            if (rival := max(rivals, default=-math.inf)) < min(own, LEAST_SURE_RIVAL) and self.step:
-                return self._odds(own), math.nan
-            return self._odds(own), self._odds(rival)
-        own = float(inspection.log_probabilities_by_id(self.engine, 0)[self._head["own_run"]])
-        runs, logarithms = self.engine.runs(0), inspection.log_probabilities(self.engine, 0)
-        alone = (runs["id"] == self._head["own_run"]) & (runs["units"] == 1)
-        return self._odds(own), self._odds(float(logarithms[~alone].max(initial=-math.inf)))
+        own, rival = inspection.view(self.engine, 0).contest(self._message)
+        return self._odds(own), self._odds(rival)
 
     def log_probability(self, message: int) -> float:
-        if self.code.is_blocks:
-            from ejscode.blocks.inspection import log_probability
-
-            return log_probability(*inspection.blocks_posterior(self.engine, 0), message)
-        runs = inspection.all_runs(self.engine, 0)
-        return next(run[2] for run in runs if message < run.first + run.count)
+        return inspection.view(self.engine, 0).log_probability(message)
 
     def leaders(self, most: int) -> list[tuple[int, float]]:
         """The likeliest messages, best first, each with log₂ of its probability."""
-        if self.code.is_blocks:
-            from ejscode.blocks.inspection import leaders
-
-            return leaders(*inspection.blocks_posterior(self.engine, 0), most)
-        decision = self.decision()[0]
-        runs = [run for run in inspection.all_runs(self.engine, 0) if run[2] > -math.inf]
-        runs.sort(key=lambda run: (run.first != decision, -run.log_probability))
-        each = ((run.first + at, run.log_probability) for run in runs for at in range(run.count))
-        return list(itertools.islice(each, most))
+        return inspection.view(self.engine, 0).leaders(most)
 
     def groups(self) -> Groups:
         """The posterior with this step's γ."""
@@ -182,12 +156,7 @@ class Stepper:
 
     def rho(self) -> Floats:
         """The posterior as a plain vector, for small M."""
-        if self.code.is_blocks:
-            from ejscode.blocks.inspection import posterior
-
-            return posterior(*inspection.blocks_posterior(self.engine, 0), self.code.size)
-        _, counts, logarithms = zip(*inspection.all_runs(self.engine, 0), strict=True)
-        return np.repeat(np.exp2(logarithms), counts)
+        return inspection.view(self.engine, 0).rho()
 
     def cuts(self) -> list[tuple[int, int]]:
         """γ outside the pool, in message order: the first message of each piece, and its input."""
@@ -212,7 +181,7 @@ class Stepper:
         return gamma
 
     def _gamma(self) -> Table:
-        if self.plan() > 1 or self.code.is_blocks:
+        if self.plan() > 1 or self.code.family.sends_blocks:
             raise SchemeError(
                 f"{self.code.scheme} sends a block of symbols in a round, so there is no γ that "
                 "gives each message one input."
@@ -233,7 +202,7 @@ class Stepper:
         return owner, end - begin, inputs.astype(np.int64)
 
     def _odds(self, log_probability: float) -> float:
-        if log_probability < -0.5:
+        if math.isnan(log_probability) or log_probability < -0.5:
             return log_probability - math.log2(1 - 2**log_probability)
         return log_probability - math.log2(self.residual) if self.residual else math.inf
 
@@ -272,7 +241,7 @@ def encoding_function(code: Code, rho: Floats, shared_key: int) -> Integers:
         words = code.custom.encoding_function(rho, code.channel, 0, shared_key)
         return words[:, 0] if words.shape[1] == 1 else words
     stepper = Stepper(code, shared_key)
-    if not code.is_blocks:
+    if not code.family.keeps_own_state:
         stepper.load(rho)
     gamma, live = stepper.encoding_function(), rho > LEAST_WEIGHT
     if stepper.engine.state.rules.by_probability:

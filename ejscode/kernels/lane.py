@@ -1,8 +1,8 @@
 """One round of one lane. The simulator, the transmitter and the receiver all go through here.
 
 A round is planned, its inputs are written, and its outputs are taken. It has one symbol under the
-paper's schemes, and a block of them under `blocks` or a scheme of the user's own. `blocks` keeps a
-posterior of its own in the lane's memory. Every other scheme works on runs.
+paper's schemes, and may have a block of them under others. A scheme works on the posterior's runs,
+unless its family keeps its own state. Each step is then a `Task` for that scheme.
 """
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from ejscode.kernels.cursor import encode, place
 from ejscode.kernels.gamma import digest
 from ejscode.kernels.jit import call_address, inlined, kernel, macro
-from ejscode.kernels.posterior import compiled_uses_left, end_round, first_leader, observe, start
+from ejscode.kernels.posterior import end_round, first_leader, observe, start
 from ejscode.kernels.random import word
 from ejscode.kernels.state import MAX_BLOCK, MAX_ROUNDS, Lanes, Need, Posterior, State, Status, Task
 from ejscode.support.arrays import Floats, Limbs, Row, Symbols, Word
@@ -30,14 +30,14 @@ def posterior_of(lanes: Lanes, lane: int) -> Posterior:
 def begin(state: State, lane: int, number: int) -> None:
     """Start message `number` from the prior."""
     head, rules = state.lanes.heads[lane], state.rules
-    head.number, head.status = number, Status.OPEN.value
+    head.number, head.status, head.limit = number, Status.OPEN.value, rules.max_length
     head.step = head.rounds = head.block = head.segments = head.digest = 0
     head.draw_key = word(rules.key, number)
     # These shares sum to ε over any number of messages, which the receiver cannot know ahead.
     share = (number + 1.0) * (number + 2.0) if rules.shared_epsilon else 1.0
     head.epsilon = rules.epsilon / share
-    if rules.blocks:
-        _ask_blocks(state, lane, Task.BEGIN.value, state.lanes.offsets[lane], state.lanes.symbols)
+    if rules.tasks:
+        _ask_family(state, lane, Task.BEGIN.value, state.lanes.offsets[lane], state.lanes.symbols)
     else:
         start(posterior_of(state.lanes, lane), rules)
 
@@ -45,8 +45,8 @@ def begin(state: State, lane: int, number: int) -> None:
 @inlined
 def aim(state: State, lane: int, message: Limbs) -> None:
     """At a transmitter, after `begin`: this is the message to convey."""
-    if state.rules.blocks:
-        _ask_blocks(state, lane, Task.PLACE.value, message, state.lanes.symbols)
+    if state.rules.tasks:
+        _ask_family(state, lane, Task.PLACE.value, message, state.lanes.symbols)
     else:
         place(state.lanes.heads[lane], state.rules, message, state.lanes.offsets[lane])
 
@@ -56,7 +56,7 @@ def plan_round(state: State, lane: int) -> int:
     """Have the scheme choose this round, unless it has, and set `head.block`. Returns a `Need`."""
     lanes, rules, model, scratch = state
     head, gamma = lanes.heads[lane], lanes.gammas[lane]
-    if rules.blocks:
+    if rules.tasks:
         return _plan_block(state, lane) if head.block == 0 else Need.NOTHING.value
     used = head.segments
     if used == 0:
@@ -85,15 +85,15 @@ def round_digest(state: State, lane: int) -> Word:
     """A hash of the planned round, by which the two ends prove that they agree."""
     head = state.lanes.heads[lane]
     extra = np.uint64(head.digest)
-    return extra if state.rules.blocks else digest(head, state.lanes.gammas[lane]) ^ extra
+    return extra if state.rules.tasks else digest(head, state.lanes.gammas[lane]) ^ extra
 
 
 @inlined
 def write_inputs(state: State, lane: int, inputs: Symbols) -> None:
     """The planned round's inputs. Call this once in each round, or in none."""
     lanes = state.lanes
-    if state.rules.blocks:
-        _ask_blocks(state, lane, Task.ENCODE.value, lanes.offsets[lane], inputs)
+    if state.rules.tasks:
+        _ask_family(state, lane, Task.ENCODE.value, lanes.offsets[lane], inputs)
         return
     chosen = encode(posterior_of(lanes, lane), lanes.gammas[lane], lanes.offsets[lane])
     if len(inputs) == 1:
@@ -107,8 +107,8 @@ def write_inputs(state: State, lane: int, inputs: Symbols) -> None:
 def take_outputs(state: State, lane: int, outputs: Symbols) -> None:
     """Bayes' rule and the stopping rule, on the planned round's outputs."""
     lanes, rules, model, scratch = state
-    if rules.blocks:
-        impossible = _ask_blocks(state, lane, Task.OBSERVE.value, lanes.offsets[lane], outputs)
+    if rules.tasks:
+        impossible = _ask_family(state, lane, Task.OBSERVE.value, lanes.offsets[lane], outputs)
         end_round(lanes.heads[lane], rules, impossible == 0)
         return
     likelihoods = model.matrix[:, outputs[0]]
@@ -122,27 +122,27 @@ def take_outputs(state: State, lane: int, outputs: Symbols) -> None:
 def decide(state: State, lane: int, message: Limbs, outcome: Row) -> None:
     """Write the likeliest message, and how the transmission ended."""
     head = state.lanes.heads[lane]
-    if state.rules.blocks:
-        _ask_blocks(state, lane, Task.DECIDE.value, message, state.lanes.symbols)
+    if state.rules.tasks:
+        _ask_family(state, lane, Task.DECIDE.value, message, state.lanes.symbols)
     else:
         first_leader(posterior_of(state.lanes, lane), message)
     outcome.length, outcome.status, outcome.residual = head.step, head.status, head.residual
-    rounds = min(head.rounds, MAX_ROUNDS) if state.rules.blocks or head.rounds < head.step else 0
+    rounds = min(head.rounds, MAX_ROUNDS) if state.rules.tasks or head.rounds < head.step else 0
     outcome.rounds_low, outcome.rounds_high = rounds & 255, rounds >> 8
 
 
 @kernel
-def _ask_blocks(state: State, lane: int, task: int, message: Limbs, symbols: Symbols) -> int:
+def _ask_family(state: State, lane: int, task: int, message: Limbs, symbols: Symbols) -> int:
     lanes, rules = state.lanes, state.rules
     given = (task, lanes.heads[lane], lanes.memory[lane], rules.tables, message, symbols)
-    return call_address(rules.blocks, given)
+    return call_address(rules.tasks, given)
 
 
 @kernel
 def _plan_block(state: State, lane: int) -> int:
     lanes, head = state.lanes, state.lanes.heads[lane]
-    head.block = min(MAX_BLOCK, compiled_uses_left(state.rules, head.step))
-    head.digest = _ask_blocks(state, lane, Task.PLAN.value, lanes.offsets[lane], lanes.symbols)
+    head.block = min(MAX_BLOCK, head.limit - head.step)
+    head.digest = _ask_family(state, lane, Task.PLAN.value, lanes.offsets[lane], lanes.symbols)
     if head.digest >= 0:
         return Need.NOTHING.value
     head.block = 0

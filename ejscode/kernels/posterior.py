@@ -5,14 +5,14 @@ from ejscode.kernels.bigint import add_units
 from ejscode.kernels.jit import inlined, kernel, move_bytes
 from ejscode.kernels.ordering import leading_run, sort_by_probability
 from ejscode.kernels.pool import HEAVY_POOL, bring_back, scale_pool, set_aside
-from ejscode.kernels.state import RUN, Posterior, Rules, Status, is_sure, uses_left
+from ejscode.kernels.state import RUN, Posterior, Rules, Status, is_sure
 from ejscode.support.arrays import Floats, Limbs, Row, Table
 
 # Below this a weight is taken as ruled out; it is 1e-170 of the least mass that ε can ask about.
 LEAST_WEIGHT = 1e-290
 LEAST_NORMAL = 1e-305
 RUN_BYTES = RUN.itemsize
-_is_sure, compiled_uses_left = inlined(is_sure), inlined(uses_left)
+_is_sure = inlined(is_sure)
 
 
 @kernel
@@ -59,7 +59,7 @@ def end_round(head: Row, rules: Rules, was_possible: bool) -> None:
         head.status = Status.IMPOSSIBLE_OUTPUT.value
     elif _is_sure(head.residual, head.epsilon):
         head.status = Status.DECODED.value
-    elif compiled_uses_left(rules, head.step) <= 0:
+    elif head.step >= head.limit:
         head.status = Status.DECODED.value if rules.guesses else Status.MAX_LENGTH.value
 
 

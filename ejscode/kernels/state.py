@@ -28,6 +28,7 @@ HEAD = np.dtype(
     [
         ("number", "i8"),
         ("step", "i8"),  # channel uses so far
+        ("limit", "i8"),  # the channel uses after which the message ends
         ("rounds", "i8"),
         ("block", "i8"),  # the symbols of this round; 0 until the round is planned
         ("status", "i8"),
@@ -43,7 +44,7 @@ HEAD = np.dtype(
         ("pool_at", "i8"),  # the number of runs at which to look for light ones again
         ("own_run", "i8"),  # the transmitter's message lies in the run with this id
         ("draw_key", "u8"),
-        ("digest", "i8"),  # of what γ's segments do not say about this round
+        ("digest", "i8"),  # a hash of the block's plan or a user's codewords, or else 0
     ]
 )
 
@@ -79,6 +80,8 @@ EXTENT = np.dtype([("runs", "<i8"), ("total", "<f8"), ("pool_mass", "<f8")])
 
 # The symbols of one lane's round, and of all lanes in one frame, which then stays under 64 KiB.
 MAX_BLOCK, FRAME_SYMBOLS = 2**14, 24_000
+# In a sized session, message `number` has `number % SIZE_FIELD` bytes.
+SIZE_FIELD = 2**11
 IDLE = -1
 NO_RUN = -1
 # A posterior that equals 1 − ε on paper must stop, whichever way it was rounded.
@@ -88,11 +91,6 @@ STOP_TOLERANCE = 1e-11
 def is_sure(residual: Any, epsilon: float) -> Any:
     """The stopping rule, max ρ ≥ 1 − ε, given 1 − max ρ as a number or an array."""
     return residual <= epsilon * (1.0 + STOP_TOLERANCE)
-
-
-def uses_left(rules: "Rules", step: int) -> int:
-    """The channel uses that a message may still take after `step` of them."""
-    return rules.max_length - step
 
 
 def rounds_of(outcomes: Table) -> Integers:
@@ -128,14 +126,14 @@ class Need(IntEnum):
 
 
 class Task(IntEnum):
-    """What a lane asks of a scheme that keeps a posterior of its own, as `blocks` does."""
+    """What a lane asks of a scheme whose family keeps its own state."""
 
-    BEGIN = 0
-    PLACE = 1
-    PLAN = 2
-    ENCODE = 3
-    OBSERVE = 4
-    DECIDE = 5
+    BEGIN = 0  # Start a message, and set `head.residual`.
+    PLACE = 1  # At a transmitter: take the message to convey.
+    PLAN = 2  # Lower `head.block` to this round's length. Return a digest, or `Need.ROOM`.
+    ENCODE = 3  # Write the round's inputs.
+    OBSERVE = 4  # Take its outputs, and set `head.residual`. Return 1 if they are impossible.
+    DECIDE = 5  # Write the receiver's best guess.
 
 
 class Posterior(NamedTuple):
@@ -153,7 +151,7 @@ class Lanes(NamedTuple):
     runs: Table
     ledgers: Table
     gammas: Table
-    memory: Limbs  # the posterior of `blocks`, or a user's codewords; word 0 counts those in use
+    memory: Limbs  # a family's own state, or a user's codewords; word 0 counts the words in use
     offsets: Limbs  # where the transmitter's message lies within its run
     # The rest are shared by all lanes.
     symbols: Symbols  # one round's inputs or outputs
@@ -166,8 +164,8 @@ class Rules(NamedTuple):
     """What holds for every message of a session."""
 
     scheme: int  # the address of the compiled scheme, or 0 for a Python function
-    blocks: int  # or instead, the address of `blocks`
-    tables: Integers  # what `blocks` knows of the channel
+    tasks: int  # or instead, the address of a scheme that keeps its own state
+    tables: Integers  # what that scheme's lanes share
     by_probability: bool
     prior: Table  # one row
     prior_runs: Table
@@ -187,16 +185,3 @@ class State(NamedTuple):
     rules: Rules
     model: Model
     scratch: Scratch
-
-
-class Noise(NamedTuple):
-    """The true channel."""
-
-    cumulative: Floats  # [state, input, output]
-    to_bad: float
-    to_good: float
-    pattern: Table  # recorded errors, or empty
-    is_function: bool  # if so, Python gives the outputs
-    key: np.uint64
-    states: Integers  # [lane] -> (number, step, state) of the last use
-    counts: Integers  # [input, output]

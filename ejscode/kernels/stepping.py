@@ -35,5 +35,5 @@ def advance(state: State, steps: int) -> int:
 
 
 @Entry
-def conclude(state: State, message: Limbs, outcomes: Table) -> None:
-    decide(state, 0, message, outcomes[0])
+def conclude(state: State, lane: int, message: Limbs, outcomes: Table) -> None:
+    decide(state, lane, message, outcomes[0])

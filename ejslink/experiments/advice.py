@@ -15,7 +15,12 @@ def delay_notes(code: Code, tally: Tally, report: Mapping[str, Any]) -> list[str
     link = report.get("link", {})
     emulated = link.get("emulated", {})
     delay = emulated.get("delay_s", 0.0) + emulated.get("feedback_delay_s", 0.0)
-    if delay < LEAST_DELAY or not tally.count or tally.rounds != tally.lengths or code.is_blocks:
+    if (
+        delay < LEAST_DELAY
+        or not tally.count
+        or tally.rounds != tally.lengths
+        or code.family.sends_blocks
+    ):
         return []
     lanes = min(link["lanes"], tally.count)
     trip_us = report["round_trip_us"]["p50"] or 1e6 * report["elapsed_s"] * lanes / tally.uses

@@ -109,7 +109,7 @@ def slow_down(session: "Session") -> None:
     link, code = session.link, session.collector.experiment.code
     if link.forward.symbol_rate < math.inf:
         return
-    if code.is_blocks:
+    if code.family.sends_blocks:
         delay = max(link.forward.delay, BLOCK_ROUND_SECONDS - link.backward.delay)
         session.link = replace(link, forward=replace(link.forward, delay=delay))
     else:

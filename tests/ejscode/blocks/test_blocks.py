@@ -96,7 +96,7 @@ class End:
 
     @property
     def view(self):
-        return self.head, self.memory, self.tables
+        return inspection.BlocksView(self.head, self.memory, self.tables, self.code.size)
 
     @property
     def lane(self):
@@ -107,7 +107,7 @@ class End:
         return self.memory[self.lane["next"] :][: layout.ROUND_WORDS].view(layout.ROUND)[0]
 
     def posterior(self):
-        return inspection.posterior(*self.view, self.code.size)
+        return self.view.rho()
 
 
 def corrupt(matrix, inputs, noise):
@@ -153,7 +153,7 @@ def cells_of(end, rho):
         words = [sent_from(end, (cell + 0.5) / count) for cell in range(count)]
         return np.full(count, 1 / count), np.array(words)
     yes, no = end.code.derived.confirming
-    leader = inspection.glance(end.head, end.memory)[1]
+    leader = end.view.glance(1)[1][0].first
     answers = np.where(np.arange(len(rho)) == leader, yes, no)
     return rho, np.repeat(answers[:, None], plan["length"], axis=1)
 
@@ -262,8 +262,8 @@ def test_the_ends_agree_whatever_the_receiver_looks_at():
     while transmitter.is_open:
         digests.append(transmitter.plan())
         guess = receiver.decide()
-        best = inspection.leaders(*receiver.view, 3)
-        assert best[0][1] >= inspection.log_probability(*receiver.view, guess)
+        best = receiver.view.leaders(3)
+        assert best[0][1] >= receiver.view.log_probability(guess)
         assert receiver.plan() == digests[-1] >= 0
         inputs = transmitter.encode()
         assert (transmitter.encode() == inputs).all()
@@ -271,7 +271,7 @@ def test_the_ends_agree_whatever_the_receiver_looks_at():
         assert transmitter.observe(outputs)
         assert receiver.observe(outputs)
     assert len(set(digests)) == len(digests) > 3
-    _, leader, log_rho = inspection.glance(receiver.head, receiver.memory)
+    _, [(leader, _, log_rho)] = receiver.view.glance(1)
     assert leader == receiver.decide() == 12345
     assert 1 - 2**log_rho == pytest.approx(receiver.head["residual"], abs=1e-12)
 
@@ -284,7 +284,7 @@ def test_a_guess_after_one_round_of_matching_is_the_outputs():
     outputs = np.random.default_rng(5).integers(2, size=200)
     end.observe(outputs)
     assert end.decide() == int("".join(map(str, outputs)), 2)
-    assert inspection.leaders(*end.view, 1)[0][1] == pytest.approx(200 * math.log2(0.99))
+    assert end.view.leaders(1)[0][1] == pytest.approx(200 * math.log2(0.99))
 
 
 @pytest.mark.parametrize(("size", "worth"), [(2, 8), (2**40, 0), (2**40, 1000)])
@@ -294,7 +294,7 @@ def test_impossible_outputs_leave_the_posterior_alone(size, worth):
     digest = end.plan()
     assert not end.observe([2] * end.head["block"])
     assert end.plan() == digest
-    assert inspection.log_probability(*end.view, 1) == pytest.approx(-math.log2(size))
+    assert end.view.log_probability(1) == pytest.approx(-math.log2(size))
 
 
 @pytest.mark.parametrize("worth", [0, 8, 1000])
