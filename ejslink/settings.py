@@ -10,6 +10,7 @@ from typing import Any
 from ejscode.settings.code import CodeSettings, ReadOptions
 from ejscode.settings.record import (
     Record,
+    Setting,
     choice,
     group,
     only,
@@ -180,11 +181,14 @@ SEND = varied(
     text=HIDDEN,
 )
 
-AXES = ("channel", "true_channel", "scheme", "bits", "size", "epsilon")
+NUMERIC_AXES = ("bits", "size", "epsilon", "max_length")
+AXES = ("channel", "true_channel", "scheme", *NUMERIC_AXES)
 GRID = CODE | only(EXPERIMENT, "true_channel") | StoppingSettings.table()
+# No record can have a field of this name, which is that of its method.
+TABLE = {"table": Setting(None, path, "FILE", "Write a CSV file with a row for each point.")}
 SWEEP = varied(
-    GRID | only(EXPERIMENT, "seed") | ExecutionSettings.table(),
+    GRID | only(EXPERIMENT, "seed") | TABLE | ExecutionSettings.table(),
     **{name: {"repeats": True} for name in ("channel", "true_channel", "scheme")},
-    **{name: {"repeats": True, "metavar": "LIST"} for name in ("bits", "size", "epsilon")},
+    **{name: {"repeats": True, "metavar": "LIST"} for name in NUMERIC_AXES},
     seed={"shown": "that of --output, or drawn"},
 )

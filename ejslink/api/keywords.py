@@ -26,10 +26,13 @@ class ReadingKeywords(TypedDict, total=False):
     columns: str | list[str] | None
 
 
-class CodeKeywords(ReadingKeywords, total=False):
-    max_length: Whole | None
+class SweepKeywords(ReadingKeywords, total=False):
     at_limit: str
     prior: object
+
+
+class CodeKeywords(SweepKeywords, total=False):
+    max_length: Whole | None
 
 
 class ExperimentKeywords(CodeKeywords, total=False):

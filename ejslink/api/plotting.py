@@ -10,6 +10,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from ejscode.coding.custom import SchemeFunction
+from ejscode.settings import record
 from ejscode.support.errors import InputError, blaming
 from ejscode.support.json_files import open_text
 from ejscode.support.limits import MAX_COUNT
@@ -196,7 +197,7 @@ def _points(rows: Any) -> list[Measured]:
 
 def _refuse_same_file(output: FileName, path: Any) -> None:
     try:
-        same = os.path.samefile(*map(os.path.expanduser, (output, path)))  # noqa: PTH121
+        same = record.path("--output", output).samefile(record.path("path", path))
     except (OSError, ValueError):
         return
     if same:

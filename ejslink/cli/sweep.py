@@ -22,12 +22,12 @@ def sweep(
     given: Annotated[Given, SWEEP],
     json: Json = False,
 ) -> None:
-    """Simulate every combination of channels, schemes, sizes and ε.
+    """Simulate every combination of channels, schemes, sizes, ε and limits.
 
     The channels, the scheme and each LIST repeat. A LIST holds numbers and ranges, such as
     1,2,8..64:8 or 8..1024:x2 or 1e-3..1e-30:/1e3, and a SPEC may hold a range: bsc:1%..9%:1%.
     """
-    from ejslink.api.sweeping import check_figures, save_figures
+    from ejslink.api.sweeping import check_figures, save_files
     from ejslink.sweeps.report import sweep_fields
     from ejslink.sweeps.summary import skip_lines, summarise
     from ejslink.sweeps.sweep import Sweep
@@ -52,7 +52,7 @@ def sweep(
         if given["output"] is not None:
             warn(f"The finished batches are in {given['output']}. Run again to go on.")
         raise KeyboardInterrupt
-    for name in save_figures(session):
+    for name in save_files(session):
         warn(f"Wrote {name}")
 
 

@@ -9,9 +9,12 @@ from ejscode.channels.families import parameters_of
 from ejslink.plots.panels import MAX_PANELS
 from ejslink.sweeps.measured import Measured
 from ejslink.sweeps.series import (
+    AXES,
     CHANNEL,
     EPSILON,
+    MAX_LENGTH,
     PRIOR,
+    SEED,
     SIZE,
     TRUE_CHANNEL,
     Axis,
@@ -42,11 +45,12 @@ class Abscissa(NamedTuple):
 BITS = Abscissa(SIZE, lambda point: point.information, lambda _: "Message size k (bits)")
 RELIABILITY = Abscissa(EPSILON, reliability_bits, lambda _: "Reliability, log₂ 1/ε (bits)")
 TARGET = Abscissa(EPSILON, lambda point: point.epsilon, lambda _: "Target ε")
+DEADLINE = Abscissa(MAX_LENGTH, lambda point: point.max_length, lambda _: "Length limit (uses)")
 CAPACITY = Abscissa(CHANNEL, lambda point: point.capacity, lambda _: "Capacity (bits per use)")
 
 
 def choose(points: Sequence[Measured], *preferred: Abscissa) -> Abscissa:
-    """The first of `preferred` that varies, unless a channel's parameter takes more values."""
+    """The first of `preferred` that varies, unless a limit or a channel takes more values."""
     first = [each for each in preferred if varies(points, each.along)][:1]
     parameters = (
         _parameter(points, CHANNEL, lambda point: point.channel_name),
@@ -54,11 +58,13 @@ def choose(points: Sequence[Measured], *preferred: Abscissa) -> Abscissa:
     )
 
     def values(abscissa: Abscissa) -> int:
-        panels = grouped_by(points, abscissa.apart)
+        # The default length limit follows from the other settings, and is then no axis.
+        panels = grouped_by(points, [*AXES, SEED] if abscissa is DEADLINE else abscissa.apart)
         return max(count_values(panel, abscissa.along) for panel in panels)
 
     fallback = CAPACITY if varies(points, CHANNEL) else preferred[0]
-    return max([*first, *filter(None, parameters)], key=values, default=fallback)
+    limits = [each for each in (DEADLINE,) if values(each) > 1]
+    return max([*first, *filter(None, parameters), *limits], key=values, default=fallback)
 
 
 def _parameter(

@@ -19,6 +19,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
+from ejscode.settings import record
 from ejscode.support.errors import InputError
 from ejscode.support.files import replacing
 from ejscode.support.textfile import printable
@@ -178,7 +179,7 @@ def image_format(path: str | os.PathLike[str]) -> str:
 def save(figure: Figure, path: str | os.PathLike[str]) -> None:
     """Write the figure whole, or else leave what was at `path` as it was."""
     image = _render(figure, image_format(path))
-    with replacing("--output", Path(os.path.expanduser(path))) as file:  # noqa: PTH111
+    with replacing("--output", record.path("--output", path)) as file:
         file.write(image)
 
 

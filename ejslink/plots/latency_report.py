@@ -1,6 +1,5 @@
 """Reading the report that `ejslink latency` saves."""
 
-import os
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -8,12 +7,10 @@ import numpy as np
 
 from ejscode.support.arrays import Floats
 from ejscode.support.errors import InputError, blaming
-from ejscode.support.json_files import check_version, parse_object, typed, whole_numbers
+from ejscode.support.json_files import check_version, typed, whole_numbers
 from ejscode.support.limits import MAX_BITS, whole_number
-from ejscode.support.textfile import printable, read_text
 from ejslink.reports.latency import FORMAT_VERSION, NAMES
 
-MAX_REPORT_BYTES = 2**24
 LARGEST_FIGURE = 1e18
 
 
@@ -47,14 +44,6 @@ class LatencyReport:
     ratio_to_bare_ring: float | None
     goodput_bits_per_s: float | None
     distributions: dict[str, Distribution]  # only those that are not empty
-
-
-def read_report(path: str | os.PathLike[str]) -> LatencyReport:
-    fields = parse_object(read_text(path, MAX_REPORT_BYTES))
-    with blaming(printable(os.fspath(path))):
-        if fields is None:
-            raise InputError("its JSON is damaged or cut short. Save it again.")
-        return checked_report(fields)
 
 
 def checked_report(fields: dict[str, Any]) -> LatencyReport:

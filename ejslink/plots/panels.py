@@ -132,7 +132,8 @@ def _series(
     series: list[Series] = []
     for line in lines:
         alike = twins[_label(line[0], named)]
-        spares = [axis for axis in (VERSION, SEED, MAX_LENGTH) if varies(alike, axis)]
+        spares = [axis for axis in (VERSION, SEED, MAX_LENGTH) if axis is not layout.along]
+        spares = [axis for axis in spares if varies(alike, axis)]
         label = _label(line[0], [*named, *spares]) or "as modelled"
         # A file that was edited keeps its name.
         while any(label == earlier.label for earlier in series):
@@ -147,7 +148,10 @@ def _label(point: Measured, axes: Sequence[Axis]) -> str:
 
 def _reasons(points: Sequence[Measured], axes: Sequence[Axis]) -> list[str]:
     """Why each of the first few points that have no rate has none."""
-    differing = [axis for axis in axes if varies(points, axis)] or [SCHEME]
+    differing = [axis for axis in axes if varies(points, axis)]
+    if any(varies(group, MAX_LENGTH) for group in grouped_by(points, axes)):
+        differing.append(MAX_LENGTH)
+    differing = differing or [SCHEME]
     failed = [point for point in points if point.why_no_rate is not None]
     lines = [f"No rate for {_label(p, differing)}: {p.why_no_rate}" for p in failed[:SHOWN_REASONS]]
     if len(failed) > SHOWN_REASONS:

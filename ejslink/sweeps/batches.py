@@ -45,9 +45,9 @@ def rough_length(code: Code) -> float:
     return information / float(f"{code.derived.capacity:.3g}")
 
 
-def ordinary_batch(code: Code) -> int:
+def ordinary_batch(code: Code, runs_own_code: bool = False) -> int:
     """The messages in a batch once a point is under way."""
-    slow = code.builtin is None or code.scheme in SEARCHES
+    slow = runs_own_code or code.scheme in SEARCHES
     entries = code.channel.inputs * code.channel.outputs
     uses = (SLOW_BATCH_USES if slow else BATCH_USES) / (1 + entries // 64)
     return _power_of_two(int(uses / rough_length(code)))

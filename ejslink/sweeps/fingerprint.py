@@ -1,4 +1,4 @@
-"""What a user's own scheme does, as a digest, so that an edited scheme starts new counts."""
+"""A digest of a user's scheme or true channel, so that an edited one starts new counts."""
 
 import dis
 import hashlib
@@ -13,19 +13,19 @@ from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
-from ejscode.coding.custom import CustomScheme
+from ejscode.support.user_code import Function
 
 LIBRARIES = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 OURS = ("ejslink", "ejscode")
 MAX_DEPTH = 40
 
 
-def scheme_fingerprint(scheme: CustomScheme, by_name: bool) -> str:
-    """A scheme given by name stands for its file; a function, for its code and what that uses."""
-    source = _source(inspect.getmodule(scheme.function)) if by_name else b""
-    named = [scheme.name.rpartition(":")[2].encode(), source]
+def function_fingerprint(function: Function, given: object) -> str:
+    """If it was `given` by name, this covers its file. Otherwise, its code and what that uses."""
+    source = _source(inspect.getmodule(function)) if isinstance(given, str) else b""
+    named = [str(given).rpartition(":")[2].encode(), source]
     digest = hashlib.sha256()
-    for part in named if source else _contents(scheme.function, ()):
+    for part in named if source else _contents(function, ()):
         digest.update(hashlib.sha256(part).digest())
     return digest.hexdigest()
 

@@ -20,7 +20,8 @@ from ejscode.settings.code import CodeSettings, ReadOptions
 from ejscode.settings.record import as_flags, flag, without
 from ejscode.support.errors import InputError, blaming
 from ejslink.settings import AXES, GRID, StoppingSettings
-from ejslink.sweeps.fingerprint import scheme_fingerprint
+from ejslink.sweeps.batches import ordinary_batch
+from ejslink.sweeps.fingerprint import function_fingerprint
 from ejslink.sweeps.problem import Prior, Problem
 from ejslink.sweeps.ranges import MAX_VALUES, expand_numbers, expand_spec
 from ejslink.sweeps.stopping import Rules, make_rules
@@ -28,6 +29,9 @@ from ejslink.sweeps.stopping import Rules, make_rules
 SAME = "same"  # as a true channel: the model itself
 # A comma inside braces belongs to a scheme's parameter.
 SCHEME_COMMA = re.compile(r",(?![^{]*\})")
+# The settings that name a point, and the others that `simulate` needs to run it again.
+NAMING = ("channel", "true_channel", "scheme", "bits", "size", "epsilon")
+RERUN = without(GRID, *StoppingSettings.table(), "scheme", "bits", "size", "epsilon")
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +43,15 @@ class Point:
     rules: Rules
     flags: tuple[str, ...]  # what `ejslink simulate` needs besides the scheme, the size and ε
     notes: tuple[str, ...] = ()  # from reading the prior
+
+    @property
+    def runs_own_code(self) -> bool:
+        """Whether the scheme or the true channel is a function of the user's."""
+        return self.problem.code.custom is not None or self.true_channel.function is not None
+
+    @property
+    def ordinary_batch(self) -> int:
+        return ordinary_batch(self.problem.code, self.runs_own_code)
 
 
 @dataclass
@@ -53,6 +66,7 @@ class _Choice(NamedTuple):
     name: str
     value: Any
     given: Any
+    fingerprint: str = ""  # of the code of a user's function
 
 
 def make_grid(options: Mapping[str, Any]) -> Grid:
@@ -69,32 +83,33 @@ def make_grid(options: Mapping[str, Any]) -> Grid:
         _sizes(given.get("bits"), given.get("size"))
         or [common.messages if weights is None else len(weights)],
         _numbers("epsilon", given.get("epsilon", common.epsilon)),
+        _numbers("max_length", given.get("max_length")) or [None],
     )
     if (points := math.prod(map(len, axes))) > MAX_VALUES:
         raise InputError(f"the grid has {points:,} points, over the limit of {MAX_VALUES:,}.")
     grid = Grid()
-    for channel, true, scheme, size, epsilon in itertools.product(*axes):
+    for channel, true, scheme, size, epsilon, max_length in itertools.product(*axes):
+        limits = {"max_length": max_length}
         try:
             own = {
                 "channel": channel.value,
                 "scheme": scheme.given,
                 "epsilon": epsilon,
                 "prior": weights,
+                **limits,
             }
             code = build_code(replace(common, **own, bits=None, size=size, reading=ReadOptions()))
-            applied = true.value or as_true_channel(code.channel)
-            applied.check_alphabets(code.channel.inputs, code.channel.outputs)
+            applied = (true.value or as_true_channel(code.channel)).for_model(code.channel)
         except InputError as error:
             names = channel.name, true.name or channel.name, scheme.name
             grid.skipped.append(skip(names, size, epsilon, str(error)))
             continue
         # The seed is chosen later, once the results file has been read.
         version = 1 if code.builtin is None else code.builtin.version
-        problem = Problem(
-            code, applied.name, applied.fingerprint, scheme.value, 0, version, Prior.of(code)
-        )
+        noise = true.fingerprint or applied.fingerprint
+        problem = Problem(code, applied.name, noise, scheme.fingerprint, 0, version, Prior.of(code))
         named = {"channel": str(channel.given), "true_channel": true.value and str(true.given)}
-        words = as_flags(without(GRID, *StoppingSettings.table(), *AXES[2:]), given | named)
+        words = as_flags(RERUN, given | named | limits)
         grid.points.append(Point(problem, applied, rules, tuple(words), notes))
     return grid
 
@@ -102,7 +117,7 @@ def make_grid(options: Mapping[str, Any]) -> Grid:
 def skip(names: Sequence[str], size: int, epsilon: float, reason: str) -> dict[str, Any]:
     """The report of a combination that cannot run, given its two channels' and scheme's names."""
     values = (*names, math.log2(size), size, epsilon)
-    return {**dict(zip(AXES, values, strict=True)), "reason": reason}
+    return {**dict(zip(NAMING, values, strict=True)), "reason": reason}
 
 
 def _listed(option: str, values: Any) -> list[Any]:
@@ -151,13 +166,14 @@ def _true_channels(values: Any, reading: ReadOptions) -> list[_Choice]:
             continue
         with blaming("--true-channel"):
             true = as_true_channel(source, reading)
-        if true.function is not None:
+        if true.plays_on:
             raise InputError(
-                "a sweep takes no function as --true-channel. Run `simulate` for each point, or "
-                "record the function's errors and give them as pattern:FILE."
+                "a sweep takes no recording, since its workers and its intervals need messages "
+                "that are independent. Use pattern:FILE, or run `simulate` for each point."
             )
         name = _unused(true.name, choices)
-        choices.append(_Choice(name, replace(true, name=name), source))
+        digest = "" if true.function is None else function_fingerprint(true.function, source)
+        choices.append(_Choice(name, replace(true, name=name), source, digest))
     return choices
 
 
@@ -182,9 +198,9 @@ def _schemes(values: Any) -> list[_Choice]:
 def _scheme(scheme: str | SchemeFunction) -> _Choice:
     if isinstance(scheme, str) and not names_custom(scheme):
         look_up(scheme)
-        return _Choice(scheme, "", scheme)
+        return _Choice(scheme, None, scheme)
     custom = load_custom(scheme)
-    return _Choice(custom.name, scheme_fingerprint(custom, isinstance(scheme, str)), scheme)
+    return _Choice(custom.name, None, scheme, function_fingerprint(custom.function, scheme))
 
 
 def _numbers(name: str, values: Any) -> list[Any]:

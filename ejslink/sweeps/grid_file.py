@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from ejscode.settings.record import likeliest_name
+from ejscode.settings import record
 from ejscode.support.errors import InputError, blaming
 from ejscode.support.textfile import printable, read_text
 from ejslink.settings import GRID
@@ -40,7 +40,7 @@ def read_grids(path: str | os.PathLike[str]) -> tuple[list[Options], Any]:
         tables = tables if isinstance(tables, list) else [tables]
         if not (tables and all(isinstance(table, dict) for table in tables)):
             raise InputError("start each grid with a line that says [[grid]].")
-        folder = Path(path).expanduser().parent
+        folder = record.path("grid", path).parent
         grids = (overridden(top, _checked(table, GRID_KEYS)) for table in tables)
         return [_rebased(grid, folder) for grid in grids], seed
 
@@ -60,7 +60,7 @@ def _checked(table: Options, known: tuple[str, ...]) -> Options:
         if name in options or (name in TOP_KEYS and name not in known):
             raise InputError(f"{key} must stand once, above the first [[grid]].")
         if name not in known:
-            close = likeliest_name(name, known)
+            close = record.likeliest_name(name, known)
             advice = f"Did you mean {close}?" if close else f"Use {', '.join(known)}."
             raise InputError(f"'{printable(key, 40)}' is not a key of a grid. {advice}")
         is_flag = name in GRID and not GRID[name].metavar

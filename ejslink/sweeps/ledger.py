@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from ejslink.sweeps.batches import Counts, batch_end, ordinary_batch, rough_length
+from ejslink.sweeps.batches import Counts, batch_end, rough_length
 from ejslink.sweeps.grid import Point
 from ejslink.sweeps.records import Record, without_overlaps
 from ejslink.sweeps.stopping import Stop
@@ -33,7 +33,7 @@ class Ledger:
         self.total = Counts()
         self.stopped_by: Stop | None = None
         self.failure: str | None = None
-        self._ordinary = ordinary_batch(point.problem.code)
+        self._ordinary = point.ordinary_batch
         self._ahead = deque(without_overlaps(stored))  # stored, and not yet reached
         self._waiting: dict[int, Counts | Record | str] = {}
         self._issued = 0

@@ -2,12 +2,13 @@
 
 import logging
 import math
+import multiprocessing
 import os
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, Protocol
 
 from ejscode.kernels.cache import cache_folder, cached_files
@@ -76,17 +77,29 @@ def usable_cores() -> int:
 
 @contextmanager
 def local_pool(workers: int, points: Sequence[Point]) -> Iterator[Pool]:
-    """`workers` processes that end with this one, however it ends."""
-    if workers == 1 or not _can_travel(points):
-        yield _ThisProcess()
-        return
-    from multiprocessing import Pipe
+    """`workers` processes, or this one alone where others cannot be used."""
+    with ExitStack() as stack:
+        pool: Pool = _ThisProcess()
+        obstacle = None if workers == 1 else _obstacle(points)
+        if workers > 1 and obstacle is None:
+            try:
+                pool = stack.enter_context(_processes(workers, points))
+            except (OSError, NotImplementedError, ImportError) as error:
+                # AWS Lambda and containers without /dev/shm have no semaphores.
+                obstacle = f"this system cannot start workers ({error})"
+        if obstacle is not None:
+            log.warning("note: %s, so one process does it all.", obstacle)
+        yield pool
 
+
+@contextmanager
+def _processes(workers: int, points: Sequence[Point]) -> Iterator[Pool]:
+    """Processes that end with this one, however it ends."""
     import loky
 
     # This warning is about the children of a worker, and ours have none.
     warnings.filterwarnings("ignore", "Failed to kill subprocesses", module="loky")
-    from_parent, lifeline = Pipe(duplex=False)
+    from_parent, lifeline = multiprocessing.Pipe(duplex=False)
     executor = None
     try:
         with uninterrupted(), _starting_children():
@@ -114,19 +127,22 @@ def local_pool(workers: int, points: Sequence[Point]) -> Iterator[Pool]:
 
 
 def _examples(points: Sequence[Point]) -> list[Point]:
-    """One point for each scheme."""
-    return list({point.problem.scheme_identity: point for point in points}.values())
+    """One point for each scheme, and for each true channel that is a function."""
+    kinds = ((point.problem.scheme_identity, id(point.true_channel.function)) for point in points)
+    return list(dict(zip(kinds, points, strict=True)).values())
 
 
-def _can_travel(points: Sequence[Point]) -> bool:
+def _obstacle(points: Sequence[Point]) -> str | None:
+    """Why these points cannot run in other processes."""
+    if multiprocessing.current_process().daemon:
+        return "a pool's worker may not start workers of its own"
     for point in _examples(points):
         try:
             pack(Task(point.problem, point.true_channel, 0, 0, math.inf))
         except Exception as error:
-            name = point.problem.code.scheme
-            log.warning("%s cannot go to other processes (%s), so one does it all.", name, error)
-            return False
-    return True
+            name = f"{point.problem.code.scheme} on {point.true_channel.name}"
+            return f"{name} cannot go to other processes ({error})"
+    return None
 
 
 def _compile(points: Sequence[Point]) -> None:

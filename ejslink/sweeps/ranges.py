@@ -12,6 +12,7 @@ MAX_VALUES = 10_000
 FORMS = "A..B, A..B:STEP, A..B:xFACTOR or A..B:/DIVISOR"
 RANGE = re.compile(rf"({NUMBER}) *\.\. *({NUMBER})(?: *: *([x*/]?) *({NUMBER}))?")
 GROUP = re.compile(rf"\{{(?P<listed>[^{{}}]*)\}}|(?<=[:,]){RANGE.pattern}")
+MATLAB_RANGE = re.compile(rf"(?:^|(?<=[:,]))\[?({NUMBER}) *: *({NUMBER}) *: *({NUMBER})\]?(?=,|$)")
 
 
 def expand_numbers(option: str, text: str, decades: bool = False) -> list[Decimal]:
@@ -22,6 +23,7 @@ def expand_numbers(option: str, text: str, decades: bool = False) -> list[Decima
     >>> [float(number) for number in expand_numbers("--epsilon", "1e-2..1e-4", decades=True)]
     [0.01, 0.001, 0.0001]
     """
+    _refuse_matlab_range(option, text)
     numbers = []
     for item in map(str.strip, text.split(",")):
         if re.fullmatch(NUMBER, item):
@@ -42,8 +44,9 @@ def expand_spec(option: str, spec: str) -> list[str]:
     >>> expand_spec("--channel", "bac:{0.01,0.02},0.1..0.2:0.1")
     ['bac:0.01,0.1', 'bac:0.01,0.2', 'bac:0.02,0.1', 'bac:0.02,0.2']
     """
-    if not re.match(r"\s*(?!pattern:)[\w-]+:(?![\\/])", spec):
+    if not re.match(r"\s*(?!pattern:|recording:)[\w-]+:(?![\\/])", spec):
         return [spec]
+    _refuse_matlab_range(option, spec)
     parts, end, choices = [], 0, 1
     for group in GROUP.finditer(spec):
         numbers = expand_numbers(option, group[0] if group["listed"] is None else group["listed"])
@@ -52,6 +55,16 @@ def expand_spec(option: str, spec: str) -> list[str]:
     if choices > MAX_VALUES:
         raise _too_many(option, spec)
     return ["".join(chosen) + spec[end:] for chosen in itertools.product(*parts)]
+
+
+def _refuse_matlab_range(option: str, text: str) -> None:
+    """It is not taken as meant, since NumPy's A:B:STEP looks the same."""
+    if MATLAB_RANGE.search(text):
+        ours = MATLAB_RANGE.sub(r"\1..\3:\2", text)
+        raise InputError(
+            f"{option} {printable(text, 60)} looks like MATLAB's A:STEP:B. "
+            f"Write a range as A..B:STEP, as in {printable(ours, 60)}."
+        )
 
 
 def _number(option: str, text: str) -> Decimal:

@@ -33,6 +33,7 @@ FIRST_COLUMNS = tuple(name for name in COLUMNS if name not in ("scheme_version",
 # A spreadsheet's cell holds 32,767 characters, so longer data goes on in further rows.
 CELL_LENGTH = 30_000
 CONTINUED = "~"
+NAMED_BY_USERS = ("channel", "true_channel", "scheme")
 # Where a formula could start, even if the file is split at the wrong separator.
 FORMULA = re.compile(r"(?:^(?![^\W\d]|\[)|(?<=[;,])(?=[\s\"]*[=+@-]))")
 Row = dict[str, str]
@@ -98,7 +99,7 @@ def to_rows(problem: Problem, counts: Counts, stopped_by: str, introduce: bool) 
         ]
     code = {**code_fields(problem.code), "true_channel": problem.true_channel}
     shown = {
-        **{name: as_text(code[name]) for name in ("channel", "true_channel", "scheme")},
+        **{name: as_text(code[name]) for name in NAMED_BY_USERS},
         **{name: code[name] for name in ("bits", "epsilon")},
         **{name: getattr(tally, name) for name in ("count", "errors", "unfinished", "uses")},
         "scheme_version": problem.shown_version,

@@ -15,7 +15,7 @@ from ejslink.sweeps.batches import Counts
 from ejslink.sweeps.ledger import Ledger
 from ejslink.sweeps.measured import Measured, named_channel
 from ejslink.sweeps.problem import Problem
-from ejslink.sweeps.series import EPSILON, fit_slope, series_along
+from ejslink.sweeps.series import EPSILON, MAX_LENGTH, fit_slope, series_along, varies
 from ejslink.sweeps.statistics import CONFIDENCE, clopper_pearson, length_interval
 from ejslink.sweeps.sweep import Sweep
 
@@ -139,6 +139,7 @@ def _slopes(sweep: Sweep) -> list[Fields]:
                     "true_channel": first.true_channel or first.channel_name,
                     "prior_entropy": first.information if first.prior else None,
                     "at_limit": first.at_limit,
+                    "max_length": None if varies(line, MAX_LENGTH) else first.max_length,
                     "points": fit.points,
                     "slope": fit.slope,
                     "slope_stderr": fit.stderr,

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import os
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -65,15 +64,15 @@ class ResultsFile:
 
 
 @contextmanager
-def open_results(path: str | os.PathLike[str]) -> Iterator[ResultsFile]:
+def open_results(path: Path) -> Iterator[ResultsFile]:
     """Lock the file, and create it or check that it is ours.
 
     Where there are no locks, a second writer is noticed when the file's size changes.
     """
-    name = printable(os.fspath(path))
+    name = printable(str(path))
     with ExitStack() as stack:
         with _writing(name):
-            target = check_output("--output", Path(os.path.expanduser(path)))  # noqa: PTH111
+            target = check_output("--output", path)
             lock = target.with_name(f".{target.name}.lock")
             if not stack.enter_context(file_lock(lock, LOCK_SECONDS)):
                 raise InputError(

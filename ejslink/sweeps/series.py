@@ -85,12 +85,12 @@ def series_along(
 ) -> list[list[Measured]]:
     """Sets of points that differ only on `along`, with no value of it twice."""
     series = grouped_by(points, [axis for axis in axes if axis is not along])
-    for spare in (SEED, MAX_LENGTH):
-        series = [
-            part
-            for line in series
-            for part in grouped_by(line, [spare] if len(grouped_by(line, axes)) < len(line) else [])
-        ]
+
+    def has_twins(line: list[Measured]) -> bool:
+        return len(grouped_by(line, [*axes, along] if along else axes)) < len(line)
+
+    for spare in (axis for axis in (SEED, MAX_LENGTH) if axis is not along):
+        series = [part for line in series for part in grouped_by(line, [spare] * has_twins(line))]
     return series
 
 

@@ -1,19 +1,58 @@
-"""A sweep's results as people read them."""
+"""A sweep's results as people read them: in a terminal, a notebook or a spreadsheet."""
 
+import csv
+import html
+import io
 import shlex
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 
+from ejscode.support.files import replacing
 from ejscode.support.limits import describe_number
-from ejslink.sweeps.grid import Point
+from ejslink.sweeps.grid import NAMING, Point
+from ejslink.sweeps.records import NAMED_BY_USERS, as_text
 from ejslink.sweeps.report import Fields
 from ejslink.sweeps.statistics import digits
 from ejslink.sweeps.sweep import Sweep
-from ejslink.terminal.output import columns, labelled
+from ejslink.terminal.output import columns, labelled, plain
 
-NAMES = ("channel", "true_channel", "at_limit", "scheme")
-SHOWN_REMARKS = 12
+NAMES = ("channel", "true_channel", "at_limit", "max_length", "scheme")
+SHOWN_REMARKS, SHOWN_ROWS = 12, 200
 WARNING = "Warning: "
+TABLE_FORMAT = "ejslink-table-1"
+NOT_IN_TABLE = ("lengths", "channel_matrix", "notes", "warnings", "first_message", "interrupted")
+
+
+class Rows(list[Fields]):
+    """A list with a flat dictionary for each point. A notebook shows it as a table."""
+
+    def _repr_html_(self) -> str | None:
+        try:
+            heading, *rows = _points_table(self[:SHOWN_ROWS], _names(self))
+        except (LookupError, TypeError):  # The list is empty, or its owner has changed the rows.
+            return None
+
+        def line(tag: str, cells: list[object]) -> str:
+            # MathJax leaves alone what stands in <code>.
+            texts = (f"<code>{html.escape(plain(str(cell)))}</code>" for cell in cells)
+            return "<tr>" + "".join(f"<{tag}>{text}</{tag}>" for text in texts) + "</tr>"
+
+        body = "".join(line("td", row) for row in rows)
+        shown = f"{len(rows):,} of {len(self):,} points, with 95% intervals"
+        return f"<table><caption>{shown}</caption>{line('th', heading)}{body}</table>"
+
+
+def save_table(rows: Sequence[Fields], path: Path) -> None:
+    """Write the rows as CSV, with users' text made safe for a spreadsheet."""
+    text, keys = io.StringIO(), [key for key in rows[0] if key not in NOT_IN_TABLE]
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow([*keys, "format"])
+    for row in rows:
+        cells = (as_text(row[key]) if key in NAMED_BY_USERS else row[key] for key in keys)
+        writer.writerow([*cells, TABLE_FORMAT])
+    with replacing("--table", path) as file:
+        file.write(text.getvalue().encode())
 
 
 def summarise(sweep: Sweep, fields: Fields) -> str:
@@ -22,7 +61,7 @@ def summarise(sweep: Sweep, fields: Fields) -> str:
     varying = [name for name in _names(points) if len({point[name] for point in points}) > 1]
     tables = []
     if points:
-        tables.append(_points_table(points, varying))
+        tables.append(columns(_points_table(points, varying), len(varying)))
     if fields["slopes"]:
         tables.append(_slopes_table(fields["slopes"], varying))
     return "\n\n".join([*tables, labelled(_remarks(sweep, fields, varying))])
@@ -49,8 +88,13 @@ def _rerun_command(point: Point, number: int) -> str:
 
 def _names(points: Sequence[Fields]) -> list[str]:
     """The named settings that are worth showing, which leaves out those that nobody set."""
+    # The default length limit follows from these, so points that agree on them were given theirs.
+    others = [[point[name] for name in (*NAMING, "at_limit", "prior_entropy")] for point in points]
+    has_limits = len(set(map(tuple, others))) < len(points)
 
     def is_set(name: str, point: Fields) -> bool:
+        if name == "max_length":
+            return has_limits
         usual = {"true_channel": point["channel"], "at_limit": "fail"}
         return name not in usual or point.get(name, usual[name]) != usual[name]
 
@@ -64,7 +108,7 @@ def _amount(point: Fields) -> str:
     return f"{point['bits']:.0f}" if size.bit_count() == 1 else f"M={describe_number(size)}"
 
 
-def _points_table(points: Sequence[Fields], names: list[str]) -> str:
+def _points_table(points: Sequence[Fields], names: list[str]) -> list[list[object]]:
     rows = [
         {name.replace("_", " "): point[name] for name in names} | _cells(point) for point in points
     ]
@@ -73,7 +117,7 @@ def _points_table(points: Sequence[Fields], names: list[str]) -> str:
         "unfinished": not any(point["unfinished"] for point in points),
     }
     heading = [name for name in rows[0] if not hidden.get(name)]
-    return columns([heading, *([row[name] for name in heading] for row in rows)], len(names))
+    return [[*heading], *([row[name] for name in heading] for row in rows)]
 
 
 def _cells(point: Fields) -> dict[str, object]:
@@ -108,11 +152,13 @@ def _slopes_table(slopes: Sequence[Fields], names: list[str]) -> str:
     return f"Channel uses for each further bit of log2(1/ε), ± a cautious standard error:\n{table}"
 
 
-def _first_of(points: Sequence[Fields]) -> str:
+def _first_of(points: Sequence[Fields], varying: Sequence[str] = ()) -> str:
     point = points[0]
     true = "" if point["true_channel"] == point["channel"] else f" (true {point['true_channel']})"
     amount = _amount(point) + (" bits" if _amount(point).isdigit() else "")
-    more = f" and {len(points) - 1:,} more" if len(points) > 1 else ""
+    limits = (name for name in varying if name.startswith("max_") and point[name] is not None)
+    more = "".join(f", {name.replace('_', ' ')} {point[name]}" for name in limits)
+    more += f" and {len(points) - 1:,} more" if len(points) > 1 else ""
     return (
         f"{point['scheme']} on {point['channel']}{true}, {amount}, ε = {point['epsilon']:g}{more}"
     )
@@ -122,18 +168,18 @@ def _remarks(sweep: Sweep, fields: Fields, varying: list[str]) -> Iterator[tuple
     points = fields["points"]
     for name in _names(points):
         if points and name not in varying:
-            yield name.replace("_", " ").capitalize(), points[0][name]
+            yield name.replace("_", " ").capitalize(), str(points[0][name])
     yield "Seed", str(fields["seed"])
     yield "Intervals", f"{fields['confidence']:.0%}, for the mean length and the error rate"
     yield from _few("Skipped", skip_lines(fields["skipped"]))
     failed = [point for point in points if point["why_no_rate"] is not None]
-    yield from _few(
-        "No rate", [f"{_first_of([point])}: {point['why_no_rate']}" for point in failed]
-    )
+    reasons = [f"{_first_of([point], varying)}: {point['why_no_rate']}" for point in failed]
+    yield from _few("No rate", reasons)
     notes = dict.fromkeys(note for point in points for note in point["notes"])
     yield from _few("Note", [note for note in notes if not note.startswith(WARNING)])
     warnings = [note.removeprefix(WARNING) for note in notes if note.startswith(WARNING)]
-    warnings += [f"{_first_of([point])}: {text}" for point in points for text in point["warnings"]]
+    for point in points:
+        warnings += [f"{_first_of([point], varying)}: {text}" for text in point["warnings"]]
     yield from _few("Warning", warnings)
     for ledger in sweep.sampled:
         if failures := ledger.total.tally.failures:

@@ -4,14 +4,15 @@ import os
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
-from ejscode.settings.record import Given
+from ejscode.settings.record import Given, path
 from ejscode.support.errors import InputError, blaming
+from ejscode.support.files import check_output
 from ejscode.support.seeds import choose_seed
 from ejscode.support.textfile import printable
 from ejslink.settings import GRID, ExecutionSettings
-from ejslink.sweeps.batches import ordinary_batch
 from ejslink.sweeps.cluster import cluster_pool, require_dask
 from ejslink.sweeps.grid import Grid, Point, make_grid, skip
 from ejslink.sweeps.grid_file import overridden, read_grids
@@ -24,8 +25,17 @@ from ejslink.terminal.output import Progress
 
 # Starting a process costs about as much as this many ordinary batches.
 BATCHES_WORTH_A_WORKER = 8
-LOCAL_ONLY = "a scheme of your own runs on this machine only. Use --workers."
+LOCAL_ONLY = "a scheme or a true channel of your own runs on this machine only. Use --workers."
 PathName = str | os.PathLike[str]
+
+
+def _checked_table(given: object, *others: PathName | None) -> Path | None:
+    if given is None:
+        return None
+    kept = [path("grid", other).resolve() for other in others if other is not None]
+    if check_output("--table", table := path("--table", given)) in kept:
+        raise InputError(f"--table {table} is the grid or the --output. Choose another name.")
+    return table
 
 
 def _check_execution(execution: ExecutionSettings) -> None:
@@ -44,8 +54,7 @@ def _pool(execution: ExecutionSettings, ledgers: Sequence[Ledger]) -> AbstractCo
     if execution.workers is not None:
         return local_pool(execution.workers, points)
     batches = sum(
-        (ledger.point.rules.count - ledger.total.end) / ordinary_batch(point.problem.code)
-        for ledger, point in zip(ledgers, points, strict=True)
+        (each.point.rules.count - each.total.end) / each.point.ordinary_batch for each in ledgers
     )
     worthwhile = int(batches / BATCHES_WORTH_A_WORKER)
     return local_pool(min(worthwhile, usable_cores()) if worthwhile > 1 else 1, points)
@@ -65,6 +74,7 @@ class Sweep:
     def __init__(self, given: Given, grid_file: PathName | None) -> None:
         self._execution = ExecutionSettings.of(given)
         _check_execution(self._execution)
+        self.table = _checked_table(given.get("table"), self._execution.output, grid_file)
         options, seed = {name: given.get(name) for name in GRID}, given.get("seed")
         self._points: dict[str, Point] = {}
         self._skipped: list[dict[str, Any]] = []
@@ -102,7 +112,7 @@ class Sweep:
     def _add(self, grid: Grid, figure: str | None, kind: str | None) -> None:
         self._skipped += grid.skipped
         for point in grid.points:
-            if self._execution.scheduler is not None and point.problem.code.custom is not None:
+            if self._execution.scheduler is not None and point.runs_own_code:
                 self._skipped.append(_skip(point.problem, LOCAL_ONLY))
             else:
                 self._points.setdefault(point.problem.digest, point)

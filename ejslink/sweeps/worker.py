@@ -8,10 +8,10 @@ from collections import OrderedDict
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
-from ejscode.channels.true_channel import TrueChannel
+from ejscode.channels.true_channel import TrueChannel, as_true_channel
 from ejscode.coding.custom import load_custom
 from ejscode.coding.tally import Tally
-from ejscode.support.errors import SchemeError
+from ejscode.support.errors import InputError
 from ejslink.sweeps.batches import Counts
 from ejslink.sweeps.problem import Problem
 
@@ -39,10 +39,10 @@ class Worker:
         self._simulators: OrderedDict[str, Simulator] = OrderedDict()
 
     def run(self, task: Task) -> Counts | str:
-        """The batch's counts, or else why its scheme could not go on."""
+        """The batch's counts, or else why its scheme or its true channel could not go on."""
         try:
             return _convey(self._simulator(task), task)
-        except SchemeError as error:
+        except InputError as error:
             return str(error)
 
     def _simulator(self, task: Task) -> "Simulator":
@@ -52,7 +52,9 @@ class Worker:
         if key not in self._simulators:
             if code.builtin is None and code.custom is None:
                 code = replace(code, custom=load_custom(code.scheme))
-            self._simulators[key] = Simulator(code, task.true_channel, task.problem.seed)
+            if (true := task.true_channel).function is None and true.function_file:
+                true = replace(true, function=as_true_channel(true.function_file).function)
+            self._simulators[key] = Simulator(code, true, task.problem.seed)
             if len(self._simulators) > KEPT_SIMULATORS:
                 self._simulators.popitem(last=False)
         return self._simulators[key]
@@ -80,6 +82,8 @@ def pack(task: Task) -> bytes:
     code = task.problem.code
     if code.scheme.rpartition(":")[0].endswith(".py"):
         task = task._replace(problem=replace(task.problem, code=replace(code, custom=None)))
+    if task.true_channel.function_file:
+        task = task._replace(true_channel=replace(task.true_channel, function=None))
     packed: bytes = cloudpickle.dumps(task)
     return packed
 
@@ -89,7 +93,7 @@ def run_packed(packed: bytes) -> Counts | str:
     try:
         task = pickle.loads(packed)
     except (ImportError, AttributeError) as error:
-        return f"a worker could not load the scheme ({error}). Use --workers 1."
+        return f"a worker could not load your function ({error}). Use --workers 1."
     if not hasattr(_of_thread, "worker"):
         _of_thread.worker = Worker()
     worker: Worker = _of_thread.worker

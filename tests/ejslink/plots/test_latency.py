@@ -8,7 +8,7 @@ import pytest
 import ejslink
 from ejscode.support.errors import InputError
 from ejslink.plots.latency import percentile_curve
-from ejslink.plots.latency_report import Distribution, read_report
+from ejslink.plots.latency_report import Distribution
 from tests.traces import STORED, load, store
 
 # Written by the first release. Never record it again: later releases must go on reading it.
@@ -52,7 +52,7 @@ def test_the_split_is_of_means_and_what_is_missing_is_said(changed, tmp_path):
 def test_a_report_is_read_after_a_tool_has_rewritten_it(changed):
     path = changed(bits=100, size=float(2**100 + 2**60))
     path.write_text(json.dumps(load(path)[0], indent=2, sort_keys=True), encoding="utf-16")
-    assert read_report(path).size == 2**100
+    assert "100 bits a message" in ejslink.plot(path).get_suptitle()
 
 
 @pytest.mark.parametrize(
