@@ -112,7 +112,9 @@ def normal_approximation(
     def suffices(uses: int) -> bool:
         return conveyed(uses) >= bits * (1 - ROUNDING)
 
-    floor = max(best_converse(channel, bits, epsilon), erasure_converse(channel, bits, epsilon))
+    floor = best_converse(channel, bits, epsilon)
+    if bits < LONGEST_EXACT:
+        floor = max(floor, erasure_converse(channel, bits, epsilon))
     least = math.ceil(floor * (1 - ROUNDING))
     # The left side can rise, fall and rise again, so look on the way up to its first peak first.
     discriminant = backoff**2 - 8 * capacity / math.log(2)
@@ -331,7 +333,8 @@ def _log_binomial(trials: int, chance: float) -> Floats:
 def _overlaps(channel: Channel) -> Floats:
     """The Bhattacharyya coefficient of each two inputs."""
     roots = np.sqrt(channel.matrix)
-    return np.minimum(roots @ roots.T, 1.0)
+    overlaps: Floats = np.minimum(roots @ roots.T, 1.0)
+    return overlaps
 
 
 def _log_rivals(bits: float) -> float:

@@ -44,6 +44,8 @@ SCHEME_COLOURS = {
     "maxejs-exact": "#44AA99",
     "sed-exhaustive": "#CC6677",
     "optimal": "#117733",
+    "adaptive": "#6A3D9A",
+    "arq": "#8C510A",
 }
 OWN_SCHEME_COLOURS = ("#AA4499", "#663333", "#EE3377", "#225555", "#77AADD", "#666633", "#EE8866")
 # Their numbers share no factor, so one colour has 60 styles.

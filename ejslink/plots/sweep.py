@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from ejscode.coding.catalogue import family_of
 from ejscode.support.errors import InputError
 from ejscode.support.limits import one_of
 from ejscode.theory import bounds
@@ -25,7 +26,6 @@ from ejslink.sweeps.series import (
     CHANNEL,
     EPSILON,
     PRIOR,
-    SCHEME,
     SIZE,
     Axis,
     delivered,
@@ -277,24 +277,25 @@ def _length_axis(axes: Axes) -> None:
 
 
 def _round_cost(point: Measured) -> float | None:
-    """The R of `blocks:R`, or None for another scheme."""
-    family, number = canonical_scheme(point.scheme)
-    return number if family == "blocks" else None
+    """The R of a scheme such as `blocks:R`, or None for one that has none."""
+    number = canonical_scheme(point.scheme)[1]
+    return number if number is not None and family_of(point.scheme).sends_blocks else None
 
 
 ROUND_COST = Axis(_round_cost, lambda p: "" if (r := _round_cost(p)) is None else f"R = {r:g}")
 
 
 def _rounds_figure(points: Sequence[Measured]) -> Figure:
-    """`blocks` is one series, with a point for each R."""
-    scheme = Axis(
-        lambda p: SCHEME.value(p) if _round_cost(p) is None else p.scheme_version,
-        lambda p: p.scheme if _round_cost(p) is None else "blocks",
-    )
+    """A scheme with an R is one series, with a point for each R."""
+
+    def name(point: Measured) -> str:
+        return point.scheme if _round_cost(point) is None else canonical_scheme(point.scheme)[0]
+
+    scheme = Axis(lambda p: (canonical_scheme(name(p)), p.scheme_version), name)
     axes = [scheme, *AXES[1:], ROUND_COST]
     notes = _lacking_bounds(points)
     if any(_round_cost(point) is not None for point in points):
-        notes.append("Beside a point of blocks is its R, the channel uses that a round is worth.")
+        notes.append("Beside a point is its R, the channel uses that a round is worth.")
     return lay_out(points, Layout(ROUND_COST, OF_BOUNDS, [_rounds], axes, notes))
 
 

@@ -10,12 +10,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from ejscode.channels.priors import read_weights
 from ejscode.channels.specs import as_channel
 from ejscode.channels.true_channel import TrueChannel, as_true_channel
 from ejscode.coding.catalogue import look_up
 from ejscode.coding.code import build_code
 from ejscode.coding.custom import SchemeFunction, load_custom, names_custom
+from ejscode.reading.priors import read_weights
 from ejscode.settings.code import CodeSettings, ReadOptions
 from ejscode.settings.record import as_flags, flag, without
 from ejscode.support.errors import InputError, blaming

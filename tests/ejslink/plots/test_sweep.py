@@ -66,7 +66,7 @@ def test_rate_is_drawn_with_its_interval_and_the_bounds(swept):
     keys = ("mean_length", "rate", "rate_low", "rate_high")
     expected = [[rows["sed", bits, 1e-3][key] for key in keys] for bits in (4, 16)]
     np.testing.assert_allclose(drawn(parts["sed"]), expected)
-    lengths_at_16_bits = {"capacity": 31.995, "converse": 31.940, "stop": 53.586, "no": 76.86}
+    lengths_at_16_bits = {"capacity": 31.995, "converse": 31.940, "stop": 53.586, "no": 72}
     for name, length in lengths_at_16_bits.items():
         ((lengths, rates),) = [part.get_data() for k, part in parts.items() if k.split()[0] == name]
         assert np.interp(16, lengths * rates, lengths) == pytest.approx(length, rel=1e-3)
