@@ -7,18 +7,21 @@ import os
 import re
 import shutil
 import tempfile
+import time
 from contextlib import AbstractContextManager, suppress
 from functools import cache
 from pathlib import Path
 
 import platformdirs
 
-from ejscode.support.system import file_lock
+from ejscode.support.system import file_lock, probe_folder
 
 # The number is the version of the files' format: a SHA-256 of the contents, then the contents.
 FOLDER = "kernels-1"
 CHECKSUM_BYTES = 32
 LOCK_SECONDS = 120
+# Other installed versions share the cache, so only disuse shows that a kernel is no longer needed.
+UNUSED_SECONDS = 90 * 24 * 3600
 # Tells child processes which temporary folder their parent had to use.
 TEMPORARY_ROOT = "EJSLINK_TEMPORARY_CACHE"
 PACKAGE = Path(__file__).parent.parent
@@ -37,7 +40,7 @@ def cache_folders() -> tuple[Path, ...]:
         folders.append(Path(root, FOLDER).absolute())
         with suppress(OSError):
             folders[-1].mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folders[-1]).close()
+            probe_folder(folders[-1])
             return tuple(folders)
     private = os.environ[TEMPORARY_ROOT] = tempfile.mkdtemp(prefix="ejslink-kernels-")
     atexit.register(shutil.rmtree, private, ignore_errors=True)
@@ -94,13 +97,18 @@ def sources_of(source: Path) -> set[Path]:
     while waiting:
         if (path := waiting.pop()) not in found:
             found.add(path)
-            # What the compiler itself imports only finds and stores code, and shapes none.
+            # The modules that jit.py imports only find and store kernels, and change none.
             waiting += [] if path == PACKAGE / "kernels" / "jit.py" else _imported_by(path)
     return found
 
 
 def read_kernel(name: str) -> bytes | None:
-    return next(filter(None, (_checked(folder / name) for folder in cache_folders())), None)
+    for folder in cache_folders():
+        if (contents := _checked(folder / name)) is not None:
+            with suppress(OSError):
+                os.utime(folder / name)  # `_prune` goes by this time.
+            return contents
+    return None
 
 
 def _checked(path: Path) -> bytes | None:
@@ -126,6 +134,21 @@ def write_kernel(name: str, contents: bytes) -> None:
     finally:
         with suppress(OSError):
             partial.unlink()
+    _prune(path.parent)
+
+
+def _prune(folder: Path) -> None:
+    """Delete the kernels, locks and partial files that nobody has used for a long time.
+
+    A process that has loaded a kernel no longer needs its file.
+    """
+    oldest = time.time() - UNUSED_SECONDS
+    for path in folder.glob("*-*-*-*.*"):
+        with suppress(OSError):
+            status = path.stat()
+            # Older versions do not mark what they read, so the time of access counts too.
+            if max(status.st_mtime, status.st_atime) < oldest:
+                path.unlink()
 
 
 @cache

@@ -2,7 +2,8 @@
 
 For speed this file alone uses private parts of numba, through subclasses and objects of our own.
 numba's classes and settings are shared with the user's code, so they are never changed.
-If any of `PRIVATE_PARTS` is missing, everything is done in numba's public, slower way.
+Those parts change between releases, so on any but `TESTED_NUMBA` everything is done in numba's
+public, slower way. `scripts/check-versions numba X.Y` tests a release before it is added there.
 """
 
 import ctypes
@@ -47,6 +48,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
 
+TESTED_NUMBA = ("0.62", "0.63", "0.64", "0.65", "0.66", "0.67", "0.68")
+IS_TESTED = ".".join(numba.__version__.split(".")[:2]) in TESTED_NUMBA
 PRIVATE_PARTS = {
     "base:BaseContext": "insert_user_function populate_array",
     "callconv:CPUCallConv": "call_function get_function_type return_status_propagate",
@@ -79,24 +82,23 @@ _one_thread = threading.RLock()
 
 
 def _private(name: str) -> Any:
-    """A part of `numba.core`. If it is missing, `object`, which our subclasses can still extend."""
-    try:
-        return pkgutil.resolve_name(f"numba.core.{name}")
-    except (ImportError, AttributeError):
-        return object
+    """A part of `numba.core`, or else `object`, which our subclasses can still extend."""
+    with suppress(ImportError, AttributeError):
+        if IS_TESTED:
+            return pkgutil.resolve_name(f"numba.core.{name}")
+    return object
 
 
-MISSING = [
-    f"{owner}.{name}"
+PUBLIC_ONLY = not all(
+    hasattr(_private(owner), name)
     for owner, names in PRIVATE_PARTS.items()
     for name in names.split()
-    if not hasattr(_private(owner), name)
-]
+)
 
 
 def kernel(function: Function) -> Function:
     """Compile `function` for use by other kernels. Python must not call it."""
-    # Unless told, numba would copy it into its callers if the first of them is `inlined`.
+    # Left unset, `forceinline` would be inherited from the first caller that is compiled.
     return _inner(function, forceinline=False)
 
 
@@ -130,7 +132,7 @@ class Entry(Generic[Arguments, Returned]):
         """Compile, or read from the cache, without running."""
         if not self._loaded:
             built = _build(_Order(self.function, _types_of(arguments), for_python=True))
-            self.compiled, self._loaded = built if MISSING else built.entry_point, True
+            self.compiled, self._loaded = built if PUBLIC_ONLY else built.entry_point, True
         return self.compiled
 
 
@@ -143,7 +145,7 @@ def address_of(function: Callable[..., int], *arguments: object) -> int:
     pointer = _pointers.setdefault(function, ctypes.c_uint64())
     if not pointer:
         order = _Order(function, _types_of(arguments), for_python=False)
-        if (postponed := _postponed.get()) is None:
+        if PUBLIC_ONLY or (postponed := _postponed.get()) is None:
             _point_at(order)
         else:
             postponed.setdefault(order, None)
@@ -175,8 +177,8 @@ def describe_compiler() -> str:
     """All that shapes machine code, besides a kernel's source and the types of its arguments."""
     versions = __version__, sys.version, numba.__version__, llvmlite.__version__, np.__version__
     flags = [getattr(numba.config, name, None) for name in CODE_SETTINGS]
-    # numba's own cache, which serves if a part is missing, tells CPUs apart by itself.
-    cpu = None if MISSING else _context().codegen().magic_tuple()
+    # numba's own cache, which serves the public way, tells CPUs apart by itself.
+    cpu = None if PUBLIC_ONLY else _context().codegen().magic_tuple()
     return repr((versions, flags, cpu, _options()))
 
 
@@ -202,7 +204,7 @@ _built: dict[_Order, Any] = {}
 
 
 def _note_source(function: Callable[..., Any]) -> None:
-    """Hash its file as it is imported. An edit after that must not name code of the old text."""
+    """Hash its file at import, so that old code is never cached under a later edit's hash."""
     with suppress(OSError):
         source_hash(Path(inspect.getfile(function)))
 
@@ -213,7 +215,7 @@ def _types_of(arguments: tuple[object, ...]) -> tuple[Any, ...]:
 
 def _point_at(order: _Order) -> None:
     built = _build(order)
-    if MISSING:
+    if PUBLIC_ONLY:
         address = built.address
     else:
         address = built.library.get_pointer_to_function(built.fndesc.mangled_name)
@@ -223,7 +225,7 @@ def _point_at(order: _Order) -> None:
 def _build(order: _Order) -> Any:
     with _one_thread:
         if order not in _built:
-            _built[order] = _build_publicly(order) if MISSING else _load_or_compile(order)
+            _built[order] = _build_publicly(order) if PUBLIC_ONLY else _load_or_compile(order)
         return _built[order]
 
 
@@ -255,7 +257,7 @@ def _load_or_compile(order: _Order) -> Any:
 
 
 def _load(stored: bytes) -> Any:
-    """numba's cache would first import all that it can compile, which doubles our start-up."""
+    """Load without numba's cache, which first imports its whole compiler and doubles start-up."""
     with _private("compiler_lock:global_compiler_lock"):
         return _private("compiler:CompileResult")._rebuild(_context(), *pickle.loads(stored))
 
@@ -263,7 +265,18 @@ def _load(stored: bytes) -> Any:
 def _build_publicly(order: _Order) -> Any:
     if numba.config.DISABLE_JIT:
         raise InputError(CANNOT_COMPILE)
-    _warn_of_missing_parts()
+    name = order.file_name()
+    if read_kernel(name) is not None:
+        return _from_numbas_cache(order)
+    _announce_once()
+    with turn_to_compile(name):
+        built = _from_numbas_cache(order)
+        # numba keeps the code. This file only tells later runs that they need not compile.
+        write_kernel(name, b"kept by numba")
+    return built
+
+
+def _from_numbas_cache(order: _Order) -> Any:
     # numba names its cache files after the function, so our key goes into the name of a copy.
     function = FunctionType(order.function.__code__, order.function.__globals__)
     function.__qualname__ = Path(order.file_name()).stem.replace("-", "_").replace(".", "_")
@@ -280,11 +293,11 @@ def _announce_once() -> None:
     log.info("Compiling kernels. This happens once; later runs start at once.")
     if numba.config.DISABLE_JIT:
         log.info("NUMBA_DISABLE_JIT does not apply to ejslink's own kernels.")
-
-
-@cache
-def _warn_of_missing_parts() -> None:
-    log.warning("numba %s lacks %s, so ejslink is slower.", numba.__version__, MISSING[0])
+    if PUBLIC_ONLY:
+        log.warning(
+            "note: on numba %s that takes minutes, and runs are slower. Prefer numba %s to %s.",
+            *(numba.__version__, TESTED_NUMBA[0], TESTED_NUMBA[-1]),
+        )
 
 
 def _start_postponed() -> None:
@@ -314,14 +327,14 @@ def _context() -> Any:
 
 def _options(**private: object) -> dict[str, object]:
     # Kernels never allocate, so reference counting would only cost time.
-    lean = {} if MISSING else {"_nrt": False, "no_cfunc_wrapper": True, **private}
+    lean = {} if PUBLIC_ONLY else {"_nrt": False, "no_cfunc_wrapper": True, **private}
     return {"error_model": "numpy", **lean}
 
 
 def _inner(function: Function, **more: object) -> Function:
     _note_source(function)
     options = _options(no_cpython_wrapper=True) | more
-    if MISSING:
+    if PUBLIC_ONLY:
         return cast(Function, numba.njit(**options)(function))
     options |= {"nopython": True, "boundscheck": None}
     return cast(Function, _Inner(function, targetoptions=options, pipeline_class=_PartCompiler))
@@ -331,7 +344,7 @@ class _Inner(_private("registry:CPUDispatcher")):  # type: ignore[misc]
     """A function that only kernels call."""
 
     def get_call_template(self, given: tuple[Any, ...], named: dict[str, Any]) -> Any:
-        """numba would compile it again for each constant, and for each width of integer."""
+        """Widen the types, or numba would compile again for each constant and integer width."""
         kinds = map(types.unliteral, given)
         widened = (types.int64 if kind in types.signed_domain else kind for kind in kinds)
         return super().get_call_template(tuple(widened), named)
@@ -467,11 +480,11 @@ def _call_address(_context: Any, address: Any, arguments: Any) -> Any:
         kinds = tuple(arguments)
         given = [builder.extract_value(values[1], place) for place in range(len(kinds))]
         code = builder.load(builder.inttoptr(values[0], values[0].type.as_pointer()))
-        with builder.if_then(builder.icmp_signed("==", code, code.type(0)), likely=False):
-            context.call_conv.return_user_exc(builder, RuntimeError, (TOO_EARLY,))
-        if MISSING:
+        if PUBLIC_ONLY:
             in_c = ir.FunctionType(code.type, [value.type for value in given])
             return builder.call(builder.inttoptr(code, in_c.as_pointer()), given)
+        with builder.if_then(builder.icmp_signed("==", code, code.type(0)), likely=False):
+            context.call_conv.return_user_exc(builder, RuntimeError, (TOO_EARLY,))
         # A wrapper for C would copy some 90 words of arguments at every step.
         convention = context.call_conv
         shape = convention.get_function_type(types.int64, kinds)
@@ -524,5 +537,5 @@ move_bytes: Callable[[int, int, int], None] = intrinsic(_move_bytes)
 # The whole rows in a frame's bytes, read in place: an array made in Python would cost more.
 # If their `nbytes` is not the length of the bytes, the last row was torn.
 rows_in: Callable[[bytes, np.dtype[Any]], Table] = (
-    inlined(_rows_in_publicly) if MISSING else intrinsic(_rows_in)
+    inlined(_rows_in_publicly) if PUBLIC_ONLY else intrinsic(_rows_in)
 )

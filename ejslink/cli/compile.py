@@ -25,7 +25,7 @@ def compile() -> None:
         # A session's three roles compile their own kernels, side by side.
         ejslink.run(count=1)
         kept = kept_kernels()
-    if jit.MISSING:
+    if jit.PUBLIC_ONLY:
         show("The kernels are compiled, and kept in numba's own cache.")
     elif all(kept.values()):
         folders = " and ".join(sorted(set(map(str, kept.values()))))

@@ -82,8 +82,8 @@ class Outbox:
 
     def _admit_only(self, keys: Keys) -> None:
         # `destroy` closes the sockets that its own object made, which is unsafe from another
-        # thread. One made through a shadow is left to its thread.
-        requests = _socket(zmq.Context.shadow(self.context), zmq.REP, ZAP_ADDRESS, max_bytes=-1)
+        # thread. One made through a second object for the same context is left to its thread.
+        requests = _socket(zmq.Context(self.context), zmq.REP, ZAP_ADDRESS, max_bytes=-1)
         requests.bind(ZAP_ADDRESS)
         threading.Thread(target=_authenticate, args=(requests, keys), daemon=True).start()
         # Without an authenticator and an enforced domain, CURVE admits any key.

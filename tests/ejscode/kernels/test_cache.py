@@ -4,8 +4,9 @@ import ast
 import errno
 import fcntl
 import importlib.util
+import os
 import shutil
-import tempfile
+import time
 from pathlib import Path
 
 import numba
@@ -31,6 +32,24 @@ def test_a_damaged_file_is_rebuilt(tiny):
     for damaged in (b"", whole[:2000] + bytes([whole[2000] ^ 1]) + whole[2001:]):
         stored.write_bytes(damaged)
         assert [tiny.compiled(), tiny.compiled()] == [{"total"}, set()]
+
+
+def test_only_kernels_that_nobody_has_used_for_long_are_pruned(tiny):
+    tiny.compiled()
+    folder, day = cache.cache_folder(), 24 * 3600
+    # The days since each file was read and written.
+    ages = dict.fromkeys((path.name for path in folder.glob("*.bin")), (400, 400))
+    ages |= {"a.recent-1-2-3.bin": (80, 80), "a.read-1-2-3.bin": (1, 400), "notes": (400, 400)}
+    unused = {f"a.old-1-2-3.{ending}": (100, 100) for ending in ("bin", "lock", "0f.partial")}
+    for name, days in (ages | unused).items():
+        (folder / name).touch()
+        os.utime(folder / name, tuple(time.time() - count * day for count in days))
+    assert tiny.compiled() == set()
+    assert all(path.stat().st_mtime > time.time() - day for path in folder.glob("tiny*.bin"))
+    cache.write_kernel("a.new-1-2-3.bin", b"code")
+    left = {path.name for path in folder.iterdir()}
+    assert ages.keys() <= left
+    assert not unused.keys() & left
 
 
 def test_an_edit_is_seen(tiny):
@@ -65,9 +84,11 @@ def test_a_cache_that_became_read_only_is_still_used(tiny, monkeypatch):
     tiny.compiled()
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tiny.folder / "other"))
     # Permissions would not stop root.
-    usual, refuse = tempfile.TemporaryFile, refusing(errno.EROFS)
+    usual, refuse = cache.probe_folder, refusing(errno.EROFS)
     monkeypatch.setattr(
-        tempfile, "TemporaryFile", lambda dir: refuse() if dir.parent == tiny.cache else usual()
+        cache,
+        "probe_folder",
+        lambda folder: (refuse if folder.parent == tiny.cache else usual)(folder),
     )
     assert tiny.compiled() == set()
     assert cache.cache_folder().parent == tiny.folder / "other"

@@ -63,7 +63,7 @@ def test_only_one_file_reaches_inside_numba():
 
 
 def test_this_numba_has_every_private_part():
-    assert jit.MISSING == []
+    assert not jit.PUBLIC_ONLY
 
 
 def test_every_flag_in_the_key_exists_and_changes_it(monkeypatch):
@@ -77,12 +77,19 @@ def test_every_flag_in_the_key_exists_and_changes_it(monkeypatch):
     assert len(names | {order.file_name()}) == len(jit.CODE_SETTINGS) + 2
 
 
-def test_without_a_private_part_the_public_way_compiles_and_caches(tiny):
-    hiding = "from numba.core import cpu; del cpu._options_mixin._nrt"
+@pytest.mark.parametrize(
+    "hiding",
+    [
+        "from numba.core import cpu; del cpu._options_mixin._nrt",
+        "import numba; numba.__version__ = '0.999.0'",
+    ],
+    ids=["a part is missing", "a later release"],
+)
+def test_on_an_untested_numba_the_public_way_compiles_and_caches(tiny, hiding):
     _, logged = tiny.run(before=hiding)
-    assert "lacks cpu:CPUTargetOptions._nrt" in logged
-    hits, _ = tiny.run(hiding, "print(len(tiny_kernels.total.compiled.stats.cache_hits))")
-    assert hits == "1"
+    assert "and runs are slower. Prefer numba" in logged
+    hits, logged = tiny.run(hiding, "print(len(tiny_kernels.total.compiled.stats.cache_hits))")
+    assert (hits, logged) == ("1", "")
 
 
 def test_disabling_numba_does_not_apply_to_our_kernels(tiny):
