@@ -3,6 +3,7 @@
 So nobody can send a role a frame except the peer whose address and key it was given.
 """
 
+import errno
 import threading
 import time
 from collections.abc import Callable
@@ -99,8 +100,8 @@ class Outbox:
                 self._socket.bind(address)
                 return
             except zmq.ZMQError as error:
-                # On Windows, ZeroMQ's error numbers are not those of the `errno` module.
-                if error.errno in (zmq.EADDRNOTAVAIL, zmq.ENODEV):
+                # On Windows, ZeroMQ's numbers for socket errors are not those of the `errno` module.
+                if error.errno in (zmq.EADDRNOTAVAIL, errno.ENODEV):
                     raise InputError(
                         f"--bind {address} is not a local address. "
                         "Give an IP address of this machine; a peer's goes in --connect."
