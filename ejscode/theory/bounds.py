@@ -79,7 +79,7 @@ def stop_feedback(channel: Channel, bits: float, epsilon: float) -> float:
 def no_feedback(channel: Channel, bits: float, epsilon: float, whole: bool = True) -> float:
     """An estimate of the shortest fixed length: `normal_approximation`, or a known code's if less.
 
-    Unless `whole`, the approximation is not rounded up, which gives a picture a smooth curve.
+    Unless `whole`, the length is not rounded up, which gives a picture a smooth curve.
 
     >>> bsc = Channel([[0.89, 0.11], [0.11, 0.89]])
     >>> [(no_feedback(bsc, k, 1e-3), normal_approximation(bsc, k, 1e-3)) for k in (1, 16)]
@@ -87,9 +87,10 @@ def no_feedback(channel: Channel, bits: float, epsilon: float, whole: bool = Tru
     """
     if channel.capacity <= 0:
         return math.inf
-    best = normal_approximation(channel, bits, epsilon, whole)
-    best = min(best, _gallager(channel, bits, epsilon), _uncoded(channel, bits, epsilon))
-    return _random_code(channel, bits, epsilon, _repeating_code(channel, bits, epsilon, best))
+    problem = channel, bits, epsilon
+    best = min(normal_approximation(*problem, whole), _gallager(*problem), _uncoded(*problem))
+    best = _random_code(*problem, _repeating_code(*problem, best))
+    return float(math.ceil(best)) if whole else best
 
 
 def normal_approximation(
@@ -243,7 +244,7 @@ def _gallager(channel: Channel, bits: float, epsilon: float) -> float:
         _uses(needed - math.log2(epsilon), -power * math.log2(factor))
         for needed, factor, power in terms
     )
-    return float(np.ceil(min(lengths)))
+    return float(min(lengths))
 
 
 def _uncoded(channel: Channel, bits: float, epsilon: float) -> float:
@@ -307,7 +308,8 @@ def _random_code(channel: Channel, bits: float, epsilon: float, best: float) -> 
     if not (is_erasure or is_symmetric) or spoilt == 0 or not 1 < best < LONGEST_EXACT:
         return best
 
-    def suffices(uses: int) -> bool:
+    def excess(uses: int) -> float:
+        """The log of the bound over ε."""
         # For each number of spoilt symbols, the chance that one rival wins. A tie counts half.
         if is_erasure:
             beaten = np.arange(-uses, 1) * math.log2(inputs) - 1
@@ -315,11 +317,13 @@ def _random_code(channel: Channel, bits: float, epsilon: float, best: float) -> 
             ties = _log_binomial(uses, 1 - 1 / inputs)
             beaten = np.logaddexp2(np.r_[-np.inf, np.logaddexp2.accumulate(ties)[:-1]], ties - 1)
         terms = _log_binomial(uses, spoilt) + np.minimum(_log_rivals(bits) + beaten, 0)
-        return bool(np.exp2(terms).sum() <= epsilon)
+        return float(np.logaddexp2.reduce(terms)) - math.log2(epsilon)
 
     length = math.ceil(best)
-    too_much = _least_length(lambda saved: saved >= length or not suffices(length - saved), 1)
-    return min(best, length - too_much + 1)
+    if excess(length) > 0:
+        return best
+    short = length - int(_least_length(lambda cut: cut >= length or excess(length - cut) > 0, 1))
+    return min(best, short + excess(short) / (excess(short) - excess(short + 1))) if short else 1.0
 
 
 def _log_binomial(trials: int, chance: float) -> Floats:

@@ -121,7 +121,8 @@ def _problems_around(points: list[Measured], along: Axis | None) -> list[Measure
     if along is SIZE:
         sizes = [max(point.information, 1) for point in points]
         steps = np.geomspace(max(min(sizes) / 8, 1), 3 * max(sizes), BOUND_STEPS)
-        return [replace(points[0], information=bits) for bits in steps.tolist()]
+        # The shortest codes are known only for whole bits, and would draw a saw between them.
+        return [replace(points[0], information=bits) for bits in np.unique(steps.round()).tolist()]
     if along is EPSILON:
         targets = [point.epsilon for point in points]
         steps = np.geomspace(min(targets), max(targets), BOUND_STEPS)
