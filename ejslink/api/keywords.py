@@ -26,6 +26,12 @@ class ReadingKeywords(TypedDict, total=False):
     columns: str | list[str] | None
 
 
+class InfoKeywords(ReadingKeywords, total=False):
+    prior: object
+    cost: object
+    max_cost: Real | None
+
+
 class SweepKeywords(ReadingKeywords, total=False):
     at_limit: str
     prior: object

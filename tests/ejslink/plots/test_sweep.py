@@ -72,7 +72,7 @@ def test_rate_is_drawn_with_its_interval_and_the_bounds(swept):
     for name, length in lengths_at_16_bits.items():
         ((lengths, rates),) = [part.get_data() for k, part in parts.items() if k.split()[0] == name]
         assert np.interp(16, lengths * rates, lengths) == pytest.approx(length, rel=1e-3)
-    # Whole lengths would make the uses of each further bit jump about. Below 4 bits are other codes.
+    # Whole lengths would make the uses of each further bit jump about. Other codes win below 4.
     assert (np.diff(np.diff(lengths[3:]) / np.diff((lengths * rates)[3:])) < 0.4).all()
 
 
