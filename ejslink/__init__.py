@@ -22,26 +22,37 @@ if TYPE_CHECKING:
         kl,
         l_divergence,
     )
-    from ejslink.api.checking import check
+    from ejslink.api.checking import Check, check
     from ejslink.api.conveying import latency, run, run_async, send, simulate
-    from ejslink.api.information import info
+    from ejslink.api.information import Info, info
     from ejslink.api.live import open_link
     from ejslink.api.parts import encoding_function, read_channel
     from ejslink.api.plotting import plot
-    from ejslink.api.replaying import replay
+    from ejslink.api.replaying import Replay, replay
     from ejslink.api.stepping import Decoder, Encoder
     from ejslink.api.sweeping import sweep
+    from ejslink.live.frames import Frame
+    from ejslink.live.link import AsyncLink, BlockingLink, Link
+    from ejslink.live.session import Reply
     from ejslink.reports.results import Interrupted, LatencyResult, Result
 
 __all__ = [
+    "AsyncLink",
+    "BlockingLink",
     "Channel",
+    "Check",
     "Decoder",
     "EjslinkError",
     "Encoder",
+    "Frame",
+    "Info",
     "InputError",
     "Interrupted",
     "LatencyResult",
+    "Link",
     "LinkError",
+    "Replay",
+    "Reply",
     "Result",
     "SchemeError",
     "VerificationError",
@@ -71,15 +82,18 @@ __all__ = [
 _HOMES = {
     "ejscode.channels.channel": "Channel",
     "ejscode.theory.divergences": "average_log_likelihood ejs j_divergence js kl l_divergence",
-    "ejslink.api.checking": "check",
+    "ejslink.api.checking": "Check check",
     "ejslink.api.conveying": "latency run run_async send simulate",
-    "ejslink.api.information": "info",
+    "ejslink.api.information": "Info info",
     "ejslink.api.live": "open_link",
     "ejslink.api.parts": "encoding_function read_channel",
-    "ejslink.api.replaying": "replay",
+    "ejslink.api.replaying": "Replay replay",
     "ejslink.api.stepping": "Decoder Encoder",
     "ejslink.api.sweeping": "sweep",
     "ejslink.api.plotting": "plot",
+    "ejslink.live.frames": "Frame",
+    "ejslink.live.link": "AsyncLink BlockingLink Link",
+    "ejslink.live.session": "Reply",
     "ejslink.reports.results": "Interrupted LatencyResult Result",
 }
 

@@ -1,3 +1,4 @@
+import signal
 import socket
 import tempfile
 from pathlib import Path
@@ -7,6 +8,12 @@ import pytest
 import ejslink
 from protocol.ring import Role
 from tests.processes import Lab
+
+
+def pytest_configure():
+    """A shell starts a background job with Ctrl-C ignored, and our tests' children inherit that."""
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")

@@ -26,8 +26,6 @@ if TYPE_CHECKING:
     import asyncio
     from concurrent.futures import Future
 
-    import psutil
-
 T = TypeVar("T")
 WINDOWS = sys.platform == "win32"
 MAX_IPC_BYTES = 107 if sys.platform == "linux" else 103
@@ -58,11 +56,6 @@ def detached_options() -> dict[str, Any]:
     if _feature(os, "setsid"):
         return {"start_new_session": True}
     return {"creationflags": _feature(subprocess, "CREATE_NEW_PROCESS_GROUP") or 0}
-
-
-def start_detached(command: str | Sequence[str], **options: Any) -> "subprocess.Popen[Any]":
-    """Start a child that Ctrl-C does not reach. `end_tree` ends it."""
-    return subprocess.Popen(command, **detached_options(), **options)
 
 
 async def start_piped(
@@ -110,62 +103,6 @@ def kill(pid: int) -> None:
     # On Windows, SIGTERM cannot be caught.
     with suppress(OSError):
         os.kill(pid, _feature(signal, "SIGKILL") or signal.SIGTERM)
-
-
-def end_tree(process: "subprocess.Popen[Any]", grace_seconds: float) -> None:
-    """End a child of `start_detached` and all that it started, even if it has exited itself.
-
-    They are asked to end, and those that are left after `grace_seconds` are killed.
-    """
-    import psutil
-
-    members: set[psutil.Process] = set()
-    for end, seconds in (("terminate", grace_seconds), ("kill", KILL_SECONDS)):
-        deadline, told = time.monotonic() + seconds, set[psutil.Process]()
-        while members := _living_tree(process, members):
-            for member in members - told:
-                with suppress(psutil.Error):
-                    getattr(member, end)()
-            told |= members
-            if time.monotonic() >= deadline:
-                break
-            time.sleep(POLL_SECONDS)
-        else:
-            break
-    with suppress(subprocess.TimeoutExpired):
-        process.wait(KILL_SECONDS)
-
-
-def _living_tree(
-    process: "subprocess.Popen[Any]", known: "set[psutil.Process]"
-) -> "set[psutil.Process]":
-    """The child, the members of its session, those already `known`, and their descendants."""
-    import psutil
-
-    session_of, root = _feature(os, "getsid"), process.pid
-    # The number of a child that was reaped can pass to a stranger, once its session is empty.
-    is_reused = process.poll() is not None and not WINDOWS and psutil.pid_exists(root)
-    found, children = [], dict[int, list[psutil.Process]]()
-    for pid in psutil.pids():
-        with suppress(psutil.Error, OSError):
-            other = psutil.Process(pid)
-            if other.status() != psutil.STATUS_ZOMBIE:
-                children.setdefault(parent := other.ppid(), []).append(other)
-                is_related = root in (pid, parent, session_of and session_of(pid))
-                if other in known or (is_related and not is_reused and _is_younger(other)):
-                    found.append(other)
-    for member in found:
-        found += filter(_is_younger, children.pop(member.pid, []))
-    return set(found)
-
-
-def _is_younger(other: "psutil.Process") -> bool:
-    """Windows keeps a dead parent's number, so an old process can look like our descendant."""
-    import psutil
-
-    with suppress(psutil.Error):
-        return not WINDOWS or bool(other.create_time() >= psutil.Process().create_time())
-    return False
 
 
 def wake_when_orphaned() -> None:

@@ -13,10 +13,13 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
+
+import psutil
 
 from ejscode.support.errors import InputError
 from ejscode.support.interrupts import uninterrupted
-from ejscode.support.system import end_tree, how_it_ended, on_signals, start_detached
+from ejscode.support.system import KILL_SECONDS, WINDOWS, detached_options, how_it_ended, on_signals
 
 POLL_SECONDS, GRACE_SECONDS, KEEPER_SECONDS = 0.02, 1.0, 15.0
 KEPT_BYTES = 1000
@@ -97,3 +100,58 @@ def keep(command: list[str]) -> None:
             time.sleep(POLL_SECONDS)
         end_tree(process, GRACE_SECONDS)
     print(json.dumps({"status": process.returncode or 0}))
+
+
+def start_detached(command: str | Sequence[str], **options: Any) -> "subprocess.Popen[Any]":
+    """Start a child that Ctrl-C does not reach. `end_tree` ends it."""
+    return subprocess.Popen(command, **detached_options(), **options)
+
+
+def end_tree(process: "subprocess.Popen[Any]", grace_seconds: float) -> None:
+    """End a child of `start_detached` and all that it started, even if it has exited itself.
+
+    They are asked to end, and those that are left after `grace_seconds` are killed.
+    """
+    members: set[psutil.Process] = set()
+    for end, seconds in (("terminate", grace_seconds), ("kill", KILL_SECONDS)):
+        deadline, told = time.monotonic() + seconds, set[psutil.Process]()
+        while members := _living_tree(process, members):
+            for member in members - told:
+                with suppress(psutil.Error):
+                    getattr(member, end)()
+            told |= members
+            if time.monotonic() >= deadline:
+                break
+            time.sleep(POLL_SECONDS)
+        else:
+            break
+    with suppress(subprocess.TimeoutExpired):
+        process.wait(KILL_SECONDS)
+
+
+def _living_tree(
+    process: "subprocess.Popen[Any]", known: set[psutil.Process]
+) -> set[psutil.Process]:
+    """The child, the members of its session, those already `known`, and their descendants."""
+    session_of, root = getattr(os, "getsid", None), process.pid
+    # The number of a child that was reaped can pass to a stranger, once its session is empty.
+    is_reused = process.poll() is not None and not WINDOWS and psutil.pid_exists(root)
+    found, children = [], dict[int, list[psutil.Process]]()
+    for pid in psutil.pids():
+        with suppress(psutil.Error, OSError):
+            other = psutil.Process(pid)
+            if other.status() != psutil.STATUS_ZOMBIE:
+                children.setdefault(parent := other.ppid(), []).append(other)
+                is_related = root in (pid, parent, session_of and session_of(pid))
+                if other in known or (is_related and not is_reused and _is_younger(other)):
+                    found.append(other)
+    for member in found:
+        found += filter(_is_younger, children.pop(member.pid, []))
+    return set(found)
+
+
+def _is_younger(other: psutil.Process) -> bool:
+    """Windows keeps a dead parent's number, so an old process can look like our descendant."""
+    with suppress(psutil.Error):
+        return not WINDOWS or bool(other.create_time() >= psutil.Process().create_time())
+    return False

@@ -11,7 +11,8 @@ import time
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any, TextIO
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, TextIO
 
 from ejscode.support import system
 from ejscode.support.errors import EjslinkError
@@ -91,6 +92,22 @@ def strict(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [strict(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+@dataclass(frozen=True)
+class JsonReport:
+    """A dataclass whose fields are the keys of a command's JSON."""
+
+    _omitted_if_none: ClassVar[tuple[str, ...]] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints, with None for what is infinite or undefined."""
+        return {
+            item.name: strict(value)
+            for item in fields(self)
+            if (value := getattr(self, item.name)) is not None
+            or item.name not in self._omitted_if_none
+        }
 
 
 def labelled(rows: Iterable[tuple[str, str]]) -> str:

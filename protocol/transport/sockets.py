@@ -100,7 +100,7 @@ class Outbox:
                 self._socket.bind(address)
                 return
             except zmq.ZMQError as error:
-                # On Windows, ZeroMQ's numbers for socket errors are not those of the `errno` module.
+                # On Windows, ZeroMQ's numbers for socket errors are not those of `errno`.
                 if error.errno in (zmq.EADDRNOTAVAIL, errno.ENODEV):
                     raise InputError(
                         f"--bind {address} is not a local address. "

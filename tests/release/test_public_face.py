@@ -3,6 +3,8 @@
 import json
 import pickle
 import pkgutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -151,3 +153,11 @@ def test_a_pickled_encoder_and_decoder_go_on_from_mid_message(pickled, scheme):
         decoder.observe(outputs := encoder.inputs())
         encoder.observe(outputs)
     assert (decoder.estimate, decoder.length) == (12345, final_length)
+
+
+def test_every_exported_name_loads_but_only_when_it_is_used():
+    assert all(hasattr(ejslink, name) for name in ejslink.__all__)
+    returned = ejslink.info(), ejslink.check(bits=1, count=1), ejslink.open_link()
+    assert [type(value) for value in returned] == [ejslink.Info, ejslink.Check, ejslink.Link]
+    program = "import ejslink, sys; print(*{'numpy', 'numba', 'zmq', 'asyncio'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", program], timeout=60).split() == []

@@ -11,6 +11,7 @@ import psutil
 import pytest
 
 from ejscode.support import system
+from ejslink.conformance.process import end_tree, start_detached
 from tests.hiding import hide
 from tests.processes import is_running, wait_until
 
@@ -37,14 +38,14 @@ def python(program, **options):
 
 def shell(script):
     """Returns the shell, and the process whose number it prints."""
-    process = system.start_detached(script, shell=True, stdout=subprocess.PIPE)
+    process = start_detached(script, shell=True, stdout=subprocess.PIPE)
     with process.stdout:
         return process, int(process.stdout.readline())
 
 
 def test_a_tree_ends_with_its_root(either_way):
     process, grandchild = shell("sleep 60 & echo $!; wait")
-    system.end_tree(process, 30)
+    end_tree(process, 30)
     assert system.how_it_ended(process.returncode) in (
         "was killed by signal 15",
         "exited with status 0",
@@ -60,18 +61,18 @@ def test_a_stubborn_orphan_in_a_group_of_its_own_is_ended_too():
     process, orphan = shell(f"'{sys.executable}' -c '{program}' &")
     process.wait(30)
     assert is_running(orphan)
-    system.end_tree(process, 0.1)
+    end_tree(process, 0.1)
     assert not is_running(orphan)
 
 
 def test_a_detached_child_is_not_in_the_group_that_ctrl_c_reaches():
-    with system.start_detached(["sleep", "60"]) as process:
+    with start_detached(["sleep", "60"]) as process:
         assert os.getpgid(process.pid) != os.getpgrp()
         system.kill(process.pid)
 
 
 def test_a_child_is_killed_by_its_number_and_may_have_gone(either_way):
-    with system.start_detached(["sleep", "60"]) as process:
+    with start_detached(["sleep", "60"]) as process:
         system.kill(process.pid)
         assert process.wait(30) < 0
         system.kill(process.pid)
@@ -214,3 +215,23 @@ def test_each_claim_gets_another_core_and_a_death_frees_one(has_sockets, monkeyp
             wait_until(lambda: holder.poll() is not None, "the holder has died")
             with system.claimed_core() as freed:
                 assert freed == theirs
+
+
+def test_a_coroutine_runs_a_child_under_uvloops_policy_and_leaves_it_alone():
+    program = """
+import asyncio, uvloop
+
+async def hear():
+    command = [sys.executable, "-c", "print(input())"]
+    process, orders, output = await start_piped(command)
+    orders.write(b"heard\\n")
+    line = await output.read()
+    orders.close()
+    return line.decode().strip(), process.wait(30)
+
+asyncio.set_event_loop_policy(policy := uvloop.EventLoopPolicy())
+asyncio.set_event_loop(loop := asyncio.new_event_loop())
+print(*run_coroutine(hear()), end=" ")
+print(asyncio.get_event_loop_policy() is policy, asyncio.get_event_loop() is loop)
+"""
+    assert python(program).communicate(timeout=60)[0] == "heard 0 True True\n"
