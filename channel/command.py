@@ -14,7 +14,7 @@ from ejslink.roles.command import RoleSettings, stopping_on_signals
 from ejslink.settings import EXPERIMENT, LINK, READING, TRUE_SPEC_HELP, LinkSettings
 from ejslink.terminal.options import Json
 from protocol.ring import Role
-from protocol.transport.emulation import Path
+from protocol.transport.emulation import Hop
 
 SETTINGS = only(EXPERIMENT | LINK, "seed", "delay", "jitter", "loss", "symbol_rate") | READING
 
@@ -34,8 +34,8 @@ def channel(
     role, link, chosen = RoleSettings.of(given), LinkSettings.of(given), choose_seed(given["seed"])
     with blaming("--true-channel"):
         true_channel = as_true_channel(spec, ReadOptions.of(given))
-    path = Path(link.delay, link.jitter, link.loss, link.symbol_rate or math.inf)
-    with role.wired(Role.CHANNEL, path) as wiring:
+    hop = Hop(link.delay, link.jitter, link.loss, link.symbol_rate or math.inf)
+    with role.wired(Role.CHANNEL, hop) as wiring:
         from channel.machine import Relay
         from ejslink.reports.summary import show_report
         from protocol.transport.service import Service
@@ -50,7 +50,7 @@ def channel(
         "seed": chosen,
         "transitions": relay.transitions.tolist(),
         "link": {"dropped_frames": relay.dropped, "lost_frames": service.lost},
-        "notes": list(true_channel.notes),
+        "notes": list(relay.true_channel.notes),
         "interrupted": not relay.completed,
     }
     show_report(fields, json)

@@ -1,30 +1,44 @@
-"""The relay as the launcher's child. For a trace, it reports every round."""
+"""The relay as the launcher's child. It reports its counts, and for a trace every round."""
 
 import time
 from typing import Any
 
 from channel.machine import Relay
 from ejscode.channels.true_channel import TrueChannel
-from ejslink.roles.launched import Launcher
-from ejslink.roles.live import Steering
-from protocol.transport.service import Service
+from ejslink.roles.launched import LaunchedService, Launcher
+from protocol import pipe
+
+# The counts of large alphabets are reported less often, to stay within this many bytes a second.
+COUNTED_BYTES = 2**20
 
 
-def serve(launcher: Launcher) -> dict[str, Any]:
-    orders = launcher.orders
-    true_channel = TrueChannel.from_fields(orders["true_channel"])
-    relay = Relay(true_channel, orders["key"], orders["timeout"], time.perf_counter)
-    relay.log = [] if orders["traced"] else None
+class LaunchedRelay(LaunchedService):
+    machine: Relay
 
-    def report_rounds() -> None:
+    def __init__(self, launcher: Launcher, task: pipe.RelayTask) -> None:
+        true_channel = TrueChannel.from_fields(task.true_channel)
+        relay = Relay(true_channel, task.key, launcher.start.timeout, time.perf_counter)
+        relay.log = [] if task.is_traced else None
+        super().__init__(relay, launcher, task.is_live)
+        self._counted, self._counted_uses, self._count_at = relay.transitions.copy(), 0, 0.0
+
+    def obey(self, order: pipe.Order) -> None:
+        if isinstance(order, pipe.UseNoise):
+            self.machine.use(TrueChannel.from_fields(order.true_channel))
+        super().obey(order)
+
+    def on_chores(self, now: float) -> None:
+        relay = self.machine
         if relay.log:
-            launcher.tell(rounds=relay.log)
+            self.launcher.tell(pipe.Traced(relay.log))
             relay.log = []
+        if relay.is_supervised and relay.uses > self._counted_uses and now >= self._count_at:
+            self.launcher.tell(pipe.Counted((relay.transitions - self._counted).tobytes()))
+            self._counted, self._counted_uses = relay.transitions.copy(), relay.uses
+            self._count_at = now + self._counted.nbytes / COUNTED_BYTES
 
-    service = Service(relay, launcher.join_ring(relay.role), report_rounds)
-    if orders.get("live"):
-        use = {"true_channel": lambda fields: relay.use(TrueChannel.from_fields(fields))}
-        Steering(launcher, service, relay, use)
-    service.run()
-    faults = {"dropped_frames": relay.dropped, "lost_frames": service.lost}
-    return {"transitions": relay.transitions.tolist(), **faults}
+
+def serve(launcher: Launcher, task: pipe.RelayTask) -> dict[str, Any]:
+    (service := LaunchedRelay(launcher, task)).run()
+    faults = {"dropped_frames": service.machine.dropped, "lost_frames": service.lost}
+    return {"transitions": service.machine.transitions.tolist(), **faults}

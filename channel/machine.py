@@ -21,9 +21,11 @@ from protocol.frames import (
     OutputBlocks,
     Outputs,
     Ready,
+    TrackInputs,
+    TrackOutputs,
     pack,
 )
-from protocol.machine import Clock, Handler, Machine
+from protocol.machine import NO_ANSWER, Clock, Handler, Machine
 from protocol.ring import Role
 
 # A message's number, its step, and its inputs and outputs in one round.
@@ -46,11 +48,11 @@ class Relay(Machine):
         handlers: dict[type, Handler] = {
             Inputs: self._on_inputs,
             InputBlocks: self._on_inputs,
+            TrackInputs: self._on_inputs,
             Ready: self._on_ready,
             Join: lambda frame, _: pack(frame),
         }
         super().__init__(handlers, timeout, clock)
-        self._answer = b""
         self.log: list[tuple[float, list[Uses]]] | None = None
 
     @property
@@ -61,7 +63,7 @@ class Relay(Machine):
     def use(self, true_channel: TrueChannel) -> None:
         """Apply this channel from now on. With the same alphabets, the counts go on."""
         counts, self._noise = self._noise.counts, true_channel.noise(self._key, MAX_LANES)
-        self._true_channel, self._alphabets = true_channel, true_channel.alphabets
+        self.true_channel, self._alphabets = true_channel, true_channel.alphabets
         if counts.shape == self._alphabets:
             self._noise.counts[:] = counts
 
@@ -75,9 +77,11 @@ class Relay(Machine):
         epoch, number, rows = frame.epoch, frame.round, frame.rows
         if (frame.inputs, frame.outputs) != self._alphabets and not self._adopts(frame):
             return self._on_other_alphabets(frame.inputs, frame.outputs)
-        if number <= self._round and epoch == self.epoch:
-            return self._answer if number == self._round else None
-        if type(frame) is InputBlocks:
+        self.track = track = frame.track if type(frame) is TrackInputs else 0
+        answered, answer = self._answers.get(track, NO_ANSWER)
+        if number <= answered and epoch == self.epoch:
+            return answer if number == answered else None
+        if isinstance(frame, InputBlocks):
             uses = relay_blocks.compiled(self._noise, rows, frame.symbols, self._symbols)
         else:
             uses = relay_round.compiled(self._noise, rows, self._rows)
@@ -87,24 +91,25 @@ class Relay(Machine):
             self._enter(epoch)
         if self._noise.is_function:
             for message, step, inputs, outputs in self._lanes(frame):
-                outputs[:] = self._true_channel.apply(self._noise, message, step, inputs)
+                outputs[:] = self.true_channel.apply(self._noise, message, step, inputs)
         if self.log is not None:
             lanes = self._lanes(frame)
             self.log.append((now, [(n, step, x.tolist(), y.tolist()) for n, step, x, y in lanes]))
         self.rounds_seen += 1
-        self._round, self._round_at = number, now
+        self._round_at = now
         self.uses += uses
         timing = frame.encoding_ns, int(1e9 * (self.clock() - now)) if frame.encoding_ns else 0
-        self._answer = pack(
-            OutputBlocks(epoch, number, rows, bytes_of(self._symbols[:uses]), *timing)
-            if type(frame) is InputBlocks
-            else Outputs(epoch, number, self._row_bytes[: len(rows)], *timing)
-        )
-        return self._answer
+        if isinstance(frame, Inputs):
+            answer = pack(Outputs(epoch, number, self._row_bytes[: len(rows)], *timing))
+        else:
+            fields = epoch, number, rows, bytes_of(self._symbols[:uses]), *timing
+            answer = pack(TrackOutputs(*fields, track) if track else OutputBlocks(*fields))
+        self._answers[track] = number, answer
+        return answer
 
     def _lanes(self, frame: Inputs | InputBlocks) -> Iterator[tuple[int, int, Table, Table]]:
         """The number, the step, the inputs and the place of the outputs of each lane that sends."""
-        if type(frame) is InputBlocks:
+        if isinstance(frame, InputBlocks):
             rows = np.frombuffer(frame.rows, BLOCK)
             inputs, outputs = np.frombuffer(frame.symbols, np.uint16), self._symbols
             counts = rows["count"].tolist()
@@ -118,13 +123,14 @@ class Relay(Machine):
                 yield number, step, inputs[end - count : end], outputs[end - count : end]
 
     def _adopts(self, frame: Ready | Inputs | InputBlocks) -> bool:
-        """A function has no alphabets of its own, so it takes the first session's."""
+        """A function or a pattern has no fixed alphabets, so it takes the first session's."""
         fits = 2 <= frame.inputs <= MAX_INPUTS and 2 <= frame.outputs <= MAX_OUTPUTS
-        if adopts := fits and self._noise.is_function and self.epoch is None:
-            self.use(self._true_channel.fitted(frame.inputs, frame.outputs))
+        adapts = fits and self.true_channel.adapts_to(frame.inputs, frame.outputs)
+        if adopts := adapts and self.epoch is None:
+            self.use(self.true_channel.fitted(frame.inputs, frame.outputs))
         return adopts
 
     def _on_other_alphabets(self, inputs: int, outputs: int) -> bytes:
         if self.epoch is not None:
             raise BadFrameError("its alphabets are not this session's")
-        return self._refuse("alphabets", self._true_channel.other_alphabets(inputs, outputs))
+        return self._refuse("alphabets", self.true_channel.other_alphabets(inputs, outputs))

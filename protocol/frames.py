@@ -16,6 +16,9 @@ MAX_FEEDBACK_BYTES = 2**28
 ASKS_BLOCKS, CARRIES_BLOCKS = 1, 2
 
 Count = Annotated[int, msgspec.Meta(ge=0, le=MAX_INTEGER)]
+# Fewer than a socket queues, so that a round of every track can be on its way at once.
+MAX_TRACKS = 48
+TrackNumber = Annotated[int, msgspec.Meta(ge=1, lt=MAX_TRACKS)]
 
 
 class BadFrameError(Exception):
@@ -111,6 +114,24 @@ class OutputBlocks(_Body, tag="output_blocks"):
     relay_ns: Count
 
 
+class TrackFeedback(BlockFeedback, tag="track_feedback"):
+    """`BlockFeedback` of a live link's further tracks. Track 0 has the plain kinds."""
+
+    track: TrackNumber
+
+
+class TrackInputs(InputBlocks, tag="track_inputs"):
+    """`InputBlocks` of a further track."""
+
+    track: TrackNumber
+
+
+class TrackOutputs(OutputBlocks, tag="track_outputs"):
+    """`OutputBlocks` of a further track."""
+
+    track: TrackNumber
+
+
 class Join(_Body):
     """Transmitter to receiver, through the relay: this epoch cannot be followed."""
 
@@ -146,7 +167,8 @@ class View(_Body):
 
 
 Round = Feedback | Inputs | Outputs | BlockFeedback | InputBlocks | OutputBlocks
-Frame = Announce | Ready | Round | Join | Wait | Close | Ping | View
+TrackRound = TrackFeedback | TrackInputs | TrackOutputs
+Frame = Announce | Ready | Round | TrackRound | Join | Wait | Close | Ping | View
 _encode = msgspec.msgpack.Encoder().encode
 _decode = msgspec.msgpack.Decoder(tuple[str, int, Frame]).decode
 _decode_envelope = msgspec.msgpack.Decoder(tuple[str, int, msgspec.Raw]).decode

@@ -28,6 +28,7 @@ CLOSE_EVERY, CLOSE_FOR = 0.05, 2.0
 LONGEST_ROUND = 600.0
 LOGGED_DROPS = 5
 REMEMBERED_EPOCHS = 16
+NO_ANSWER = -1, b""
 ROLES = {str(role) for role in Role}
 
 log = logging.getLogger("ejslink")
@@ -41,7 +42,7 @@ class PeerEndedError(LinkError):
 
 
 class Machine:
-    """A role without I/O. It is given frames and the time, and returns the frames to send.
+    """A role without sockets. It is given frames and the time, and returns the frames to send.
 
     `clock` is read only to time the machine's own work.
     """
@@ -54,12 +55,16 @@ class Machine:
         self.over = False
         self.failure: EjslinkError | None = None
         self.epoch: int | None = None
-        self._round = -1
+        # The latest round of each track that this role has answered, and its answer.
+        self._answers: dict[int, tuple[int, bytes]] = {}
+        self.outgoing: list[bytes] = []  # frames to send after the one that a call returns
         # A late frame can put a role back in an old epoch just as the session closes.
         self._epochs: deque[int] = deque(maxlen=REMEMBERED_EPOCHS)
         self.dropped = 0
-        self.rounds_seen = 0  # of which a second copy sees many, with nobody listening to it
-        self.uses = 0  # symbols put on the channel, for an emulated symbol rate
+        # Many rounds seen without a subscriber mean that this process duplicates a running role.
+        self.rounds_seen = 0
+        # For an emulated symbol rate: the symbols put on the channel, and the latest one's track.
+        self.uses = self.track = 0
         self.upstream_hint = ""  # what the sockets know of the upstream role
         # A live link's launcher keeps the deadlines and names the role at fault.
         self.is_supervised = False
@@ -124,6 +129,9 @@ class Machine:
             return pack(self._blame(now))
         return None
 
+    def resume(self, now: float) -> None:
+        """Call this when a live link has been given packets. Frames may gather in `outgoing`."""
+
     def pulse(self) -> None:
         """Call this as the work on a frame advances. If it takes long, the others are told."""
         if (now := self.clock()) - max(self._received_at, self._busy_at) >= WAIT_EVERY:
@@ -168,11 +176,11 @@ class Machine:
 
     def _enter(self, epoch: int) -> None:
         if epoch != self.epoch:
-            self.epoch, self._round = epoch, -1
+            self.epoch, self._answers = epoch, {}
             self._epochs.append(epoch)
 
     def _notice_progress(self) -> None:
-        """Only a new round extends the deadline. A round itself has no time for this."""
+        """A new round extends the deadline. That is done here, to keep it out of each round."""
         if self._round_at > self._progress_at:
             self._progress_at, self._told, self._version_fault = self._round_at, None, ""
 

@@ -27,6 +27,7 @@ class Role(StrEnum):
 _ORDER = list(Role)
 FIRST_PORT = 27181
 LAUNCHED_FLAG = "--launched"
+CALLERS_PATH = "EJSLINK_CALLERS_PATH"  # the variable that gives a launched role `sys.path`, as JSON
 # Long enough for the slowest role to compile its kernels.
 STARTUP_SECONDS = 600.0
 

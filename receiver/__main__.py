@@ -2,12 +2,14 @@
 
 import sys
 
+from ejslink.roles import use_callers_path
 from ejslink.terminal.startup import start_lean
 from protocol.ring import LAUNCHED_FLAG, Role
 
 if __name__ == "__main__":
     start_lean()
     if sys.argv[1:2] == [LAUNCHED_FLAG]:
+        use_callers_path()
         from ejslink.roles.launched import run_launched
         from receiver.launched import serve
 

@@ -1,22 +1,13 @@
 """The receiver's kernel and its memory."""
 
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from ejscode.coding.engine import Engine
 from ejscode.kernels.jit import side_by_side
-from ejscode.kernels.receiving import (
-    ASKED,
-    ECHOED,
-    ENDED,
-    LIMIT,
-    NEXT,
-    TAKEN,
-    TURN,
-    Book,
-    decode_round,
-)
+from ejscode.kernels.receiving import COUNTERS, ReceiverBuffers, decode_round
 from ejscode.kernels.state import EXTENT, FEEDBACK, FRAME_SYMBOLS, IDLE, OUTCOME, RUN, Need
 from ejscode.support.arrays import Floats, Limbs, Table, bytes_of
 from ejscode.support.errors import InputError
@@ -42,60 +33,69 @@ class Ended(NamedTuple):
     seconds: Floats
 
 
-class Decoder:
-    """Takes a round's outputs, and holds the next round's feedback."""
+class RoundDecoder:
+    """Takes a round's outputs, and holds the next round's feedback.
+
+    It begins messages in order, up to a limit. On a live link the caller picks each lane's message.
+    `sibling` is the decoder of the session's first track.
+    """
 
     @side_by_side()
-    def __init__(self, settings: Settings) -> None:
-        code, lanes = settings.code, settings.lanes
-        self.engine = Engine(code, settings.shared_key, lanes, settings.shared_epsilon)
-        self._window = WINDOW_PER_LANE * lanes
-        self._book = Book(
-            counters=np.zeros(TURN + 1, np.int64),
+    def __init__(self, settings: Settings, sibling: "RoundDecoder | None" = None) -> None:
+        code, lanes, is_live = settings.code, settings.track_lanes, settings.kind.is_live
+        self.engine: Engine = settings.engine(None if sibling is None else sibling.engine)
+        self._window = lanes if is_live else WINDOW_PER_LANE * lanes
+        self._buffers = buffers = ReceiverBuffers(
+            has_blocks=settings.blocks,
+            is_picked=is_live,
+            counters=np.zeros(1, COUNTERS),
             decoded=np.zeros((self._window, code.limbs), np.uint64),
             outcomes=np.zeros(self._window, OUTCOME),
             seconds=np.zeros(self._window),
             rows=np.zeros(lanes, FEEDBACK),
             extents=np.zeros(lanes if settings.sends_runs else 0, EXTENT),
-            runs=np.zeros(64 * lanes, RUN),
-            echo=np.zeros(FRAME_SYMBOLS if settings.blocks else 0, np.uint16),
-            wanted=np.full(lanes if settings.payload == "packets" else 0, IDLE, np.int64),
+            runs=np.zeros(64 * lanes if settings.sends_runs else 0, RUN),
+            echo=np.zeros(FRAME_SYMBOLS, np.uint16),
+            picked=np.full(lanes, IDLE, np.int64),
         )
-        self._counters, self._rows = self._book.counters.data, bytes_of(self._book.rows)
-        self._extents, self._runs = bytes_of(self._book.extents), bytes_of(self._book.runs)
-        self._first = self._delivered = 0
-        decode_round.load(self.engine.state, self._book, b"", b"", 0, 0.0)
+        self._counters, self._rows = buffers.counters[0], bytes_of(buffers.rows)
+        # Reading a memoryview is several times quicker than reading a row's field.
+        self._ended, self._echoed = buffers.counters["ended"].data, buffers.counters["echoed"].data
+        self._extents, self._runs = bytes_of(buffers.extents), bytes_of(buffers.runs)
+        self._counters["taken"], self._first, self._delivered = -1, 0, 0
+        decode_round.load(self.engine.state, buffers, b"", b"", 0, 0.0)
 
     @property
     def echo(self) -> bytes:
         """In a session of blocks, the outputs that `feedback` passes on."""
-        return bytes_of(self._book.echo[: self._counters[ECHOED]])
+        return bytes_of(self._buffers.echo[: self._echoed[0]])
 
     @property
     def asked(self) -> int:
         """In a session of blocks, the symbols that `feedback` asks for."""
-        return int(self._counters[ASKED])
+        return int(self._counters["asked"])
 
     def carry_blocks(self) -> None:
-        echo, extents = np.zeros(FRAME_SYMBOLS, np.uint16), self._book.extents[:0]
-        self._book, self._extents = self._book._replace(echo=echo, extents=extents), b""
+        self._buffers = self._buffers._replace(has_blocks=True, extents=self._buffers.extents[:0])
+        self._extents = b""
 
     def restart(self, first: int, limit: int, now: float) -> None:
-        """Forget the messages in flight, and begin those from `first` up to `limit`."""
+        """Forget the messages in flight. Begin the picked ones, or from `first` up to `limit`."""
         self.engine.state.lanes.heads["number"] = IDLE
         self._first = self._first if first == self._delivered else first
-        self._delivered = first
-        self._book.counters[[ENDED, NEXT, TAKEN, ECHOED]] = first, first, -1, 0
+        counters = self._counters
+        self._delivered = counters["ended"] = counters["next"] = first
+        counters["taken"], counters["echoed"] = -1, 0
         self.allow(limit)
         self.decode(b"", b"", -1, now)
 
     def decode(self, rows: bytes, symbols: bytes, round_number: int, now: float) -> bool:
-        """Set `feedback` for the next round. True if there are messages for `take_ended`."""
+        """Set `feedback` for the next round. True if messages have ended, and wait to be taken."""
         engine, kernel = self.engine, decode_round.compiled
-        while (runs := kernel(engine.state, self._book, rows, symbols, round_number, now)) < 0:
+        while (runs := kernel(engine.state, self._buffers, rows, symbols, round_number, now)) < 0:
             if runs == Need.BUFFER:
-                self._book = self._book._replace(runs=np.zeros(2 * len(self._book.runs), RUN))
-                self._runs = bytes_of(self._book.runs)
+                larger = np.zeros(2 * len(self._buffers.runs), RUN)
+                self._buffers, self._runs = self._buffers._replace(runs=larger), bytes_of(larger)
             elif runs == Need.BLOCK_FRAMES:
                 raise BlocksNeededError
             elif not engine.meet(runs):
@@ -106,25 +106,47 @@ class Decoder:
                 "Use --feedback symbol, or fewer --lanes."
             )
         self.feedback = self._rows, self._extents, self._runs[: RUN_BYTES * runs]
-        return self._counters[ENDED] != self._delivered
-
-    def take_ended(self) -> Ended:
-        book, ended = self._book, self._counters[ENDED]
-        slots = np.arange(self._delivered, ended) % self._window
-        self._delivered = ended
-        return Ended(book.decoded.take(slots, 0), book.outcomes.take(slots), book.seconds[slots])
-
-    def recall(self, number: int) -> tuple[Limbs, Table] | None:
-        """An ended message's decision and outcome, unless its slot is reused or was never set."""
-        book, slot = self._book, [number % self._window]
-        is_kept = number >= max(self._counters[NEXT] - self._window, self._first)
-        return (book.decoded[slot], book.outcomes[slot]) if is_kept else None
+        return bool(self._ended[0] != self._delivered)
 
     def leave_out(self, seconds: float) -> None:
         """Make the messages in flight seem to have begun this much later."""
         numbers = self.engine.state.lanes.heads["number"]
-        self._book.seconds[numbers[numbers != IDLE] % self._window] += seconds
+        self._buffers.seconds[numbers[numbers != IDLE] % self._window] += seconds
+
+    # Messages in order
 
     def allow(self, limit: int) -> None:
         """Let lanes begin the messages below `limit`, as far as the window has room."""
-        self._book.counters[LIMIT] = min(self._delivered + self._window, limit)
+        self._counters["limit"] = min(self._delivered + self._window, limit)
+
+    def take_ended(self) -> Ended:
+        kept, ended = self._buffers, self._ended[0]
+        slots = np.arange(self._delivered, ended) % self._window
+        self._delivered = ended
+        return Ended(kept.decoded.take(slots, 0), kept.outcomes.take(slots), kept.seconds[slots])
+
+    def recall(self, number: int) -> tuple[Limbs, Table] | None:
+        """An ended message's decision and outcome, unless its slot is reused or was never set."""
+        kept, slot = self._buffers, [number % self._window]
+        is_kept = number >= max(self._counters["next"] - self._window, self._first)
+        return (kept.decoded[slot], kept.outcomes[slot]) if is_kept else None
+
+    # Picked messages
+
+    def begin(self, messages: Mapping[int, int], now: float) -> None:
+        """Give idle lanes these messages, and set `feedback` again."""
+        for lane, number in messages.items():
+            self._buffers.picked[lane] = number
+        self.decode(b"", b"", -1, now)
+
+    def drop(self, lane: int) -> None:
+        """Have the lane give up its message when the next outputs come."""
+        self._buffers.picked[lane] = IDLE
+
+    def idle_among(self, lanes: Iterable[int]) -> list[int]:
+        """Those of the lanes whose messages have ended or were dropped."""
+        self._delivered, picked = self._ended[0], self._buffers.picked.tolist()
+        return [lane for lane in lanes if picked[lane] == IDLE]
+
+    def take_lanes(self, lanes: list[int]) -> tuple[Limbs, Table]:
+        return self._buffers.decoded.take(lanes, 0), self._buffers.outcomes.take(lanes)

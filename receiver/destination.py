@@ -1,77 +1,25 @@
-"""Where decoded messages go, in order and each once: to a count, a text or a file."""
+"""The schedule of messages in order, each delivered once: to a count, a text or a file."""
 
 import os
 import shutil
 import tempfile
-from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from ejscode.kernels.state import IDLE
 from ejscode.payloads.contents import Assembler, IncomingFile, IncomingText
+from ejscode.payloads.kinds import TEXT
 from ejscode.payloads.sources import Mask
 from ejscode.support.arrays import Limbs, Table
 from ejscode.support.errors import LinkError
 from ejscode.support.files import check_output, replacing
 from ejscode.support.limits import MAX_COUNT
 from protocol.settings import REPEATED_MESSAGES, Settings
-from receiver.decoder import Decoder
+from protocol.transport.emulation import Pace
+from receiver.decoder import Ended
+from receiver.schedule import Schedule, Track
 
 REPEATED_BYTES = 2**15
-
-
-class Destination:
-    """A file at `output`, or else a text, or else `count` random messages."""
-
-    def __init__(self, settings: Settings, count: int | None, output: Path | None) -> None:
-        self._text: IncomingText | None = None
-        self._file: OutputFile | None = None
-        if output is not None:
-            self._file = OutputFile(output, Mask(settings.code.size, settings.shared_key))
-            self.delivery = Delivery(settings, None, self._file.incoming, self._file.commit)
-        elif settings.payload == "text":
-            self._text = IncomingText(Mask(settings.code.size, settings.shared_key))
-            self.delivery = Delivery(settings, None, self._text)
-        else:
-            self.delivery = Delivery(settings, count)
-        self.decoder = (LaneDecoder if settings.payload == "packets" else Decoder)(settings)
-
-    def progress(self) -> tuple[int, int | None]:
-        """Bytes of a file, or else messages, and how many there are if that is known."""
-        if self._file is None:
-            return self.delivery.done, self.delivery.count
-        return self._file.incoming.received, self._file.incoming.length
-
-    def contents(self) -> dict[str, Any]:
-        if self._file is not None:
-            return {"file": self._file.describe()} if self.delivery.complete else {}
-        return {} if self._text is None else {"text": self._text.text}
-
-
-class LaneDecoder(Decoder):
-    """For packets: the caller chooses each lane's message, and messages end in any order."""
-
-    def begin(self, messages: Mapping[int, int], now: float) -> None:
-        """Give idle lanes these messages, and set `feedback` again."""
-        for lane, number in messages.items():
-            self._book.wanted[lane] = number
-        self.decode(b"", b"", -1, now)
-
-    def take_lanes(self, busy: Iterable[int]) -> tuple[list[int], Limbs, Table]:
-        """Those of the lanes whose messages have just ended, and how they ended."""
-        numbers = self.engine.state.lanes.heads["number"].tolist()
-        lanes = [lane for lane in busy if numbers[lane] == IDLE]
-        self._delivered += len(lanes)
-        return lanes, self._book.decoded.take(lanes, 0), self._book.outcomes.take(lanes)
-
-    def recall(self, number: int) -> None:
-        """Nothing is kept by number."""
-
-    def leave_out(self, seconds: float) -> None:
-        """No message is timed."""
 
 
 class OutputFile:
@@ -100,31 +48,30 @@ class OutputFile:
             raise LinkError(f"--output {self._name} cannot be written: {error.strerror}.") from None
 
 
-class Delivery:
-    """It takes `count` messages, or as many as `assembler` wants, and then calls `finish`."""
+class InOrder(Schedule):
+    """A file for `output`, or else a text, or else `count` random messages, on one track."""
 
-    def __init__(
-        self,
-        settings: Settings,
-        count: int | None,
-        assembler: Assembler | None = None,
-        finish: Callable[[], None] = lambda: None,
-    ) -> None:
-        self.settings, self.count, self.assembler, self.finish = settings, count, assembler, finish
-        self.done = 0
-        self.complete = False
-        self._fresh: list[tuple[Limbs, Table]] = []
+    def __init__(self, settings: Settings, count: int | None, output: Path | None = None) -> None:
+        self._file: OutputFile | None = None
+        self.assembler: Assembler | None = None
+        if output is not None:
+            self._file = OutputFile(output, Mask(settings.code.size, settings.shared_key))
+            self.assembler = self._file.incoming
+        elif settings.kind is TEXT:
+            self.assembler = IncomingText(Mask(settings.code.size, settings.shared_key))
+        super().__init__(settings, count if self.assembler is None else None)
+        self._decoder, self.tracks[0].is_busy = self.tracks[0].decoder, True
         self._most_repeated = min(REPEATED_MESSAGES, REPEATED_BYTES // (8 * settings.code.limbs))
         self._spans = _Span(), _Span()
 
     @property
     def limit(self) -> int:
-        """No message from this number on is wanted."""
+        """No message from this number on may begin yet."""
         known = self.count if self.assembler is None else self.assembler.blocks
         return self.done if self.complete else min(known or MAX_COUNT, MAX_COUNT)
 
     def add(self, decoded: Limbs, outcomes: Table) -> int:
-        """Returns how many of the messages were wanted."""
+        """Take the next messages. Returns how many of them were wanted."""
         if self.assembler is None:
             wanted = min(len(decoded), self.limit - self.done)
             self.complete = self.done + wanted == self.count
@@ -135,21 +82,43 @@ class Delivery:
         self._fresh.append((decoded[:wanted], outcomes[:wanted]))
         return wanted
 
+    def restart(self, now: float) -> None:
+        self._decoder.restart(self.done, self.limit, now)
+
+    def advance(self, track: Track, pace: Pace, now: float) -> Ended:
+        decoded, outcomes, seconds = self._decoder.take_ended()
+        wanted = self.add(decoded, outcomes)
+        self._decoder.allow(self.limit)
+        if self.complete:
+            self._decoder.restart(self.done, 0, now)
+        return Ended(decoded[:wanted], outcomes[:wanted], seconds[:wanted])
+
+    def finish(self) -> None:
+        if self._file is not None:
+            self._file.commit()
+
+    def progress(self) -> tuple[int, int | None]:
+        """Bytes of a file, or else messages."""
+        if self._file is None:
+            return super().progress()
+        return self._file.incoming.received, self._file.incoming.length
+
+    def contents(self) -> dict[str, Any]:
+        """The file or the text, under its JSON key."""
+        if self._file is not None:
+            return {"file": self._file.describe()} if self.complete else {}
+        return {"text": self.assembler.text} if isinstance(self.assembler, IncomingText) else {}
+
+    def recall(self, number: int) -> tuple[Limbs, Table] | None:
+        return self._decoder.recall(number)
+
     def take_fresh(self) -> tuple[Limbs, Table] | None:
-        """The messages added since the last call."""
-        if not self._fresh:
-            return None
-        decoded, outcomes = zip(*self._fresh, strict=True)
-        self._fresh = []
-        # Joining bytes is far quicker than concatenating structured arrays.
-        joined = np.frombuffer(b"".join(part.tobytes() for part in outcomes), outcomes[0].dtype)
-        rows = np.concatenate(decoded)
-        if self.settings.payload != "packets":
-            self._remember(rows, joined)
-        return rows, joined
+        if (fresh := super().take_fresh()) is not None:
+            self._remember(*fresh)
+        return fresh
 
     def earlier(self) -> list[tuple[int, bytes, bytes]]:
-        """The first and the latest decisions that were taken: a number, and the rows from it on."""
+        """The first and the latest decisions that were taken."""
         return [(span.first, span.decoded, span.outcomes) for span in self._spans if span.outcomes]
 
     def _remember(self, decoded: Limbs, outcomes: Table) -> None:

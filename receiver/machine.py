@@ -16,21 +16,23 @@ from protocol.frames import (
     OutputBlocks,
     Outputs,
     Ready,
+    TrackFeedback,
+    TrackOutputs,
     pack,
 )
 from protocol.machine import Clock, Handler, Machine
 from protocol.ring import Role
 from protocol.settings import EARLIER
-from receiver.decoder import BlocksNeededError, Decoder
-from receiver.destination import Delivery
+from protocol.transport.emulation import Pace
+from receiver.decoder import BlocksNeededError, Ended
 from receiver.meter import Meter
+from receiver.schedule import Schedule, Track
 
 ANNOUNCE_EVERY = 0.04
 # More than the two ends together need for one symbol of a block.
 CODING_SECONDS = 1e-5
 # More than the transmitter needs for one byte of a frame.
 BYTE_SECONDS = 1e-7
-NO_DECISIONS = b"", b""
 
 
 def random_epoch() -> int:
@@ -39,15 +41,17 @@ def random_epoch() -> int:
 
 
 class Receiver(Machine):
-    """`resend_after` is the least time for which a round may go unanswered."""
+    """Asks for the messages that `schedule` chooses, and hands it what they decode to.
+
+    The machine has no sockets. A schedule that receives a file writes it as it comes.
+    """
 
     role = Role.RECEIVER
 
     def __init__(
         self,
-        decoder: Decoder,
-        delivery: Delivery,
-        resend_after: float,
+        schedule: Schedule,
+        pace: Pace,
         timeout: float,
         clock: Clock,
         new_epoch: Callable[[], int] = random_epoch,
@@ -55,54 +59,76 @@ class Receiver(Machine):
         handlers: dict[type, Handler] = {
             Outputs: self._on_outputs,
             OutputBlocks: self._on_outputs,
+            TrackOutputs: self._on_outputs,
             Ready: self._on_ready,
             Join: self._on_join,
         }
         super().__init__(handlers, timeout, clock)
-        self.decoder, self.delivery, self.settings = decoder, delivery, delivery.settings
-        decoder.engine.pulse = self.pulse
-        self.meter = Meter(self.settings, delivery.count, clock())
-        self.resend_after, self._new_epoch = resend_after, new_epoch
-        self._resent_at = -math.inf
-        self.symbol_seconds = 0.0  # what each symbol of a block takes on the channel, if known
+        self.schedule, self.settings, self.pace = schedule, schedule.settings, pace
+        self._tracks, self._new_epoch = schedule.tracks, new_epoch
+        self._tracks[0].decoder.engine.pulse = self.pulse
+        self.meter = Meter(self.settings, schedule.count, clock())
+        self.rounds = 0  # that have been answered
+        self.is_linked = False  # whether the transmitter and the relay have taken this epoch
+        self._announcement, self._announced_at = b"", -math.inf
         self._ending: tuple[str, VerificationError | None] | None = None
-        if delivery.complete:
+        if schedule.complete:
             self._finish()
         self._announce(-math.inf)
 
+    @property
+    def is_idle(self) -> bool:
+        """Whether a live link has nothing to convey."""
+        is_busy = any(track.is_busy for track in self._tracks)
+        return self.is_linked and not is_busy and self._closing is None
+
     def tick(self, now: float) -> bytes | None:
         frame = super().tick(now)
-        if frame is None and self._closing is None and not self._is_excused(now):
-            if now - max(self._sent_at, self._resent_at) < self._patience():
-                return None
-            self._resent_at, frame = now, self._pending
-        return frame
+        if frame is not None or self._closing is not None or self._is_excused(now):
+            return frame
+        if self.is_linked:
+            self._resend_overdue(now)
+        elif now - self._announced_at >= ANNOUNCE_EVERY + len(self._announcement) * BYTE_SECONDS:
+            self._announced_at = now
+            return self._announcement
+        return None
+
+    def resume(self, now: float) -> None:
+        if self.schedule.has_work and self.is_linked and self._closing is None:
+            if self.is_idle:
+                self.begin(now)
+            for track in self.schedule.open_tracks(self.pace, now):
+                self.outgoing.append(self._next_round(track, None, now))
+
+    def awaited(self, now: float) -> str | None:
+        return None if self.is_idle else super().awaited(now)
 
     def leave_out(self, seconds: float) -> None:
         """Take time that has just been spent on measuring out of every figure."""
-        self._sent_at += seconds
-        self.meter.leave_out(seconds, self._sent_at)
-        self.decoder.leave_out(seconds)
+        track = self._tracks[0]
+        track.sent_at += seconds
+        self.meter.leave_out(seconds, track.sent_at)
+        track.decoder.leave_out(seconds)
 
     def _announce(self, now: float) -> bytes:
         self._enter(epoch := self._new_epoch())
         fields = self.settings.to_fields()
-        if earlier := self.delivery.earlier():
+        if earlier := self.schedule.earlier():
             fields[EARLIER] = earlier
-        self._pending: bytes = pack(Announce(epoch, fields))
-        self._sent_at: float = now
-        return self._pending
+        self.is_linked, self._announced_at = False, now
+        self._announcement = pack(Announce(epoch, fields))
+        return self._announcement
 
     def _announce_blocks(self, now: float) -> bytes:
         self.settings = replace(self.settings, blocks=True)
-        self.decoder.carry_blocks()
+        self._tracks[0].decoder.carry_blocks()
         return self._announce(now)
 
     def _on_join(self, frame: Join, now: float) -> bytes | None:
         return self._announce(now) if frame.epoch == self.epoch else None
 
     def _on_ready(self, frame: Ready, now: float) -> bytes | None:
-        if frame.epoch != self.epoch or self._round >= 0:
+        if frame.epoch != self.epoch or self.is_linked:
             return None
         if (frame.inputs, frame.outputs) != self.settings.alphabets:
             raise BadFrameError("ready with other alphabets than were announced")
@@ -113,75 +139,89 @@ class Receiver(Machine):
             )
         self.meter.begin(now)
         try:
-            self._restart_decoder(now)
+            self.schedule.restart(now)
         except BlocksNeededError:
             return self._announce_blocks(now)
-        return self._next_round(frame.epoch, NO_DECISIONS, self.clock())
-
-    def _restart_decoder(self, now: float) -> None:
-        self.decoder.restart(self.delivery.done, self.delivery.limit, now)
+        self.is_linked, now = True, self.clock()
+        for track in self._tracks:
+            track.round = -1
+        first_rounds = [self._next_round(t, None, now) for t in self._tracks if t.is_busy]
+        self.outgoing += first_rounds[1:]
+        self.resume(now)
+        return first_rounds[0] if first_rounds else None
 
     def _on_outputs(self, frame: Outputs | OutputBlocks, now: float) -> bytes | None:
-        epoch, number = frame.epoch, frame.round
-        if number != self._round or epoch != self.epoch:
-            self._overhear(epoch, number)
+        number = frame.track if type(frame) is TrackOutputs else 0
+        if number >= len(self._tracks):
+            return None  # It answers the receiver that ran before this one.
+        track, schedule = self._tracks[number], self.schedule
+        is_awaited = frame.round == track.round and track.is_busy and self.is_linked
+        if not is_awaited or frame.epoch != self.epoch:
+            self._overhear(frame.epoch, frame.round)
             return None
-        if (type(frame) is OutputBlocks) != self.settings.blocks:
+        if (type(frame) is Outputs) == self.settings.blocks:
             raise BadFrameError("outputs of another kind than the inputs")
-        symbols = frame.symbols if type(frame) is OutputBlocks else b""
+        symbols = frame.symbols if isinstance(frame, OutputBlocks) else b""
         try:
-            has_ended = self.decoder.decode(frame.rows, symbols, number, now)
+            has_ended = track.decoder.decode(frame.rows, symbols, frame.round, now)
         except BlocksNeededError:
             return self._announce_blocks(now)
         self._round_at = now
+        self.rounds += 1
         if self._ending is not None:
             # That round had no symbols: it only carried the last decisions to the transmitter.
             return self.close(self._ending[0], now, self._ending[1])
-        decisions = self._deliver(now) if has_ended else NO_DECISIONS
-        finished, resent = self.clock(), self._resent_at >= self._sent_at
+        ended = schedule.advance(track, self.pace, now) if has_ended or schedule.has_work else None
+        if ended is not None:
+            self.meter.add_messages(ended.seconds)
+        finished, was_resent = self.clock(), track.resent_at >= track.sent_at
         self.meter.rounds.append(
-            (self._sent_at, now, finished, frame.encoding_ns, frame.relay_ns, resent)
+            (track.sent_at, now, finished, frame.encoding_ns, frame.relay_ns, was_resent)
         )
-        return self._next_round(epoch, decisions, finished)
-
-    def _deliver(self, now: float) -> tuple[bytes, bytes]:
-        """Returns the next feedback's `decoded` and `outcomes`."""
-        ended = self.decoder.take_ended()
-        wanted = self.delivery.add(ended.decoded, ended.outcomes)
-        self.decoder.allow(self.delivery.limit)
-        self.meter.add_messages(ended.seconds[:wanted])
-        if self.delivery.complete:
-            self.decoder.restart(self.delivery.done, 0, now)
-        return ended.decoded[:wanted].tobytes(), ended.outcomes[:wanted].tobytes()
+        reply = self._next_round(track, ended, finished) if track.is_busy else None
+        if schedule.has_work:
+            self.resume(finished)
+        return reply
 
     def _finish(self) -> None:
         try:
-            self.delivery.finish()
+            self.schedule.finish()
             self._ending = "done", None
         except VerificationError as error:
             self._ending = "unverified", error
 
-    def _next_round(self, epoch: int, decisions: tuple[bytes, bytes], now: float) -> bytes | None:
-        delivery = self.delivery
-        if delivery.complete and self._ending is None:
+    def _next_round(self, track: Track, ended: Ended | None, now: float) -> bytes:
+        schedule, decoder = self.schedule, track.decoder
+        if schedule.complete and self._ending is None:
             self._finish()
-        self._round, self._sent_at = self._round + 1, now
-        (rows, extents, runs), (decoded, outcomes) = self.decoder.feedback, decisions
-        fields = epoch, self._round, rows, extents, runs, delivery.done, decoded, outcomes
-        blocks = self.settings.blocks
-        self._pending = pack(
-            BlockFeedback(*fields, self.decoder.echo) if blocks else Feedback(*fields)
-        )
-        return self._pending
+        track.round, track.sent_at = track.round + 1, now
+        (rows, extents, runs), decoded, outcomes = decoder.feedback, b"", b""
+        if ended is not None:
+            decoded, outcomes = ended.decoded.tobytes(), ended.outcomes.tobytes()
+        assert self.epoch is not None
+        fields = self.epoch, track.round, rows, extents, runs, schedule.done, decoded, outcomes
+        if track.number:
+            track.feedback = pack(TrackFeedback(*fields, decoder.echo, track.number))
+        elif self.settings.blocks:
+            track.feedback = pack(BlockFeedback(*fields, decoder.echo))
+        else:
+            track.feedback = pack(Feedback(*fields))
+        return track.feedback
 
-    def _patience(self) -> float:
-        # A large prior makes frames of megabytes, and copies of them would swamp the transmitter.
-        reading = len(self._pending) * BYTE_SECONDS
-        if self._round < 0:
-            return ANNOUNCE_EVERY + reading
+    def _resend_overdue(self, now: float) -> None:
+        if not (busy := [track for track in self._tracks if track.is_busy]):
+            return
+        # Each track has at least an equal share of the symbol rate.
+        symbol_seconds = len(busy) * self.pace.symbol_seconds + CODING_SECONDS
         # The cap keeps one slow round, such as a peer's restart, from using up the timeout.
-        least = self.resend_after + self.decoder.asked * (self.symbol_seconds + CODING_SECONDS)
-        return reading + max(least, min(2 * self.meter.quickest_of_late(), self.timeout / 4))
+        usual = min(2 * self.meter.quickest_of_late(), self.timeout / 4)
+        for track in busy:
+            least = self.pace.resend_after + track.decoder.asked * symbol_seconds
+            # A large prior makes frames of megabytes, and copies would swamp the transmitter.
+            patience = len(track.feedback) * BYTE_SECONDS + max(least, usual)
+            if now - max(track.sent_at, track.resent_at) >= patience:
+                track.resent_at = now
+                self.outgoing.append(track.feedback)
 
     def _time_out(self, now: float) -> None:
         super()._time_out(now)

@@ -3,19 +3,15 @@
 Every figure is a duration on one process's monotonic clock.
 """
 
-from collections import Counter
 from typing import Any
 
 import numpy as np
 
 from ejscode.support import system
 from ejscode.support.arrays import Floats
-from ejslink.reports.latency import FORMAT, FORMAT_VERSION, NAMES, PARTS, PERCENTILES
+from ejslink.reports.latency import FORMAT, FORMAT_VERSION, NAMES, PARTS, Durations
 from protocol.settings import Settings
 
-# Durations that agree in this many leading bits share a bucket: they differ by under 0.1%.
-SIGNIFICANT_BITS = 11
-LONGEST_NS = 5 * 10**13
 MOST_WARM_UP_ROUNDS = 100
 # Samples wait in a list, since recording them one by one would lengthen the rounds they time.
 WAITING_ROUNDS = 2048
@@ -25,43 +21,11 @@ RECENT_ROUNDS = 16
 Round = tuple[float, float, float, int, int, bool]
 
 
-class Durations:
-    """A histogram that is given seconds, and reports microseconds to three digits.
-
-    >>> durations = Durations()
-    >>> durations.add(np.arange(1, 101) * 1e-6)
-    >>> [round(durations.summary()[key]) for key in ("p50", "p99", "max", "count")]
-    [50, 99, 100, 100]
-    """
-
-    def __init__(self) -> None:
-        self._counts: Counter[int] = Counter()  # by the most nanoseconds that a bucket holds
-
-    def add(self, seconds: Floats) -> None:
-        values = np.clip(1e9 * seconds, 0, LONGEST_NS).astype(np.int64)
-        spare_bits = np.maximum(np.frexp(values)[1].astype(np.int64) - SIGNIFICANT_BITS, 0)
-        tops, counts = np.unique(values | ((1 << spare_bits) - 1), return_counts=True)
-        self._counts.update(dict(zip(tops.tolist(), counts.tolist(), strict=True)))
-
-    def summary(self) -> dict[str, Any]:
-        count, buckets = self._counts.total(), self.distribution()
-        if count == 0:
-            return {**dict.fromkeys([*PERCENTILES, "max"]), "count": 0}
-        ranks = [max(int(percentile * count / 100 + 0.5), 1) for percentile in PERCENTILES.values()]
-        places = np.searchsorted(np.cumsum(buckets["counts"]), ranks)
-        quantiles = {name: buckets["us"][at] for name, at in zip(PERCENTILES, places, strict=True)}
-        return {**quantiles, "max": buckets["us"][-1], "count": count}
-
-    def distribution(self) -> dict[str, list[float]]:
-        tops = sorted(self._counts)
-        return {"us": [top / 1e3 for top in tops], "counts": [self._counts[top] for top in tops]}
-
-
 class Meter:
     """Keeps the warm-up and the resent rounds apart from the rest."""
 
     def __init__(self, settings: Settings, count: int | None, now: float) -> None:
-        self._settings, self._created_at = settings, now
+        self._settings, self.created_at = settings, now
         self._began_at: float | None = None
         self._ended_at, self._left_out = now, 0.0
         # A short run must not be all warm-up: its messages take at least a round each.
@@ -141,7 +105,7 @@ class Meter:
             "ratio_to_bare_ring": trip / floor if trip and floor else None,
             "messages_per_s": speed,
             "goodput_bits_per_s": None if speed is None else speed * self._settings.code.bits,
-            "handshake_s": None if self._began_at is None else self._began_at - self._created_at,
+            "handshake_s": None if self._began_at is None else self._began_at - self.created_at,
             "cores": system.usable_cores(),
             "distributions": {name: kept.distribution() for name, kept in self._durations.items()},
         }

@@ -1,215 +1,240 @@
-"""The receiver of a live link. It is told that a packet exists, and learns the rest by decoding."""
+"""The schedule of a live link. It is told that a packet exists, and learns the rest by decoding.
+
+Any number of packets share a few lanes. In a session of blocks the lanes are spread over tracks,
+whose rounds overlap. Small and large packets then have separate lanes and tracks, so that a small
+one neither waits for a lane nor shares a frame with long blocks.
+"""
 
 import heapq
 import math
-import time
-from collections import OrderedDict
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
 
-from ejscode.kernels.state import Status
-from ejscode.payloads.packets import STRIDE, IncomingPacket
-from ejscode.payloads.sources import Mask
-from ejscode.support.arrays import Limbs, Row
-from ejslink.roles.launched import Launcher
-from ejslink.roles.live import Handlers, Steering
-from protocol.frames import PING
-from protocol.ring import Role
+from ejscode.kernels.state import Status, is_sure
+from ejscode.payloads.packets import IncomingPacket
+from ejscode.support.arrays import Limbs
+from protocol.pipe import Arrival
 from protocol.settings import Settings
-from protocol.transport.service import TICK_SECONDS
-from receiver.destination import Destination, LaneDecoder
-from receiver.machine import NO_DECISIONS, Receiver
-from receiver.service import ReceiverService
+from protocol.transport.emulation import Pace
+from receiver.decoder import RoundDecoder
+from receiver.schedule import Schedule, Track
 
-# Pings keep an idle ring's sockets from taking the silence for a broken connection.
-IDLE_PING_SECONDS = 0.5
+SMALL_BYTES = 2048
+# A message would rather wait this long for a free lane of a busy track than cost frames of its own.
+SHORT_WAIT = 0.002
+# Beyond this many busy tracks, new ones are spread evenly over a round trip. Otherwise a burst
+# could take them all, and the next packet would wait for a whole trip.
+PROMPT_TRACKS = 12
+# At a limited symbol rate, large packets keep no more than this many round trips' worth of messages
+# in flight. More would not fill the channel any better, and would only make each message slower.
+TRIPS_IN_FLIGHT, LEAST_LANES = 32, 4
 
 
-@dataclass
-class Arrival:
+@dataclass(eq=False)
+class _Journey:
     """A packet on its way, and what it has cost."""
 
     packet: IncomingPacket
-    length: int = 0
-    rounds: int = 0  # in which it had a message in flight
+    rank: float  # Of the packets that hold equally many lanes, the lowest rank gets the next.
+    in_order: bool
+    began_at: float = math.inf
+    waiting: int = 0  # how many of its wanted messages have yet to begin
     lanes: int = 0  # that it holds now
+    uses: int = 0
+    rounds: int = 0  # the longest chain of rounds, one after another
+    risk: float = 0.0
+    is_forgotten: bool = False
 
 
-class Schedule:
-    """Which message each lane carries. The oldest packet's wanted messages go first."""
+@dataclass
+class _Flight:
+    """A message in a lane."""
+
+    number: int
+    journey: _Journey
+    rounds: int  # of its packet before it began, less the rounds that its track had had by then
+
+
+class _Pool:
+    """Lanes, and the packets that wait for them. The one that holds the fewest goes first."""
+
+    def __init__(self) -> None:
+        self.tracks: list[Track] = []  # those that carry its messages now
+        self.lanes = 0  # that are in use
+        self.opened_at = -math.inf  # when it last took an idle track
+        self._starting: list[tuple[float, int, _Journey]] = []  # a heap of those without a lane
+        self._running: dict[_Journey, None] = {}
+
+    @property
+    def is_wanted(self) -> bool:
+        while self._starting and self._starting[0][2].is_forgotten:
+            heapq.heappop(self._starting)
+        return bool(self._starting or self._running)
+
+    def file(self, journey: _Journey) -> None:
+        """Call this whenever the lanes that a packet holds or wants have changed."""
+        if journey.lanes and journey.waiting:
+            self._running[journey] = None
+        else:
+            self._running.pop(journey, None)
+            if journey.waiting:
+                heapq.heappush(self._starting, (journey.rank, journey.packet.number, journey))
+
+    def pop(self) -> _Journey:
+        if self._starting:
+            return heapq.heappop(self._starting)[2]
+        return min(self._running, key=lambda journey: (journey.lanes, journey.rank))
+
+
+class Packets(Schedule):
+    """Complete packets gather in `arrived`, in the order in which they end."""
 
     def __init__(self, settings: Settings) -> None:
-        self._mask = Mask(settings.code.size, settings.shared_key)
-        self._mask.hide(0, [0])  # This loads its kernel.
-        self._arrivals: OrderedDict[int, Arrival] = OrderedDict()
-        self._wanted: list[tuple[int, int]] = []  # a heap of ranges of message numbers
-        self._free_lanes = list(range(settings.lanes))
-        self.in_flight: dict[int, int] = {}  # each busy lane's message
-        self.rounds = 0
+        super().__init__(settings)
+        self.arrived: list[Arrival] = []
+        self._framing = settings.framing()
+        self._journeys: dict[int, _Journey] = {}
+        self._small = _Pool()
+        self._large = _Pool() if settings.tracks > 1 else self._small
+        self._pools = list(dict.fromkeys([self._small, self._large]))
+        self._flights: dict[Track, dict[int, _Flight]] = {self.tracks[0]: {}}  # by lane
+        self._earlier_rounds = dict.fromkeys(range(settings.tracks), 0)  # of past epochs
+        self._has_forgotten: set[Track] = set()
 
-    @property
-    def can_begin(self) -> bool:
-        return bool(self._wanted and self._free_lanes)
-
-    def expect(self, number: int) -> None:
-        arrival = self._arrivals[number] = Arrival(IncomingPacket(self._mask, number))
-        heapq.heappush(self._wanted, (arrival.packet.wanted.start, arrival.packet.wanted.stop))
+    def expect(self, number: int, in_order: bool) -> None:
+        packet = IncomingPacket(self._framing, number)
+        self._want(self._journeys.setdefault(number, _Journey(packet, number, in_order)))
 
     def forget(self, numbers: list[int]) -> None:
-        """Their messages that are in flight run to their end, and are then ignored."""
-        for number in numbers:
-            self._arrivals.pop(number, None)
+        """Their lanes are freed as soon as the rounds on their way have ended."""
+        for journey in filter(None, (self._journeys.pop(number, None) for number in numbers)):
+            journey.is_forgotten = True
+            journey.waiting = 0
+            for pool in self._pools:
+                pool.file(journey)
+        for track, flights in self._flights.items():
+            for lane in [lane for lane, flight in flights.items() if flight.journey.is_forgotten]:
+                track.decoder.drop(lane)
+                self._has_forgotten.add(track)
+                self.has_work = True
 
-    def fill_lanes(self) -> dict[int, int]:
-        """Returns the message that each newly busy lane begins."""
-        begun = {}
-        while self.can_begin:
-            number, stop = heapq.heappop(self._wanted)
-            if (arrival := self._arrivals.get(number // STRIDE)) is not None:
-                if number + 1 < stop:
-                    heapq.heappush(self._wanted, (number + 1, stop))
-                begun[heapq.heappop(self._free_lanes)] = number
-                arrival.rounds -= self.rounds * (arrival.lanes == 0)
-                arrival.lanes += 1
-        self.in_flight |= begun
-        return begun
+    def restart(self, now: float) -> None:
+        for track in self.tracks:
+            self._earlier_rounds[track.number] += track.round + 1
+            track.decoder.restart(0, 0, now)
+            if track in self._has_forgotten:
+                self._free_lanes(track)
+                self._release_if_empty(track)
 
-    def end(self, lane: int, decoded: Limbs, outcome: Row) -> None:
-        number = self.in_flight.pop(lane)
-        heapq.heappush(self._free_lanes, lane)
-        if (arrival := self._arrivals.get(number // STRIDE)) is None:
+    def advance(self, track: Track, pace: Pace, now: float) -> None:
+        pool = self._small if track in self._small.tracks else self._large
+        self._free_lanes(track)
+        self._fill(track, pool, pace, now)
+        self._release_if_empty(track)
+
+    def open_tracks(self, pace: Pace, now: float) -> list[Track]:
+        opened = []
+        for pool in self._pools:
+            while self._can_begin(pool, pace) and self._needs_track(pool, pace, now):
+                opened.append(track := self._idle_track())
+                track.is_busy, track.sent_at, pool.opened_at = True, now, now
+                pool.tracks.append(track)
+                self._fill(track, pool, pace, now)
+        self.has_work = bool(self._has_forgotten) or any(
+            self._can_begin(pool, pace) for pool in self._pools
+        )
+        return opened
+
+    def _want(self, journey: _Journey) -> None:
+        journey.waiting = len(journey.packet.wanted)
+        is_small = journey.packet.wanted_bytes <= SMALL_BYTES
+        (self._small if is_small else self._large).file(journey)
+        self.has_work = True
+
+    def _can_begin(self, pool: _Pool, pace: Pace) -> bool:
+        lanes, code = self.settings.lanes, self.settings.code
+        if pool is not self._small and pace.symbol_seconds:
+            bits = pace.delay / pace.symbol_seconds * code.derived.capacity
+            lanes = min(lanes, max(math.ceil(TRIPS_IN_FLIGHT * bits / code.bits), LEAST_LANES))
+        return pool.lanes < lanes and pool.is_wanted
+
+    def _needs_track(self, pool: _Pool, pace: Pace, now: float) -> bool:
+        if len(pool.tracks) >= self.settings.tracks // len(self._pools):
+            return False
+        if len(pool.tracks) >= PROMPT_TRACKS and now - pool.opened_at < pace.delay / PROMPT_TRACKS:
+            return False
+        return not any(
+            len(self._flights[track]) < self.settings.track_lanes
+            and pace.delay + track.decoder.asked * pace.symbol_seconds
+            < now - track.sent_at + SHORT_WAIT
+            for track in pool.tracks
+        )
+
+    def _idle_track(self) -> Track:
+        if (track := next((track for track in self.tracks if not track.is_busy), None)) is None:
+            decoder = RoundDecoder(self.settings, self.tracks[0].decoder)
+            self.tracks.append(track := Track(len(self.tracks), decoder))
+            self._flights[track] = {}
+        return track
+
+    def _release_if_empty(self, track: Track) -> None:
+        if not self._flights[track]:
+            track.is_busy = False
+            for pool in self._pools:
+                pool.tracks = [other for other in pool.tracks if other is not track]
+
+    def _fill(self, track: Track, pool: _Pool, pace: Pace, now: float) -> None:
+        flights, begun, rounds = self._flights[track], {}, self._rounds_of(track)
+        free = (lane for lane in range(self.settings.track_lanes) if lane not in flights)
+        while self._can_begin(pool, pace) and (lane := next(free, None)) is not None:
+            journey = pool.pop()
+            begun[lane] = number = journey.packet.wanted[-journey.waiting]
+            journey.waiting -= 1
+            flights[lane] = _Flight(number, journey, journey.rounds - rounds)
+            journey.began_at = min(journey.began_at, now)
+            # A packet that may be overtaken yields to later ones as it goes on.
+            journey.rank += not journey.in_order
+            journey.lanes += 1
+            pool.lanes += 1
+            pool.file(journey)
+        if begun:
+            track.decoder.begin(begun, now)
+
+    def _free_lanes(self, track: Track) -> None:
+        """Take the messages of this track that have ended, or were dropped."""
+        pool = self._small if track in self._small.tracks else self._large
+        flights, rounds = self._flights[track], self._rounds_of(track)
+        self._has_forgotten.discard(track)
+        if not (lanes := track.decoder.idle_among(flights)):
             return
-        arrival.lanes -= 1
-        arrival.rounds += self.rounds * (arrival.lanes == 0)
-        arrival.length += int(outcome["length"])
-        packet = arrival.packet
-        packet.is_damaged |= int(outcome["status"]) != Status.DECODED
-        if packet.put(number, decoded):
-            heapq.heappush(self._wanted, (packet.wanted.start, packet.wanted.stop))
+        pool.lanes -= len(lanes)
+        self.has_work = True
+        ended = {lane: flights.pop(lane) for lane in lanes}
+        lanes = [lane for lane in lanes if not ended[lane].journey.is_forgotten]
+        decoded, outcomes = track.decoder.take_lanes(lanes)
+        self.done += len(lanes)
+        self._fresh.append((decoded, outcomes))
+        for lane, message, outcome in zip(lanes, decoded, outcomes.tolist(), strict=True):
+            journey = ended[lane].journey
+            journey.lanes -= 1
+            journey.rounds = max(journey.rounds, ended[lane].rounds + rounds)
+            pool.file(journey)
+            self._end(journey, ended[lane].number, message, *outcome[:3])
 
-    def take_arrived(self) -> list[tuple[int, bytes, int, int, bool]]:
-        """The complete packets that have no incomplete one before them."""
-        arrived = []
-        while self._arrivals and next(iter(self._arrivals.values())).packet.complete:
-            number, arrival = self._arrivals.popitem(last=False)
-            packet = arrival.packet
-            arrived.append((number, packet.data, arrival.length, arrival.rounds, packet.is_damaged))
-        return arrived
+    def _end(
+        self, journey: _Journey, number: int, message: Limbs, risk: float, uses: int, status: int
+    ) -> None:
+        packet, epsilon = journey.packet, self.settings.code.epsilon
+        journey.uses += uses
+        journey.risk += risk if status == Status.DECODED else 1.0
+        # A message that was guessed at the length limit is decoded, but not sure.
+        packet.is_damaged |= not (status == Status.DECODED and is_sure(risk, epsilon))
+        if packet.put(number, message):
+            self._want(journey)
+        elif packet.complete:
+            del self._journeys[packet.number]
+            risk = 1.0 if packet.is_lost else min(journey.risk, 1.0)
+            costs = journey.uses, journey.rounds, packet.is_damaged, risk, journey.began_at
+            self.arrived.append(Arrival(packet.number, packet.data, *costs))
 
-
-class PacketReceiver(Receiver):
-    """While no message is in flight it sends no rounds, and `resume` starts them again."""
-
-    decoder: LaneDecoder
-
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self.schedule = Schedule(self.settings)
-        self.has_news = False  # whether a packet may have arrived
-
-    @property
-    def is_linked(self) -> bool:
-        return self._round >= 0
-
-    @property
-    def is_idle(self) -> bool:
-        return self.is_linked and not self.schedule.in_flight and self._closing is None
-
-    def resume(self, now: float) -> bytes | None:
-        if not (self.is_idle and self.schedule.can_begin):
-            return None
-        assert self.epoch is not None
-        self.begin(now)
-        self._round -= 1  # That round was composed, but not sent.
-        return self._next_round(self.epoch, NO_DECISIONS, now)
-
-    def tick(self, now: float) -> bytes | None:
-        return None if self.is_idle else super().tick(now)
-
-    def awaited(self, now: float) -> str | None:
-        return None if self.is_idle else super().awaited(now)
-
-    def _restart_decoder(self, now: float) -> None:
-        super()._restart_decoder(now)
-        self.decoder.begin(self.schedule.in_flight, now)
-
-    def _deliver(self, now: float) -> tuple[bytes, bytes]:
-        lanes, decoded, outcomes = self.decoder.take_lanes(self.schedule.in_flight)
-        self.delivery.add(decoded, outcomes)
-        for row, lane in enumerate(lanes):
-            self.schedule.end(lane, decoded[row], outcomes[row])
-        self.has_news = True
-        return NO_DECISIONS
-
-    def _next_round(self, epoch: int, decisions: tuple[bytes, bytes], now: float) -> bytes | None:
-        schedule = self.schedule
-        if schedule.can_begin:
-            self.decoder.begin(schedule.fill_lanes(), now)
-        frame = super()._next_round(epoch, decisions, now)
-        schedule.rounds += bool(schedule.in_flight)
-        return frame if schedule.in_flight else None
-
-
-class PacketService(ReceiverService):
-    """Takes the launcher's orders between rounds, and reports each packet as it arrives."""
-
-    machine_type = PacketReceiver
-    _receiver: PacketReceiver
-
-    def __init__(self, destination: Destination, launcher: Launcher) -> None:
-        orders, wiring = launcher.orders, launcher.join_ring(Role.RECEIVER)
-        timing = orders["resend_after"], orders["timeout"]
-        super().__init__(destination, wiring, *timing, lambda *_: None, orders["symbol_seconds"])
-        self._launcher, schedule = launcher, self._receiver.schedule
-        handlers: Handlers = {
-            "packet": schedule.expect,
-            "forget": schedule.forget,
-            "resend_after": self.resend_after,
-            "symbol_seconds": partial(setattr, self._receiver, "symbol_seconds"),
-            "probe": self._begin_probe,
-        }
-        self._steering = Steering(launcher, self, self._receiver, handlers)
-        wiring.heartbeat = lambda: launcher.tell(advanced_at=self._receiver.advanced_at)
-        self._receive = self._await_frame_or_order
-        self._probe: int | None = None
-        self._pinged_at = -math.inf
-
-    def _await_frame_or_order(self, wait_ms: int) -> bytes | None:
-        receiver = self._receiver
-        if receiver.has_news:
-            receiver.has_news = False
-            if arrived := receiver.schedule.take_arrived():
-                self._launcher.tell(arrived=arrived)
-        if not receiver.is_idle:
-            self._steering.obey()
-            return self._inbox.receive(wait_ms)
-        # No frame is urgent now, but the next packet is.
-        if not receiver.schedule.can_begin:
-            if (data := self._inbox.receive(0)) is not None:
-                return data
-            self._steering.obey(max(wait_ms / 1000, TICK_SECONDS))
-        if (frame := receiver.resume(time.perf_counter())) is not None:
-            self._send(frame)
-            return self._inbox.receive(round(1000 * self.tick_seconds))
-        return None
-
-    def _is_resting(self, now: float) -> bool:
-        return super()._is_resting(now) and self._receiver.is_idle and self._probe is None
-
-    def _begin_probe(self, number: int) -> None:
-        """Tell the launcher once a frame can go round the ring."""
-        self._probe = number
-
-    def _tick(self, now: float) -> None:
-        super()._tick(now)
-        self._receiver.has_news = True  # A forgotten packet may have held others back.
-        is_due = self._receiver.is_idle and now - self._pinged_at >= IDLE_PING_SECONDS
-        if is_due or (self._probe is not None and now - self._pinged_at >= TICK_SECONDS):
-            self._pinged_at = now
-            self._outbox.send(PING)
-
-    def _on_ping(self) -> None:
-        if self._probe is not None and self._receiver.is_linked:
-            self._launcher.tell(linked=self._probe)
-            self._probe = None
+    def _rounds_of(self, track: Track) -> int:
+        return self._earlier_rounds[track.number] + track.round + 1

@@ -3,15 +3,13 @@
 import math
 import time
 from collections import deque
-from collections.abc import Callable
 from typing import Any
 
 from ejscode.coding.tally import Tally
 from ejscode.support.arrays import Limbs, Table
 from protocol.frames import PING, VIEW, View, pack
-from protocol.transport.emulation import Path, emulation_fields
+from protocol.transport.emulation import Hop, Pace, emulation_fields
 from protocol.transport.service import TICK_SECONDS, Service, Wiring
-from receiver.destination import Destination
 from receiver.machine import Receiver
 from receiver.meter import WAITING_ROUNDS
 from receiver.view import describe
@@ -28,36 +26,26 @@ LOST_PINGS = 3
 
 
 class ReceiverService(Service):
-    """`keep` is given the decoded messages in order, a few times a second."""
+    """A subclass's `keep` is given the decoded messages, a few times a second."""
 
-    machine_type: type[Receiver] = Receiver
+    machine: Receiver
 
-    def __init__(
-        self,
-        destination: Destination,
-        wiring: Wiring,
-        resend_after: float,
-        timeout: float,
-        keep: Callable[[Limbs, Table], None],
-        symbol_seconds: float = 0.0,
-    ) -> None:
-        self._destination, self._keep = destination, keep
-        self._receiver = self.machine_type(
-            destination.decoder, destination.delivery, resend_after, timeout, time.perf_counter
-        )
-        super().__init__(self._receiver, wiring, self._hand_on)
-        self._receiver.symbol_seconds = symbol_seconds
-        self._answer = self._reply
-        self.resend_after(resend_after)
+    def __init__(self, machine: Receiver, wiring: Wiring) -> None:
+        super().__init__(machine, wiring)
+        self.use_pace(machine.pace)
+        machine.meter.created_at = time.perf_counter()
         self.tally = Tally()
         self._measure_at = 1
         self._lost_pings = self._views = 0
         self._viewed_at = self._round_viewed_at = -math.inf
         self._view_every, self._view_costs = VIEW_SECONDS, deque[float](maxlen=3)
 
-    def resend_after(self, seconds: float) -> None:
-        self._receiver.resend_after = seconds
-        self.tick_seconds = min(max(seconds / 3, 0.001), TICK_SECONDS)
+    def keep(self, decoded: Limbs, outcomes: Table) -> None:
+        """Write down or report messages that have ended."""
+
+    def use_pace(self, pace: Pace) -> None:
+        self.machine.pace = pace
+        self.tick_seconds = min(max(pace.resend_after / 3, 0.001), TICK_SECONDS)
 
     def run(self) -> None:
         try:
@@ -66,33 +54,54 @@ class ReceiverService(Service):
             self._show(time.perf_counter())
 
     def report(self) -> dict[str, Any]:
-        """All that the receiver knows beyond the tally, under its JSON keys."""
-        meter, settings = self._receiver.meter, self._receiver.settings
+        """The receiver's part of the JSON report: its timings and the link's faults."""
+        meter, settings = self.machine.meter, self.machine.settings
         wiring = {
-            "transport": self._wiring.connect.partition(":")[0],
-            "encryption": "none" if self._wiring.keys is None else "CURVE",
+            "transport": self.wiring.connect.partition(":")[0],
+            "encryption": "none" if self.wiring.keys is None else "CURVE",
             "feedback": settings.feedback,
             "lanes": settings.lanes,
         }
         faults = {
             "resent_rounds": meter.summary("resent")["count"],
-            "dropped_frames": self._receiver.dropped,
+            "dropped_frames": self.machine.dropped,
             "lost_frames": self.lost,
         }
         return {
-            **self._destination.contents(),
             "elapsed_s": meter.elapsed,
             "round_trip_us": meter.summary("round_trip"),
-            "link": {**wiring, **faults, "emulated": emulation_fields(Path(), self._wiring.path)},
+            "link": {**wiring, **faults, "emulated": emulation_fields(Hop(), self.wiring.hop)},
             **(wiring | meter.latency() if settings.timed else {}),
         }
 
-    def _on_ping(self) -> None:
-        """A late one of the receiver's own."""
+    def on_ping(self) -> None:
+        """Ignore the ping. The receiver sent it, and has stopped waiting for it."""
+
+    def on_answer(self, frame: bytes | None) -> None:
+        if frame is None:
+            return
+        if len(self.machine.meter.rounds) >= self._measure_at:
+            self._measure()
+        # Read the clock first: sending can cost this process its core, and the next round its view.
+        now = time.perf_counter() if VIEW in self.subscribed else None
+        self.send(frame)
+        if now is not None and now - self._round_viewed_at >= self._view_every:
+            self._round_viewed_at = now
+            self._show(now)
+
+    def on_chores(self, now: float) -> None:
+        if (fresh := self.machine.schedule.take_fresh()) is not None:
+            self.tally.add_lengths(fresh[1])
+            self.keep(*fresh)
+        if len(self.machine.meter.rounds) >= WAITING_ROUNDS + TURN_ROUNDS:
+            self._measure()  # Packets of a single round give no answer that would do this.
+        is_due = now - self._viewed_at >= max(IDLE_VIEW_SECONDS, self._view_every)
+        if is_due and VIEW in self.subscribed:
+            self._show(now)
 
     def _measure(self) -> None:
-        """Between two rounds, and off the clock."""
-        began, receiver = time.perf_counter(), self._receiver
+        """Time the bare ring between rounds, and leave that time out of the latency figures."""
+        began, receiver = time.perf_counter(), self.machine
         if len(receiver.meter.rounds) >= WAITING_ROUNDS:
             receiver.meter.flush()
         # A relay of the user's own may not pass pings on.
@@ -101,18 +110,8 @@ class ReceiverService(Service):
         self._measure_at = len(receiver.meter.rounds) + TURN_ROUNDS
         receiver.leave_out(time.perf_counter() - began)
 
-    def _reply(self, data: bytes) -> None:
-        if len(self._receiver.meter.rounds) >= self._measure_at:
-            self._measure()
-        # Read the clock first: sending can cost this process its core, and the next round its view.
-        now = time.perf_counter() if VIEW in self._listeners else None
-        self._send(data)
-        if now is not None and now - self._round_viewed_at >= self._view_every:
-            self._round_viewed_at = now
-            self._show(now)
-
     def _time_bare_ring(self) -> None:
-        meter, send, receive = self._receiver.meter, self._outbox.send, self._inbox.receive
+        meter, send, receive = self.machine.meter, self.outbox.send, self.inbox.receive
         for _ in range(TURN_ROUNDS):
             sent_at = time.perf_counter()
             send(PING)
@@ -122,19 +121,9 @@ class ReceiverService(Service):
             meter.bare_rounds.append(time.perf_counter() - sent_at)
             self._lost_pings = 0
 
-    def _hand_on(self) -> None:
-        if (fresh := self._receiver.delivery.take_fresh()) is not None:
-            self.tally.add_lengths(fresh[1])
-            self._keep(*fresh)
-        now = time.perf_counter()
-        if VIEW in self._listeners and now - self._viewed_at >= max(
-            IDLE_VIEW_SECONDS, self._view_every
-        ):
-            self._show(now)
-
     def _show(self, now: float) -> None:
         began = time.thread_time()
-        self._outbox.send(pack(View(self._views, describe(self._receiver, self.tally))))
+        self.outbox.send(pack(View(self._views, describe(self.machine, self.tally))))
         self._views, self._viewed_at = self._views + 1, now
         # One slow view, as on a busy machine, does not put off the next.
         self._view_costs.append(time.thread_time() - began)

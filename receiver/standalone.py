@@ -16,9 +16,11 @@ from ejslink.reports.summary import show_report
 from ejslink.roles.command import stopping_on_signals
 from ejslink.terminal.output import progress
 from protocol.settings import Settings
+from protocol.transport.emulation import Pace
 from protocol.transport.service import Wiring
-from receiver.destination import Destination
+from receiver.destination import InOrder
 from receiver.journal import SUFFIX, Journal
+from receiver.machine import Receiver
 from receiver.service import ReceiverService
 
 # A receiver cannot tell a wrong decision from a right one.
@@ -36,19 +38,19 @@ class Task:
     per_message: bool
 
 
-def receive(task: Task, wiring: Wiring, resend_after: float, timeout: float, as_json: bool) -> None:
+def receive(task: Task, wiring: Wiring, pace: Pace, timeout: float, as_json: bool) -> None:
     """Run a session, and print its report. The journal is kept if the session can resume."""
     path = task.journal
     if task.output is not None:
         output = check_output("--output", task.output)
         path = path or output.with_name(output.name + SUFFIX)
     if path is None:
-        show_report(_receive(task, None, wiring, resend_after, timeout), as_json)
+        show_report(_receive(task, None, wiring, pace, timeout), as_json)
         return
     journal, spent = Journal(path, task.settings), False
     try:
         # This raises after Ctrl-C, and if the report, which may hold the text, cannot be written.
-        show_report(_receive(task, journal, wiring, resend_after, timeout), as_json)
+        show_report(_receive(task, journal, wiring, pace, timeout), as_json)
         spent = True
     except VerificationError:
         spent = True
@@ -58,11 +60,11 @@ def receive(task: Task, wiring: Wiring, resend_after: float, timeout: float, as_
 
 
 def _receive(
-    task: Task, journal: Journal | None, wiring: Wiring, resend_after: float, timeout: float
+    task: Task, journal: Journal | None, wiring: Wiring, pace: Pace, timeout: float
 ) -> dict[str, Any]:
     began = time.perf_counter()
     settings = task.settings if journal is None else journal.settings
-    destination, code = Destination(settings, task.count, task.output), settings.code
+    schedule, code = InOrder(settings, task.count, task.output), settings.code
     records: list[dict[str, Any]] = []
     earlier = Tally()
 
@@ -71,9 +73,9 @@ def _receive(
             records.extend(record_fields(code.size, decoded, outcomes))
 
     for batch in () if journal is None else journal.replay():
-        if not destination.delivery.complete:
-            destination.delivery.add(*batch)
-        if (wanted := destination.delivery.take_fresh()) is not None:
+        if not schedule.complete:
+            schedule.add(*batch)
+        if (wanted := schedule.take_fresh()) is not None:
             earlier.add_lengths(wanted[1])
             note(*wanted)
     if earlier.count:
@@ -81,15 +83,16 @@ def _receive(
 
     with progress("messages" if task.output is None else "bytes") as advance:
 
-        def keep(decoded: Limbs, outcomes: Table) -> None:
-            # A file is in place before its last batch gets here, and may have filled the disk.
-            with suppress(LinkError) if destination.delivery.complete else nullcontext():
-                if journal is not None:
-                    journal.append(decoded, outcomes)
-            note(decoded, outcomes)
-            advance(*destination.progress())
+        class Journalling(ReceiverService):
+            def keep(self, decoded: Limbs, outcomes: Table) -> None:
+                # A file is in place before its last batch gets here, and may have filled the disk.
+                with suppress(LinkError) if schedule.complete else nullcontext():
+                    if journal is not None:
+                        journal.append(decoded, outcomes)
+                note(decoded, outcomes)
+                advance(*schedule.progress())
 
-        service = ReceiverService(destination, wiring, resend_after, timeout, keep)
+        service = Journalling(Receiver(schedule, pace, timeout, time.perf_counter), wiring)
         service.tally, startup = earlier, time.perf_counter() - began
         with stopping_on_signals(wiring):
             service.run()
@@ -97,10 +100,11 @@ def _receive(
     return {
         **code_fields(code),
         **{key: value for key, value in figures.items() if key not in UNKNOWN},
+        **schedule.contents(),
         **service.report(),
         **({"startup_s": startup} if settings.timed else {}),
         **({"records": records} if task.per_message else {}),
         "seed": task.seed if settings.shared_key == task.settings.shared_key else None,
         "notes": code.notes,
-        "interrupted": not destination.delivery.complete,
+        "interrupted": not schedule.complete,
     }

@@ -16,9 +16,9 @@ LEADERS, DECISIONS = 8, 3
 
 def describe(receiver: Receiver, tally: Tally) -> dict[str, Any]:
     """The `state` of a view frame: the session so far, and its oldest message in flight."""
-    code, delivery = receiver.settings.code, receiver.delivery
+    code, schedule = receiver.settings.code, receiver.schedule
     # The tally lags a little, and the view that ends a session must count everything.
-    ended = receiver.over and tally.count == delivery.done
+    ended = receiver.over and tally.count == schedule.done
     return {
         "status": "failed" if receiver.failure else "done" if ended else "running",
         "waiting": None if receiver.over else receiver.awaited(receiver.clock()),
@@ -29,8 +29,8 @@ def describe(receiver: Receiver, tally: Tally) -> dict[str, Any]:
         "capacity": code.derived.capacity,
         **({} if code.prior is None else {"prior_entropy": code.information}),
         "lanes": receiver.settings.lanes,
-        "count": delivery.count,
-        "done": delivery.done,
+        "count": schedule.count,
+        "done": schedule.done,
         "mean_length": tally.mean_length,
         "message": _oldest_message(receiver),
         "decisions": _latest_decisions(receiver),
@@ -38,11 +38,13 @@ def describe(receiver: Receiver, tally: Tally) -> dict[str, Any]:
 
 
 def _oldest_message(receiver: Receiver) -> dict[str, Any] | None:
-    engine, size = receiver.decoder.engine, receiver.settings.code.size
-    heads = engine.state.lanes.heads
-    if not len(busy := np.flatnonzero(heads["number"] != IDLE)):
+    engines = [track.decoder.engine for track in receiver.schedule.tracks]
+    numbers = np.concatenate([engine.state.lanes.heads["number"] for engine in engines])
+    if not len(busy := np.flatnonzero(numbers != IDLE)):
         return None
-    lane = int(busy[heads["number"][busy].argmin()])
+    track, lane = divmod(int(busy[numbers[busy].argmin()]), receiver.settings.track_lanes)
+    engine, size = engines[track], receiver.settings.code.size
+    heads = engine.state.lanes.heads
     entropy, leaders = inspection.glance(engine, lane, LEADERS)
     return {
         **{name: heads[lane][name].item() for name in ("number", "step", "residual", "epsilon")},
@@ -57,10 +59,10 @@ def _oldest_message(receiver: Receiver) -> dict[str, Any] | None:
 
 def _latest_decisions(receiver: Receiver) -> list[dict[str, Any]]:
     """A lane takes its next message in the round that ends one, so no view shows that step."""
-    done, size = receiver.delivery.done, receiver.settings.code.size
+    done, size = receiver.schedule.done, receiver.settings.code.size
     decisions = []
     for number in range(max(done - DECISIONS, 0), done):
-        if (kept := receiver.decoder.recall(number)) is not None:
+        if (kept := receiver.schedule.recall(number)) is not None:
             (record,) = record_fields(size, *kept)
             decoded = None if "unfinished" in record else record["decoded"]
             decisions.append({"number": number, "decoded": decoded, "length": record["length"]})

@@ -10,13 +10,11 @@ from channel.machine import Relay
 from ejscode.channels.true_channel import as_true_channel
 from ejscode.coding.code import make_code
 from ejscode.coding.report_fields import record_fields
-from ejscode.payloads.contents import IncomingText
-from ejscode.payloads.sources import Mask
 from ejscode.support.seeds import Stream, stream_key
 from protocol.ring import Role
 from protocol.settings import Settings
-from receiver.decoder import Decoder
-from receiver.destination import Delivery
+from protocol.transport.emulation import Pace
+from receiver.destination import InOrder
 from receiver.machine import Receiver
 from transmitter.encoder import Payload
 from transmitter.machine import Transmitter
@@ -103,19 +101,25 @@ class Ring:
             self._write_down()
             for role, machine in self.machines.items():
                 if not machine.over and role not in self.frozen:
-                    self.send(role, machine.tick(self.now))
+                    self._answer(role, machine.tick(self.now))
             return
         self.now, _, sender, data = heapq.heappop(self._flying)
         role = sender.downstream
-        ending = self.machines[Role.RECEIVER].delivery.complete
+        ending = self.machines[Role.RECEIVER].schedule.complete
         if self._chance.random() < self._faults.restart and not ending:
             self.restart(role)
         if not self.machines[role].over and role not in self.frozen:
             self.heard[role].append(data)
-            self.send(role, self.machines[role].receive(data, self.now))
+            self._answer(role, self.machines[role].receive(data, self.now))
+
+    def _answer(self, role, reply):
+        machine = self.machines[role]
+        frames, machine.outgoing = [reply, *machine.outgoing], []
+        for frame in frames:
+            self.send(role, frame)
 
     def _write_down(self):
-        if (fresh := self.machines[Role.RECEIVER].delivery.take_fresh()) is not None:
+        if (fresh := self.machines[Role.RECEIVER].schedule.take_fresh()) is not None:
             self.durable.append(fresh)
 
     def _clock(self):
@@ -129,12 +133,8 @@ class Ring:
         return Relay(self.true_channel, self.noise_key, self.timeout, self._clock)
 
     def _new_receiver(self):
-        settings, text = self.settings, None
-        if self.text is not None:
-            text = IncomingText(Mask(settings.code.size, settings.shared_key))
-        delivery = Delivery(settings, self.count, text)
+        schedule = InOrder(self.settings, self.count)
         for batch in self.durable:
-            delivery.add(*batch)
-        delivery.take_fresh()
-        timing = RESEND, self.timeout, self._clock
-        return Receiver(Decoder(settings), delivery, *timing, self._epochs.__next__)
+            schedule.add(*batch)
+        schedule.take_fresh()
+        return Receiver(schedule, Pace(RESEND), self.timeout, self._clock, self._epochs.__next__)

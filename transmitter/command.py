@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from ejscode.payloads.kinds import RANDOM
 from ejscode.settings.record import Given, only, varied
 from ejscode.support.errors import InputError
 from ejscode.support.files import open_input
@@ -67,10 +68,10 @@ def transmitter(
 
         outgoing = None if opened is None else OutgoingFile(opened)
         payload = Payload(stream_key(chosen, Stream.MESSAGES), text, outgoing)
-        if seed is None and payload.kind == "random":
+        if seed is None and payload.kind is RANDOM:
             log.info("transmitter: give --seed %d to send the same messages again.", chosen)
         fields = _serve(payload, custom, wiring, role.timeout, bool(asked.per_message))
-    show_report({**fields, "seed": chosen if payload.kind == "random" else None}, json)
+    show_report({**fields, "seed": chosen if payload.kind is RANDOM else None}, json)
 
 
 def _serve(
@@ -88,7 +89,12 @@ def _serve(
     machine = Transmitter(payload, custom, timeout, time.perf_counter)
     account = Account(machine, per_message)
     with progress("messages") as advance, stopping_on_signals(wiring):
-        Service(machine, wiring, lambda: advance(account.update(), None)).run()
+
+        class Accounting(Service):
+            def on_chores(self, now: float) -> None:
+                advance(account.update(), None)
+
+        Accounting(machine, wiring).run()
     fields = {**account.fields(), "interrupted": not machine.completed}
     if payload.file is not None and machine.completed:
         fields["file"] = {"bytes": payload.file.length, "sha256": payload.file.sha256}

@@ -1,62 +1,44 @@
-"""The transmitter as the launcher's child. It reports what it sent."""
+"""The transmitter as the launcher's child. It reports what it sent, or takes packets to send."""
 
 import time
 from typing import Any
 
 from ejscode.payloads.contents import OutgoingFile
 from ejscode.payloads.packets import OutgoingPackets
-from ejscode.payloads.sources import Mask
-from ejslink.roles.launched import Launcher
-from ejslink.roles.live import Handlers, Steering
-from protocol.frames import BadFrameError
+from ejslink.roles.launched import LaunchedService, Launcher
+from protocol import pipe
 from protocol.settings import Settings
-from protocol.transport.service import Service
-from transmitter.encoder import Encoder, Payload
+from transmitter.encoder import Payload, RoundEncoder
 from transmitter.machine import Transmitter
 
-PACKET_SECONDS = 1.0
+
+class LaunchedTransmitter(LaunchedService):
+    machine: Transmitter
+
+    def __init__(self, launcher: Launcher, task: pipe.TransmitterTask) -> None:
+        settings = Settings.from_fields(task.settings, custom := launcher.custom_scheme())
+        self._packets = OutgoingPackets(settings.framing()) if settings.kind.is_live else None
+        file = None if task.file is None else OutgoingFile(open(task.file, "rb"))  # noqa: PTH123, SIM115
+        payload = Payload(task.key, task.text, file, self._packets)
+        # This only loads the kernels before any deadline. The announced settings are what counts.
+        RoundEncoder(settings, payload.messages(settings))
+        machine = Transmitter(payload, custom, launcher.start.timeout, time.perf_counter)
+        super().__init__(machine, launcher, settings.kind.is_live)
+
+    def obey(self, order: pipe.Order) -> None:
+        match order:
+            case pipe.SendPacket(number, data) if self._packets is not None:
+                self._packets.add(number, data)
+            case pipe.ForgetPackets(numbers, count) if self._packets is not None:
+                self._packets.forget(numbers, count)
+            case _:
+                super().obey(order)
+
+    def on_chores(self, now: float) -> None:
+        for batch in self.machine.take_batches():
+            self.launcher.tell(pipe.Sent(batch.sent.tobytes()))
 
 
-def serve(launcher: Launcher) -> dict[str, Any]:
-    orders, custom = launcher.orders, launcher.custom_scheme()
-    # The settings that count are the announced ones. These load the kernels before any deadline.
-    expected = Settings.from_fields(orders["settings"], custom)
-    if orders.get("live"):
-        return _serve_packets(launcher, expected)
-    file = None if orders["file"] is None else OutgoingFile(open(orders["file"], "rb"))  # noqa: PTH123, SIM115
-    payload = Payload(orders["key"], orders["text"], file)
-    Encoder(expected, payload.messages(expected))
-    wiring = launcher.join_ring(Transmitter.role)
-    transmitter = Transmitter(payload, custom, orders["timeout"], time.perf_counter)
-
-    def report_sent() -> None:
-        for batch in transmitter.take_batches():
-            launcher.tell(sent=batch.sent.tobytes())
-
-    Service(transmitter, wiring, report_sent).run()
-    return {"dropped_frames": transmitter.dropped}
-
-
-def _serve_packets(launcher: Launcher, settings: Settings) -> dict[str, Any]:
-    def await_packet(number: int) -> None:
-        """The receiver's request can overtake the packet, which comes by pipe."""
-        while number >= packets.count:
-            if not steering.obey(PACKET_SECONDS):
-                raise BadFrameError("feedback that asks for a packet that is not here")
-
-    mask = Mask(settings.code.size, settings.shared_key)
-    mask.hide(0, [0])  # This loads its kernel.
-    packets = OutgoingPackets(mask, await_packet)
-    Encoder(settings, packets)
-    wiring, timeout = launcher.join_ring(Transmitter.role), launcher.orders["timeout"]
-    payload = Payload(packets=packets)
-    transmitter = Transmitter(payload, settings.code.custom, timeout, time.perf_counter)
-    service = Service(transmitter, wiring)
-    handlers: Handlers = {
-        "packet": lambda numbered: packets.add(*numbered),
-        "forget": packets.forget,
-        "count": packets.skip_to,
-    }
-    steering = Steering(launcher, service, transmitter, handlers)
-    service.run()
-    return {}
+def serve(launcher: Launcher, task: pipe.TransmitterTask) -> dict[str, Any]:
+    (service := LaunchedTransmitter(launcher, task)).run()
+    return {"dropped_frames": service.machine.dropped}

@@ -10,6 +10,7 @@ from ejscode.coding.custom import CustomScheme, names_custom
 from ejscode.coding.tally import Batch
 from ejscode.kernels.state import FEEDBACK, IDLE, OUTCOME
 from ejscode.payloads.contents import LOST_END
+from ejscode.payloads.packets import PacketMissingError
 from ejscode.support.errors import InputError, LinkError, VerificationError
 from protocol.frames import (
     ASKS_BLOCKS,
@@ -21,20 +22,16 @@ from protocol.frames import (
     Inputs,
     Join,
     Ready,
+    TrackFeedback,
+    TrackInputs,
     pack,
 )
-from protocol.machine import Clock, Handler, Machine
+from protocol.machine import NO_ANSWER, Clock, Handler, Machine
 from protocol.ring import Role
 from protocol.settings import EARLIER, Settings
-from transmitter.encoder import Encoder, Payload
+from transmitter.encoder import Payload, RoundEncoder
 from transmitter.splice import Suspicion
 
-OPTIONS = {
-    "random": "neither --text nor --output",
-    "text": "--text",
-    "file": "--output PATH",
-    "packets": "open_link",
-}
 MISMATCH = (
     "the two ends derived different γ in round {}. Run the same release on both, and make a scheme "
     "of your own depend on its arguments alone."
@@ -54,13 +51,15 @@ class Transmitter(Machine):
         handlers: dict[type, Handler] = {
             Feedback: self._on_feedback,
             BlockFeedback: self._on_feedback,
+            TrackFeedback: self._on_feedback,
             Announce: self._on_announce,
         }
         super().__init__(handlers, timeout, clock)
         self._payload, self._custom = payload, custom
         self._announced: dict[str, Any] | None = None
-        self.encoder: Encoder | None = None
-        self._answer = b""
+        self.encoder: RoundEncoder | None = None  # of the first track
+        self._encoders: dict[int, RoundEncoder] = {}
+        self._held: dict[int, Feedback] = {}  # each track's feedback that awaits its packet
         self._decisions: list[Feedback] = []
         self._judged = 0
         self._began_at = math.inf
@@ -70,6 +69,10 @@ class Transmitter(Machine):
     def elapsed(self) -> float:
         """Seconds from the first handshake to the latest round."""
         return max(self._round_at - self._began_at, 0.0)
+
+    def resume(self, now: float) -> None:
+        held, self._held = self._held, {}
+        self.outgoing += filter(None, [self.receive(pack(frame), now) for frame in held.values()])
 
     def take_batches(self) -> list[Batch]:
         """The receiver's decisions since the last call, beside what was sent. None comes twice."""
@@ -106,27 +109,31 @@ class Transmitter(Machine):
                 settings
             ):
                 self._decisions, self._judged = [], 0
-            self.encoder = Encoder(settings, self._payload.messages(settings))
+            self.encoder = RoundEncoder(settings, self._payload.messages(settings))
+            self._encoders = {0: self.encoder}
             self.encoder.engine.pulse = self.pulse
             self._announced, self.epoch = frame.settings, None
         if frame.epoch != self.epoch:
-            # Once this process has sent anything, some of the earlier decisions are on its own.
+            # Check earlier decisions only before the first round. Later ones include this
+            # process's messages.
             if earlier is None or self._round_at == -math.inf:
                 self._suspicion = Suspicion.of(earlier, self.encoder.settings, self.encoder.source)
             if self._suspicion is not None and self._suspicion.is_certain:
                 return self._refuse("payload", self._suspicion.error)
             self._enter(frame.epoch)
-            self.encoder.restart()
+            self._held.clear()
+            for encoder in self._encoders.values():
+                encoder.restart()
         if self._round_at == -math.inf:
             self._began_at = self.clock()
         blocks = ASKS_BLOCKS if self.encoder.settings.blocks else 0
         return pack(Ready(frame.epoch, *self.encoder.alphabets, blocks))
 
     def _check(self, settings: Settings) -> bytes | None:
-        if settings.payload != (kind := self._payload.kind):
+        if settings.kind is not (kind := self._payload.kind):
             message = (
                 f"the receiver expects a {settings.payload} payload, but this transmitter has a "
-                f"{kind} one. Start the receiver with {OPTIONS[kind]}."
+                f"{kind.name} one. Start the receiver with {kind.receiver_options}."
             )
             return self._refuse("payload", InputError(message))
         if names_custom(settings.code.scheme) != (self._custom is not None):
@@ -138,36 +145,51 @@ class Transmitter(Machine):
         return None
 
     def _on_feedback(self, frame: Feedback, now: float) -> bytes | None:
-        epoch, number, encoder = frame.epoch, frame.round, self.encoder
-        if encoder is None or epoch != self.epoch or number > self._round + 1:
+        epoch, number = frame.epoch, frame.round
+        track = frame.track if type(frame) is TrackFeedback else 0
+        answered, answer = self._answers.get(track, NO_ANSWER)
+        if epoch != self.epoch or number > answered + 1:
             self._overhear(epoch, number)
             return pack(Join(epoch))
-        if number <= self._round:
-            return self._answer if number == self._round else None
+        if number <= answered:
+            return answer if number == answered else None
+        encoder = self._encoders.get(track) or self._add_track(track)
         if frame.outcomes or frame.decoded:
             _check_decisions(frame, encoder.settings.code.limbs)
-        if (type(frame) is BlockFeedback) != (blocks := encoder.settings.blocks):
+        if (type(frame) is Feedback) == (blocks := encoder.settings.blocks):
             raise BadFrameError("feedback of another kind than was announced")
-        symbols = frame.symbols if type(frame) is BlockFeedback else b""
-        if not encoder.encode((frame.rows, frame.extents, frame.runs, symbols), number):
-            return self.close("mismatch", now, LinkError(MISMATCH.format(number)))
+        symbols = frame.symbols if isinstance(frame, BlockFeedback) else b""
+        try:
+            if not encoder.encode((frame.rows, frame.extents, frame.runs, symbols), number):
+                return self.close("mismatch", now, LinkError(MISMATCH.format(number)))
+        except PacketMissingError:
+            # The receiver's request has overtaken the packet, which comes from the launcher.
+            self._held[track] = frame
+            return None
         if self._suspicion is not None and (error := self._weigh(frame, encoder)) is not None:
             return self.close("failed", now, error)
         if frame.outcomes:
             self._decisions.append(replace(frame, rows=b"", extents=b"", runs=b""))
             if frame.done > (encoder.source.limit or frame.done):
                 return self.close("overrun", now, VerificationError(LOST_END))
-        self._round, self._round_at = number, now
+        self._round_at = now
         spent = int(1e9 * (self.clock() - now)) or 1 if encoder.settings.timed else 0
         inputs, outputs = encoder.alphabets
-        self._answer = pack(
-            InputBlocks(epoch, number, encoder.inputs, encoder.symbols, inputs, outputs, spent)
-            if blocks
-            else Inputs(epoch, number, encoder.inputs, inputs, outputs, spent)
-        )
-        return self._answer
+        if blocks:
+            fields = epoch, number, encoder.inputs, encoder.symbols, inputs, outputs, spent
+            answer = pack(TrackInputs(*fields, track) if track else InputBlocks(*fields))
+        else:
+            answer = pack(Inputs(epoch, number, encoder.inputs, inputs, outputs, spent))
+        self._answers[track] = number, answer
+        return answer
 
-    def _weigh(self, frame: Feedback, encoder: Encoder) -> VerificationError | None:
+    def _add_track(self, track: int) -> RoundEncoder:
+        first = self._encoders[0]
+        if track >= first.settings.tracks:
+            raise BadFrameError("feedback on a track that the session does not have")
+        return self._encoders.setdefault(track, RoundEncoder(first.settings, first.source, first))
+
+    def _weigh(self, frame: Feedback, encoder: RoundEncoder) -> VerificationError | None:
         """Set a round's decisions against the suspicion. Returns the error, if it is confirmed."""
         suspicion, source = self._suspicion, encoder.source
         assert suspicion is not None
@@ -190,5 +212,5 @@ def _check_decisions(frame: Feedback, limbs: int) -> None:
 
 
 def _transcript(settings: Settings) -> object:
-    """Settings that agree on this give the same messages the same fate."""
+    """The settings that determine how a message is coded and decoded."""
     return settings.code.to_fields(), settings.shared_key

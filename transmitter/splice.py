@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from ejscode.coding.tally import Batch
 from ejscode.kernels.state import OUTCOME, Status
+from ejscode.payloads.kinds import PayloadKind
 from ejscode.payloads.sources import Source
 from ejscode.support.arrays import Floats
 from ejscode.support.errors import VerificationError
@@ -26,25 +27,24 @@ UNLIKELY, IMPOSSIBLE = 1e-2, 1e-5
 DECISIVE_RUN = 12
 # Comparing with more of the later decisions would add little.
 MOST_LATER = 4096
-CHANGED = {"random": "--seed", "text": "--text", "file": "--file"}
 log = logging.getLogger("ejslink")
 
 
 class Suspicion:
     """Earlier decisions that differ from this transmitter's messages unusually often."""
 
-    def __init__(self, payload: str, is_wrong: NDArray[np.bool_], chance: float) -> None:
+    def __init__(self, payload: PayloadKind, is_wrong: NDArray[np.bool_], chance: float) -> None:
         self._payload, self._chance = payload, chance
         self._wrong, self._count = int(is_wrong.sum()), len(is_wrong)
         self._later_wrong = self._later = self._compared_at = 0
         ends_wrong = self._count >= DECISIVE_RUN and bool(is_wrong[-DECISIVE_RUN:].all())
         # A file with one wrong block cannot be verified, whatever the cause.
-        self.is_certain = payload == "file" or (ends_wrong and chance < IMPOSSIBLE)
+        self.is_certain = payload.is_verified or (ends_wrong and chance < IMPOSSIBLE)
 
     @classmethod
     def of(cls, spans: Any, settings: Settings, source: Source) -> "Suspicion | None":
         """None if the repeated decisions look honest, or are absent or malformed."""
-        if settings.payload not in CHANGED:
+        if settings.kind.is_live:
             return None
         try:
             batches = [_read_span(settings, source, *span) for span in spans[:2]]
@@ -56,7 +56,7 @@ class Suspicion:
             return None
         # Chernoff's bound for independent errors.
         chance = math.exp(wrong - expected + wrong * math.log(expected / wrong))
-        return cls(settings.payload, is_wrong, chance) if chance < UNLIKELY else None
+        return cls(settings.kind, is_wrong, chance) if chance < UNLIKELY else None
 
     @property
     def error(self) -> VerificationError:
@@ -95,7 +95,8 @@ class Suspicion:
     def _finding(self) -> str:
         return (
             f"{self._wrong} of {self._count} messages that the receiver decoded earlier are not "
-            f"this transmitter's, as if it had restarted with another {CHANGED[self._payload]}."
+            "this transmitter's, as if it had restarted with another "
+            f"{self._payload.transmitter_option}."
         )
 
 

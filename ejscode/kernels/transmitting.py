@@ -3,38 +3,49 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from ejscode.kernels.jit import Entry, inlined, kernel, rows_in
 from ejscode.kernels.lane import aim, begin, plan_round, round_digest, take_outputs, write_inputs
 from ejscode.kernels.ordering import ordered_until
 from ejscode.kernels.state import EXTENT, FEEDBACK, IDLE, LETTER, RUN, Need, State, Status
 from ejscode.support.arrays import Integers, Limbs, Row, Symbols, Table
 
-# The entries of `Desk.counters`: the number of the first message in stock, the first that the
-# feedback wants, and the round whose feedback is in the posteriors.
-STOCKED, WANTED, TAKEN = range(3)
+COUNTERS = np.dtype(
+    [
+        ("stocked", "i8"),  # the number of the first message in stock
+        ("wanted", "i8"),  # the first that the feedback wants, if that is not in stock
+        ("taken", "i8"),  # the last round whose feedback is in the posteriors
+    ]
+)
 LAST_NUMBER = 2**62
 
 
-class Desk(NamedTuple):
+class TransmitterBuffers(NamedTuple):
     """Messages that are ready to be sent, and the rows to send."""
 
-    counters: Integers
+    has_blocks: bool  # whether the frames carry blocks of symbols
+    # Whether the receiver picks messages in any order. The stock then has one for each lane, rather
+    # than consecutive ones.
+    is_picked: bool
+    counters: Table  # one row
     stock: Limbs
+    numbers: Integers  # of each lane's picked message in stock
     inputs: Table  # with blocks, a row's `symbol` is its count
-    symbols: Symbols  # the blocks, end to end; empty unless the frames carry blocks
+    symbols: Symbols  # the blocks, end to end
     extents: int  # one for each lane, or none with symbol feedback
-    # Empty if the stock holds consecutive messages. Else it holds one for each lane, and these are
-    # their numbers: packets' messages are asked for in any order.
-    numbers: Integers
 
 
 @Entry
 def encode_round(
-    state: State, desk: Desk, feedback: tuple[bytes, bytes, bytes, bytes], round_number: int
+    state: State,
+    buffers: TransmitterBuffers,
+    feedback: tuple[bytes, bytes, bytes, bytes],
+    round_number: int,
 ) -> int:
     """Take a frame's rows, extents, runs and symbols.
 
-    Returns the number of symbols in `desk.symbols`, or a `Need`.
+    Returns the number of symbols in `buffers.symbols`, or a `Need`.
     """
     lanes, rows = state.lanes, rows_in(feedback[0], FEEDBACK)
     extents, runs = rows_in(feedback[1], EXTENT), rows_in(feedback[2], RUN)
@@ -42,24 +53,24 @@ def encode_round(
     whole = rows.nbytes + extents.nbytes + runs.nbytes + letters.nbytes
     if whole != len(feedback[0]) + len(feedback[1]) + len(feedback[2]) + len(feedback[3]):
         return Need.VALID_FRAME.value
-    if len(extents) != desk.extents or len(rows) != len(lanes.heads):
+    if len(extents) != buffers.extents or len(rows) != len(lanes.heads):
         return Need.VALID_FRAME.value
-    if desk.counters[TAKEN] < round_number:
+    if buffers.counters[0].taken < round_number:
         if not (
-            _follows(state, desk, rows, letters) and _are_posteriors(state, rows, extents, runs)
+            _follows(state, buffers, rows, letters) and _are_posteriors(state, rows, extents, runs)
         ):
             return Need.VALID_FRAME.value
-        need = _check_stock(lanes.heads, desk, rows)
+        need = _check_stock(lanes.heads, buffers, rows)
         if need != Need.NOTHING.value:
             return need
-        _take_feedback(state, desk, rows, extents, runs, letters)
-        desk.counters[TAKEN] = round_number
-    need = _agree(state, desk, rows)
-    return _answer(state, desk, rows) if need == Need.NOTHING.value else need
+        _take_feedback(state, buffers, rows, extents, runs, letters)
+        buffers.counters[0].taken = round_number
+    need = _agree(state, buffers, rows)
+    return _answer(state, buffers, rows) if need == Need.NOTHING.value else need
 
 
 @inlined
-def _agree(state: State, desk: Desk, rows: Table) -> int:
+def _agree(state: State, buffers: TransmitterBuffers, rows: Table) -> int:
     """Plan each lane's round, which must be the one that the receiver planned."""
     for lane in range(len(rows)):
         head, row = state.lanes.heads[lane], rows[lane]
@@ -69,44 +80,44 @@ def _agree(state: State, desk: Desk, rows: Table) -> int:
             need = plan_round(state, lane)
             if need != Need.NOTHING.value:
                 return need
-            asked = row.output if len(desk.symbols) else 1
+            asked = row.output if buffers.has_blocks else 1
             if round_digest(state, lane) != row.digest or 0 != asked != head.block:
                 return Need.AGREEMENT.value
     return Need.NOTHING.value
 
 
 @inlined
-def _answer(state: State, desk: Desk, rows: Table) -> int:
+def _answer(state: State, buffers: TransmitterBuffers, rows: Table) -> int:
     written = 0
     for lane in range(len(rows)):
-        row, inputs = desk.inputs[lane], state.lanes.symbols[:1]
+        row, inputs = buffers.inputs[lane], state.lanes.symbols[:1]
         row.number, row.step, row.symbol = rows[lane].number, rows[lane].step, 0
-        if len(desk.symbols):
-            inputs = desk.symbols[written : written + rows[lane].output]
+        if buffers.has_blocks:
+            inputs = buffers.symbols[written : written + rows[lane].output]
         if row.number != IDLE and len(inputs) > 0:
             write_inputs(state, lane, inputs)
-            row.symbol = len(inputs) if len(desk.symbols) else inputs[0]
+            row.symbol = len(inputs) if buffers.has_blocks else inputs[0]
             written += len(inputs)
     return written
 
 
 @inlined
-def _follows(state: State, desk: Desk, rows: Table, letters: Table) -> bool:
+def _follows(state: State, buffers: TransmitterBuffers, rows: Table, letters: Table) -> bool:
     """Whether each lane is idle, begins a message, waits, or is a round further in the same one."""
     alphabet, echoed, asked = state.model.matrix.shape[1], 0, 0
-    most = len(desk.symbols) if len(desk.symbols) else alphabet - 1
+    most = len(buffers.symbols) if buffers.has_blocks else alphabet - 1
     for lane in range(len(rows)):
         head, row = state.lanes.heads[lane], rows[lane]
         if not (IDLE <= row.number <= LAST_NUMBER and 0 <= row.output <= most):
             return False
         asked += row.output
-        if _waits(head, desk, row):
+        if _waits(head, buffers, row):
             continue
         if row.step != 0:
             if not (row.number == head.number != IDLE and row.step - head.step == head.block > 0):
                 return False
             echoed += head.block
-    if len(desk.symbols) == 0:
+    if not buffers.has_blocks:
         return len(letters) == 0
     highest = 0
     for letter in letters:
@@ -115,47 +126,52 @@ def _follows(state: State, desk: Desk, rows: Table, letters: Table) -> bool:
 
 
 @inlined
-def _waits(head: Row, desk: Desk, row: Row) -> bool:
+def _waits(head: Row, buffers: TransmitterBuffers, row: Row) -> bool:
     """Whether the lane's block did not fit in the last frame."""
-    return bool(len(desk.symbols) and row.number == head.number and row.step == head.step)
+    return bool(buffers.has_blocks and row.number == head.number and row.step == head.step)
 
 
 @inlined
-def _check_stock(heads: Table, desk: Desk, rows: Table) -> int:
-    if len(desk.numbers):
+def _check_stock(heads: Table, buffers: TransmitterBuffers, rows: Table) -> int:
+    if buffers.is_picked:
         need = Need.NOTHING.value
         for lane in range(len(rows)):
-            if rows[lane].step == 0 and IDLE != rows[lane].number != desk.numbers[lane]:
+            if rows[lane].step == 0 and IDLE != rows[lane].number != buffers.numbers[lane]:
                 need = Need.MESSAGES.value
         return need
     lowest, highest = LAST_NUMBER, IDLE
     for lane in range(len(rows)):
         row = rows[lane]
-        if row.step == 0 and row.number != IDLE and not _waits(heads[lane], desk, row):
+        if row.step == 0 and row.number != IDLE and not _waits(heads[lane], buffers, row):
             lowest, highest = min(lowest, row.number), max(highest, row.number)
     if highest - lowest >= len(rows):
         return Need.VALID_FRAME.value
-    stocked = desk.counters[STOCKED]
-    if highest != IDLE and (lowest < stocked or highest >= stocked + len(desk.stock)):
-        desk.counters[WANTED] = lowest
+    stocked = buffers.counters[0].stocked
+    if highest != IDLE and (lowest < stocked or highest >= stocked + len(buffers.stock)):
+        buffers.counters[0].wanted = lowest
         return Need.MESSAGES.value
     return Need.NOTHING.value
 
 
 @inlined
 def _take_feedback(
-    state: State, desk: Desk, rows: Table, extents: Table, runs: Table, letters: Table
+    state: State,
+    buffers: TransmitterBuffers,
+    rows: Table,
+    extents: Table,
+    runs: Table,
+    letters: Table,
 ) -> None:
     lanes, taken, echoed = state.lanes, 0, 0
     for lane in range(len(rows)):
         head, row = lanes.heads[lane], rows[lane]
-        if row.number == IDLE or _waits(head, desk, row):
+        if row.number == IDLE or _waits(head, buffers, row):
             head.number = row.number
             continue
         if row.step == 0:
             begin(state, lane, row.number)
-            slot = lane if len(desk.numbers) else row.number - desk.counters[STOCKED]
-            aim(state, lane, desk.stock[slot])
+            slot = lane if buffers.is_picked else row.number - buffers.counters[0].stocked
+            aim(state, lane, buffers.stock[slot])
         elif len(extents) == 0:
             outputs = lanes.symbols[: head.block]
             for index in range(len(outputs)):

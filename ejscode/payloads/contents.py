@@ -74,10 +74,10 @@ class OutgoingFile:
 class Assembler(ABC):
     """Joins decoded messages into bytes, until those bytes say that they are complete."""
 
-    def __init__(self, mask: Mask, first: int = 0) -> None:
-        self._mask, self._taken, self._bits, self._held = mask, first, 0, 0
+    def __init__(self, mask: Mask) -> None:
+        self._mask, self._taken, self._bits, self._held = mask, 0, 0, 0
         self.complete = False
-        self.blocks: int | None = None  # how many there are, once the bytes have said so
+        self.blocks: int | None = None  # how many may be asked for, if there is a limit
 
     def take(self, decoded: Limbs) -> int:
         """Take the next messages in order. Returns how many were wanted; the rest are padding."""
@@ -124,6 +124,8 @@ class IncomingFile(Assembler):
         self._promised: bytes | None = None
         self.length: int | None = None
         self.received = 0
+        # Until the header has told the length, more lanes would mostly carry padding.
+        self.blocks = 2 * mask.blocks_for(HEADER_BYTES)
 
     @property
     def sha256(self) -> str:

@@ -1,11 +1,13 @@
 """What is to be conveyed and under which code, checked before anything starts."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 from ejscode.channels.true_channel import TrueChannel, as_true_channel
 from ejscode.coding.code import Code, build_code
-from ejscode.settings.record import Given
+from ejscode.payloads.kinds import PayloadKind, payload_kind
+from ejscode.settings.record import Given, Table, completed, varied
 from ejscode.support.errors import InputError, blaming
 from ejscode.support.seeds import choose_seed
 from ejslink.settings import SIMULATED_COUNT, ExperimentSettings, LinkSettings
@@ -16,7 +18,7 @@ KEPT_RECORDS = 10_000
 
 @dataclass(frozen=True)
 class Experiment:
-    """Random messages from number `first`, or else the text or the file."""
+    """Random messages from number `first`, or else the text, the file or packets."""
 
     code: Code
     true_channel: TrueChannel
@@ -28,10 +30,18 @@ class Experiment:
     output: Path | None = None
     trace: Path | None = None
     per_message: bool = False
+    is_live: bool = False
+    first_bytes: int = 0  # if a packet's messages vary in size, the size of its first
 
     @property
-    def payload(self) -> str:
-        return "file" if self.file is not None else "random" if self.text is None else "text"
+    def payload(self) -> PayloadKind:
+        return payload_kind(self.text is not None, self.file is not None, self.is_live)
+
+
+def with_defaults(table: Table, family: Mapping[str, int], given: Given) -> Given:
+    """`given`, completed by the defaults of its scheme's family, and then by the table's."""
+    defaults = {name: {"default": value} for name, value in family.items()}
+    return completed(varied(table, **defaults), given)
 
 
 def plan(settings: ExperimentSettings, default_count: int | None) -> Experiment:
@@ -40,8 +50,8 @@ def plan(settings: ExperimentSettings, default_count: int | None) -> Experiment:
     if settings.true_channel is not None:
         with blaming("--true-channel"):
             true = as_true_channel(settings.true_channel, settings.code.reading)
-    true = true.fitted(code.channel.inputs, code.channel.outputs)
-    code.check_payload("random" if text is None else "text")
+    true = true.for_model(code.channel)
+    code.check_payload(payload_kind(text is not None, has_file=False).name)
     if text is None:
         count = count or default_count
     elif count is not None:

@@ -3,84 +3,77 @@
 import math
 import os
 from dataclasses import dataclass, replace
-from typing import Any
 
 from ejscode.coding.code import Code
 from ejscode.kernels.state import FRAME_SYMBOLS
 from ejscode.support.seeds import Stream, stream_key
 from ejslink.experiments.experiment import Experiment
 from ejslink.settings import LinkSettings
+from protocol.pipe import ReceiverTask, RelayTask, Task, TransmitterTask
 from protocol.ring import Role
 from protocol.settings import Settings
-from protocol.transport import emulation
-from protocol.transport.emulation import resend_time
+from protocol.transport.emulation import Hop, Pace
 
 
 @dataclass(frozen=True)
-class Link:
+class LinkPlan:
     feedback: str
     lanes: int
     transport: str | None  # None for ipc where that is possible
-    forward: emulation.Path
-    backward: emulation.Path
+    forward: Hop
+    backward: Hop
     timeout: float
     pin: bool
 
-    def path(self, role: Role) -> emulation.Path:
-        """The emulated path on which a role speaks."""
-        paths = {Role.CHANNEL: self.forward, Role.RECEIVER: self.backward}
-        return paths.get(role, emulation.Path())
+    def hop(self, role: Role) -> Hop:
+        """The emulated hop on which a role speaks."""
+        return {Role.CHANNEL: self.forward, Role.RECEIVER: self.backward}.get(role, Hop())
 
     @property
     def longest_trip(self) -> float:
         return self.forward.longest(self.lanes) + self.backward.longest(0)
 
+    def deadline(self, code: Code) -> float:
+        """The timeout, plus the time that the emulated delay and symbol rate may take."""
+        symbols = min(self.lanes * code.longest_block, FRAME_SYMBOLS)
+        return self.timeout + 4 * self.longest_trip + symbols / self.forward.symbol_rate
 
-def make_link(settings: LinkSettings) -> Link:
-    """Jitter goes to the paths that have a delay, or else to the forward one."""
+
+def plan_link(settings: LinkSettings) -> LinkPlan:
+    """Jitter goes to the hops that have a delay, or else to the forward one."""
     rate = settings.symbol_rate or math.inf
-    forward = emulation.Path(settings.delay, settings.jitter, settings.loss, rate)
-    backward = emulation.Path(settings.feedback_delay, settings.jitter, settings.loss)
+    forward = Hop(settings.delay, settings.jitter, settings.loss, rate)
+    backward = Hop(settings.feedback_delay, settings.jitter, settings.loss)
     if backward.delay == 0:
         backward = replace(backward, jitter=0.0)
     elif forward.delay == 0:
         forward = replace(forward, jitter=0.0)
     joined = settings.feedback, settings.lanes, settings.transport
-    return Link(*joined, forward, backward, settings.timeout, settings.pin)
+    return LinkPlan(*joined, forward, backward, settings.timeout, settings.pin)
 
 
-def session_settings(experiment: Experiment, link: Link, timed: bool) -> Settings:
-    key = stream_key(experiment.seed, Stream.SHARED)
-    return Settings(experiment.code, key, experiment.payload, link.feedback, link.lanes, timed)
+def session_settings(experiment: Experiment, link: LinkPlan, timed: bool = False) -> Settings:
+    code, key = experiment.code, stream_key(experiment.seed, Stream.SHARED)
+    # A user's scheme may return a block at any time, and a live link cannot start afresh for it.
+    blocks = experiment.is_live and code.custom is not None
+    framing = link.feedback, link.lanes, timed, blocks, experiment.first_bytes
+    return Settings(code, key, experiment.payload.name, *framing)
 
 
-def deadline(link: Link, code: Code) -> float:
-    """The timeout, which does not count the delay that was asked for."""
-    symbols = min(link.lanes * code.longest_block, FRAME_SYMBOLS)
-    return link.timeout + 4 * link.longest_trip + symbols / link.forward.symbol_rate
-
-
-def write_orders(
-    experiment: Experiment, link: Link, settings: Settings
-) -> dict[Role, dict[str, Any]]:
-    """The receiver is told nothing about the messages or the noise."""
+def write_tasks(experiment: Experiment, link: LinkPlan, settings: Settings) -> dict[Role, Task]:
+    fields, seed = settings.to_fields(), experiment.seed
+    output = None if experiment.output is None else os.fsencode(experiment.output)
     return {
-        Role.TRANSMITTER: {
-            "settings": settings.to_fields(),
-            "key": stream_key(experiment.seed, Stream.MESSAGES),
-            "text": experiment.text,
-            "file": None,  # how to open it, which depends on how the process is started
-        },
-        Role.CHANNEL: {
-            "true_channel": experiment.true_channel.to_fields(),
-            "key": stream_key(experiment.seed, Stream.NOISE),
-            "traced": experiment.trace is not None,
-        },
-        Role.RECEIVER: {
-            "settings": settings.to_fields(),
-            "count": experiment.count,
-            "output": None if experiment.output is None else os.fsencode(experiment.output),
-            "resend_after": resend_time([link.forward, link.backward], link.lanes),
-            "symbol_seconds": 1 / link.forward.symbol_rate,
-        },
+        Role.TRANSMITTER: TransmitterTask(
+            fields, stream_key(seed, Stream.MESSAGES), experiment.text
+        ),
+        Role.CHANNEL: RelayTask(
+            experiment.true_channel.to_fields(),
+            stream_key(seed, Stream.NOISE),
+            is_traced=experiment.trace is not None,
+            is_live=experiment.is_live,
+        ),
+        Role.RECEIVER: ReceiverTask(
+            fields, experiment.count, output, Pace.of([link.forward, link.backward], link.lanes)
+        ),
     }

@@ -1,7 +1,6 @@
 """Sets what the transmitter sent beside what the receiver decoded, and what the relay saw."""
 
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from ejscode.coding.tally import Batch
 from ejscode.kernels.state import OUTCOME
 from ejscode.traces.writer import Symbols
 from ejslink.experiments.collector import Collector
+from protocol import pipe
 
 
 class Matcher:
@@ -20,17 +20,25 @@ class Matcher:
         self._uses: dict[int, list[tuple[int, int, int]]] = defaultdict(list)
         self._origin: float | None = None
 
-    def add(self, report: dict[str, Any]) -> None:
-        for name, stream in self._streams.items():
-            stream += report.get(name, b"")
-        for time, uses in report.get("rounds", ()):
+    def add(self, report: pipe.Sent | pipe.Decoded | pipe.Traced) -> None:
+        match report:
+            case pipe.Sent(messages):
+                self._streams["sent"] += messages
+            case pipe.Decoded(messages, outcomes):
+                self._streams["decoded"] += messages
+                self._streams["outcomes"] += outcomes
+            case pipe.Traced():
+                self._add_rounds(report)
+        self._collect()
+
+    def _add_rounds(self, report: pipe.Traced) -> None:
+        for time, uses in report.rounds:
             self._origin = time if self._origin is None else self._origin
             time_us = round(1e6 * (time - self._origin))
             for number, step, inputs, outputs in uses:
                 self._uses[number][step:] = [
                     (*use, time_us) for use in zip(inputs, outputs, strict=True)
                 ]
-        self._collect()
 
     def _collect(self) -> None:
         first, width = self._collector.tally.count, 8 * self._limbs

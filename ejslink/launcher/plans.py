@@ -1,4 +1,4 @@
-"""From what a user gave to a session that is ready to start: for `run`, `send` and `latency`."""
+"""From what a user gave to a plan for `run`, `send`, `latency` or a live link."""
 
 import json
 import math
@@ -6,15 +6,17 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
-from ejscode.settings.record import Given, completed
+from ejscode.coding.catalogue import family_of
+from ejscode.payloads.packets import MAX_MESSAGE_BYTES, first_message_bytes
+from ejscode.settings.record import Given, path
 from ejscode.support.errors import InputError
 from ejscode.support.files import check_output, open_input, replacing
 from ejslink.experiments.collector import Collector
-from ejslink.experiments.experiment import plan
-from ejslink.launcher.link import make_link
+from ejslink.experiments.experiment import Experiment, plan, with_defaults
+from ejslink.launcher.link import plan_link
 from ejslink.launcher.session import Session
 from ejslink.reports.results import LatencyResult, Result
-from ejslink.settings import LINKED_COUNT, SEND, ExperimentSettings, LinkSettings
+from ejslink.settings import LINKED_COUNT, RUN, SEND, ExperimentSettings, LinkSettings
 
 # Unless told otherwise, a measurement lasts about this long if a round and its ping take ROUND.
 LATENCY_SECONDS, ROUND_SECONDS = 4.0, 0.0005
@@ -22,26 +24,27 @@ FilePath = str | os.PathLike[str]
 
 
 def plan_run(given: Given) -> Session:
-    link = make_link(LinkSettings.of(given))
+    link = plan_link(LinkSettings.of(given))
     return Session(Collector(plan(ExperimentSettings.of(given), LINKED_COUNT)), link)
 
 
 def plan_send(file: FilePath, output: FilePath, given: Given) -> Session:
-    given = completed(SEND, given)
-    link, chosen = make_link(LinkSettings.of(given)), ExperimentSettings.of(given)
+    given = with_defaults(SEND, family_of(given.get("scheme")).file_defaults, given)
+    link, chosen = plan_link(LinkSettings.of(given)), ExperimentSettings.of(given)
     if chosen.text is not None or chosen.count is not None:
         raise InputError("send conveys the file, so it takes neither --text nor --count.")
-    check_output("--output", Path(output))
-    experiment = replace(plan(chosen, None), file=Path(file), output=Path(output))
+    file, output = path("file", file), path("--output", output)
+    check_output("--output", output)
+    experiment = replace(plan(chosen, None), file=file, output=output)
     _keep_apart(experiment.trace, file, output)
     # Standard input is read here, in the caller's thread, where Ctrl-C can end the wait.
-    return Session(Collector(experiment), link, file=open_input(Path(file)))
+    return Session(Collector(experiment), link, file=open_input(file))
 
 
 def plan_latency(output: FilePath | None, given: Given) -> Session:
-    link, experiment = make_link(LinkSettings.of(given)), plan(ExperimentSettings.of(given), None)
+    link, experiment = plan_link(LinkSettings.of(given)), plan(ExperimentSettings.of(given), None)
     if output is not None:
-        check_output("--output", Path(output))
+        check_output("--output", output := path("--output", output))
         _keep_apart(experiment.trace, output)
     if experiment.count is None and experiment.text is None:
         code = experiment.code
@@ -51,9 +54,22 @@ def plan_latency(output: FilePath | None, given: Given) -> Session:
     return Session(Collector(experiment), link, timed=True)
 
 
+def plan_live(given: Given) -> tuple[Experiment, LinkSettings]:
+    """The scheme's family chooses the size of a message and the lanes, unless the user has."""
+    if given.get("prior") is not None:
+        raise InputError("a live link takes no --prior: packets are masked, so all are as likely.")
+    family = family_of(given.get("scheme"))
+    chosen = with_defaults(RUN, family.live_defaults, given)
+    link, experiment = LinkSettings.of(chosen), plan(ExperimentSettings.of(chosen), None)
+    code, has_size = experiment.code, given.get("bits") or given.get("size")
+    if family.takes_any_size and not has_size and code.bits == 8 * MAX_MESSAGE_BYTES:
+        experiment = replace(experiment, first_bytes=first_message_bytes(code.derived.parameter))
+    return experiment, link
+
+
 def save_latency(result: Result, output: FilePath | None) -> None:
     if output is not None and isinstance(result, LatencyResult):
-        with replacing("--output", Path(output)) as file:
+        with replacing("--output", path("--output", output)) as file:
             file.write(json.dumps(result.to_dict(), allow_nan=False).encode() + b"\n")
 
 

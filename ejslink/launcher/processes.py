@@ -4,20 +4,21 @@ import asyncio
 import logging
 import os
 import tempfile
-import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
-from dataclasses import astuple
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 from ejscode.coding.code import Code
 from ejscode.kernels.cache import cache_folder
 from ejscode.support import errors, system
 from ejscode.support.errors import EjslinkError, InputError, LinkError
 from ejscode.support.files import in_temporary_folder
-from ejslink.launcher.child import Child, Listener, Report
-from ejslink.launcher.link import Link, deadline
+from ejscode.support.system import clock
+from ejslink.launcher.child import Child
+from ejslink.launcher.command import callers_surroundings
+from ejslink.launcher.link import LinkPlan
+from protocol import pipe
 from protocol.ring import STARTUP_SECONDS, Role
 from protocol.transport import keys
 from protocol.transport.addresses import BROADCAST_FILE, SESSION_PREFIX
@@ -32,17 +33,17 @@ log = logging.getLogger("ejslink")
 class Processes:
     """Use it in `async with`, which kills what still runs and removes the session's folder.
 
-    `listener` is given the reports that are about the session, and not about a process.
+    `listener` is given a role's news of the session, and None when the role's pipe closes.
     """
 
-    def __init__(self, code: Code, listener: Listener) -> None:
+    def __init__(self, code: Code, listener: Callable[[Child, pipe.News | None], None]) -> None:
         self._scheme = [] if code.custom is None else ["--scheme", code.custom.location()]
         self._code, self._listener = code, listener
         self.children: dict[Role, Child] = {}
-        self.orders: dict[Role, dict[str, Any]] = {}  # what each role is told as it starts
+        self._starts: dict[Role, pipe.Start] = {}
         self.notes: list[str] = []
         self.broadcast: str | None = None
-        self._options: dict[Role, dict[str, Any]] = {}  # for starting its process
+        self._options = {role: callers_surroundings() for role in Role}  # for each `Popen`
         self._held = ExitStack()
         self._news = asyncio.Event()
         self._logged: set[str] = set()
@@ -71,23 +72,42 @@ class Processes:
     @property
     def failure(self) -> EjslinkError | None:
         """The error of the role that knows the cause, not of one that only heard of it."""
-        said = (child.last_words or {} for child in self.children.values())
-        if not (failures := [words for words in said if "error" in words]):
+        said = (child.last_words for child in self.children.values())
+        if not (failures := [words for words in said if isinstance(words, pipe.Failed)]):
             return None
-        cause = min(failures, key=lambda words: words["hearsay"])
-        kind: type[EjslinkError] = getattr(errors, cause["kind"], LinkError)
-        return kind(cause["error"])
+        cause = min(failures, key=lambda words: words.is_hearsay)
+        kind: type[EjslinkError] = getattr(errors, cause.kind, LinkError)
+        return kind(cause.error)
+
+    def blame_deaths(self) -> str:
+        """A sentence on the roles that have ended without a word, if any have."""
+        dead = (child for child in self.children.values() if child.is_gone and not child.last_words)
+        words = ", and ".join(f"the {child.role} {child.ending}" for child in dead)
+        return words and f"{words}."
+
+    def blame_silence(self, roles: Iterable[Role], seconds: float) -> str:
+        """A sentence on those of `roles` that should have reported within `seconds`, if any."""
+        since, children = clock.perf_counter() - seconds, (self.children[role] for role in roles)
+        silent = (child for child in children if child.heard_at < since and not child.last_words)
+        names = " or ".join(f"the {child.role}" for child in silent)
+        return names and f"nothing has come from {names}. It is stopped, or stuck in a loop."
 
     def prepare(
-        self, link: Link, orders: dict[Role, dict[str, Any]], file: IO[bytes] | None = None
+        self, link: LinkPlan, tasks: dict[Role, pipe.Task], file: IO[bytes] | None = None
     ) -> None:
-        """Add the wiring to each role's own orders. `file` goes to the transmitter."""
+        """Choose the roles' addresses. `file` goes to the transmitter."""
         with in_temporary_folder():
-            wiring = self._wire(link)
-            self.orders = {role: orders[role] | wiring[role] for role in Role}
-            if file is not None:
-                ticket, self._options[Role.TRANSMITTER] = system.share_file(file, self._folder)
-                self.orders[Role.TRANSMITTER]["file"] = ticket
+            self._starts = self._wire(link, tasks)
+            if file is not None and isinstance(
+                task := tasks[Role.TRANSMITTER], pipe.TransmitterTask
+            ):
+                task.file, options = system.share_file(file, self._folder)
+                self._options[Role.TRANSMITTER] |= options
+
+    def update(self, link: LinkPlan, tasks: dict[Role, pipe.Task]) -> None:
+        """A role that restarts from now on begins with these."""
+        for role, start in self._starts.items():
+            start.task, start.hop = tasks[role], link.hop(role)
 
     async def start(self, gives_up: Callable[[], bool]) -> bool:
         """Start the three and join them in a ring. False if `gives_up` became true first."""
@@ -95,7 +115,7 @@ class Processes:
             await self._spawn(role)
         if not await self._join(list(Role), gives_up):
             return False
-        self.broadcast = self.orders[Role.RECEIVER]["bind"]
+        self.broadcast = self._starts[Role.RECEIVER].bind
         with in_temporary_folder():
             (self._folder / BROADCAST_FILE).write_text(str(self.broadcast))
         return True
@@ -124,15 +144,15 @@ class Processes:
                 raise self._listener_error
             if (is_met := bool(condition())) or seconds <= 0:
                 return is_met
-            began = time.perf_counter()
+            began = clock.perf_counter()
             self._news.clear()
             with suppress(TimeoutError):
                 async with asyncio.timeout(min(SLICE_SECONDS, seconds)):
                     await self._news.wait()
-            seconds -= min(time.perf_counter() - began, LONGEST_SLICE_SECONDS)
+            seconds -= min(clock.perf_counter() - began, LONGEST_SLICE_SECONDS)
 
-    def _wire(self, link: Link) -> dict[Role, dict[str, Any]]:
-        """The orders that say where and how each role speaks."""
+    def _wire(self, link: LinkPlan, tasks: dict[Role, pipe.Task]) -> dict[Role, pipe.Start]:
+        """Each role's task, with where and how it speaks."""
         obstacle = system.ipc_obstacle(self._folder / max(Role, key=len))
         if link.transport == "ipc" and obstacle is not None:
             raise InputError(
@@ -149,24 +169,27 @@ class Processes:
         has_ipc = obstacle is None and link.transport != "tcp"
         core = self._held.enter_context(system.claimed_core()) if link.pin else None
         return {
-            role: {
-                "bind": f"ipc://{self._folder / role}" if has_ipc else "tcp://127.0.0.1:*",
-                "folder": os.fsencode(self._folder),
-                "has_keys": falls_back,
-                "core": core,
-                "path": astuple(link.path(role)),
-                "timeout": deadline(link, self._code),
-            }
+            role: pipe.Start(
+                tasks[role],
+                bind=f"ipc://{self._folder / role}" if has_ipc else "tcp://127.0.0.1:*",
+                folder=os.fsencode(self._folder),
+                has_keys=falls_back,
+                core=core,
+                hop=link.hop(role),
+                timeout=link.deadline(self._code),
+            )
             for role in Role
         }
 
     async def _spawn(self, role: Role) -> Child:
-        options = self._options.get(role, {})
+        options = self._options[role]
+        if not os.path.isdir(options["cwd"] or ""):  # noqa: PTH112
+            options["cwd"] = None
         arguments = [] if role == Role.CHANNEL else self._scheme
         child = self.children[role] = await Child.start(role, arguments, self._hear, **options)
         if self._is_over:  # A restart was under way as the session ended.
             child.kill()
-        child.tell(**self.orders[role])
+        child.tell(self._starts[role])
         return child
 
     async def _join(self, roles: list[Role], gives_up: Callable[[], bool]) -> bool:
@@ -178,23 +201,24 @@ class Processes:
         if late():
             return False
         for role in roles:
-            self.orders[role]["bind"] = self.children[role].address
+            self._starts[role].bind = str(self.children[role].address)
         for role in roles:
-            self.children[role].tell(connect=self.orders[role.upstream]["bind"])
+            self.children[role].tell(pipe.Connect(self._starts[role.upstream].bind))
         return True
 
-    def _hear(self, child: Child, report: Report) -> None:
+    def _hear(self, child: Child, report: pipe.Report | None) -> None:
         self._news.set()
-        if "address" in report:
-            child.address = report["address"]
-        elif "report" in report or "error" in report:
-            child.last_words = report
-        elif "log" in report:
-            if report["log"] not in self._logged:
-                self._logged.add(report["log"])
-                log.log(report["level"], "%s", report["log"])
-        elif report and self._listener_error is None:
-            try:
-                self._listener(child, report)
-            except Exception as error:
-                self._listener_error = error
+        match report:
+            case pipe.Bound(address):
+                child.address = address
+            case pipe.Finished() | pipe.Failed():
+                child.last_words = report
+            case pipe.LogLine(level, text):
+                if text not in self._logged:
+                    self._logged.add(text)
+                    log.log(level, "%s", text)
+            case _ if self._listener_error is None:
+                try:
+                    self._listener(child, report)
+                except Exception as error:
+                    self._listener_error = error

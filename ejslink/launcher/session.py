@@ -2,7 +2,6 @@
 
 import asyncio
 import threading
-import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from dataclasses import replace
@@ -11,13 +10,15 @@ from typing import IO, Any
 
 from ejscode.support import system
 from ejscode.support.errors import LinkError
+from ejscode.support.system import clock
 from ejslink.experiments.collector import Collector
-from ejslink.launcher.child import Child, Report
-from ejslink.launcher.link import Link, deadline, session_settings, write_orders
+from ejslink.launcher.child import Child
+from ejslink.launcher.link import LinkPlan, session_settings, write_tasks
 from ejslink.launcher.matcher import Matcher
 from ejslink.launcher.processes import STOP_SECONDS, Processes
 from ejslink.reports.results import LatencyResult, Result
 from ejslink.terminal.output import Progress
+from protocol import pipe
 from protocol.ring import Role
 from protocol.transport.emulation import emulation_fields
 
@@ -29,7 +30,11 @@ class Session:
     """
 
     def __init__(
-        self, collector: Collector, link: Link, timed: bool = False, file: IO[bytes] | None = None
+        self,
+        collector: Collector,
+        link: LinkPlan,
+        timed: bool = False,
+        file: IO[bytes] | None = None,
     ) -> None:
         self.collector, self.link, self._file = collector, link, file
         self.stop = threading.Event()
@@ -57,14 +62,14 @@ class Session:
                 self.stop.set()
 
     async def _run(self) -> Result:
-        orders = write_orders(self.collector.experiment, self.link, self._settings)
+        tasks = write_tasks(self.collector.experiment, self.link, self._settings)
         with self._file or nullcontext():
             async with self._processes as processes:
-                processes.prepare(self.link, orders, self._file)
+                processes.prepare(self.link, tasks, self._file)
                 with self.collector:
-                    began = time.perf_counter()
+                    began = clock.perf_counter()
                     if await processes.start(self._is_ending):
-                        self._startup = time.perf_counter() - began
+                        self._startup = clock.perf_counter() - began
                         await self._follow()
                     died = [c for c in self._children.values() if c.is_gone and not c.last_words]
                     await processes.wind_down()
@@ -76,11 +81,13 @@ class Session:
 
     async def _follow(self) -> None:
         """A role that runs names a frozen peer itself, so this deadline is for when none runs."""
-        limit = deadline(self.link, self._settings.code) + STOP_SECONDS
+        limit = self.link.deadline(self._settings.code) + STOP_SECONDS
         while not self._is_ending():
-            if not await self._processes.until(partial(self._has_news, time.perf_counter()), limit):
-                frozen = " and the ".join(r for r in Role if not self._children[r].last_words)
-                raise LinkError(f"nothing has come from the {frozen} for {limit:g} s.")
+            if not await self._processes.until(
+                partial(self._has_news, clock.perf_counter()), limit
+            ):
+                frozen = self._processes.blame_silence(Role, limit / 2)
+                raise LinkError(f"no progress for {limit:g} s: {frozen}")
 
     def _has_news(self, since: float) -> bool:
         return self._is_ending() or any(c.heard_at > since for c in self._children.values())
@@ -93,13 +100,17 @@ class Session:
             or any(child.is_gone for child in self._children.values())
         )
 
-    def _hear(self, _: Child, report: Report) -> None:
-        self._matcher.add(report)
-        if "progress" in report:
-            self.progress(*report["progress"])
+    def _hear(self, _: Child, report: pipe.News | None) -> None:
+        if isinstance(report, pipe.Sent | pipe.Decoded | pipe.Traced):
+            self._matcher.add(report)
+        if isinstance(report, pipe.Decoded):
+            self.progress(*report.progress)
 
     def _result(self) -> Result:
-        reports = {role: (self._children[role].last_words or {}).get("report", {}) for role in Role}
+        reports = {
+            role: child.last_words.fields if isinstance(child.last_words, pipe.Finished) else {}
+            for role, child in self._children.items()
+        }
         received = {"elapsed_s": 0.0, **reports[Role.RECEIVER]}
         complete = received.pop("complete", False)
         if "link" in received:

@@ -4,7 +4,6 @@ import heapq
 import itertools
 import math
 import threading
-import time
 from collections import deque
 from collections.abc import Iterable
 from concurrent.futures import Future
@@ -15,8 +14,10 @@ import numpy as np
 from msgspec.structs import asdict
 
 from ejscode.kernels.state import BLOCK, EXTENT, FEEDBACK, IDLE, RUN, SYMBOL
+from ejscode.support.system import clock
 from ejslink.launcher.processes import LONGEST_SLICE_SECONDS
 from protocol.frames import unpack
+from protocol.pipe import SentFrames
 from protocol.ring import Role
 
 KEPT_BYTES = 2**26
@@ -34,6 +35,12 @@ LAYOUTS: dict[str, dict[str, np.dtype[Any]]] = {
     "input_blocks": {"rows": BLOCK, "symbols": SYMBOLS},
     "output_blocks": {"rows": BLOCK, "symbols": SYMBOLS},
 }
+# Readers see the frames of every track under the kinds of track 0.
+PLAIN_KINDS = {
+    "track_feedback": "block_feedback",
+    "track_inputs": "input_blocks",
+    "track_outputs": "output_blocks",
+}
 
 
 @dataclass(frozen=True)
@@ -42,6 +49,7 @@ class Frame:
 
     `fields` are those of docs/protocol.md, with packed rows as NumPy record arrays. They are also
     attributes, as in `frame.round`. `missed` counts the frames left out just before this one.
+    Frames of blocks also have a `track`, and each track counts its own rounds.
     """
 
     time: float
@@ -59,6 +67,7 @@ class Frame:
     def __str__(self) -> str:
         plain = ("round", "suspect", "origin", "reason")
         words = [f"{name}={self.fields[name]}" for name in plain if name in self.fields]
+        words += [f"track={self.track}"] if self.fields.get("track") else []
         words += _describe_rows(self.fields["rows"]) if "rows" in self.fields else []
         return (
             f"{self.time:10.6f} s  {self.sender:<11}  {self.kind:<8}  {'  '.join(words)}".rstrip()
@@ -123,6 +132,8 @@ class Backlog:
             missed, self._untold = self._untold + packed.missed, 0
         frame = unpack(packed.data)
         kind, fields = str(frame.__struct_config__.tag), asdict(frame)
+        if (kind := PLAIN_KINDS.get(kind, kind)) in PLAIN_KINDS.values():
+            fields.setdefault("track", 0)
         for name, layout in LAYOUTS.get(kind, {}).items():
             fields[name] = np.frombuffer(fields[name], layout)
         return Frame(packed.time - self._origin, str(packed.sender), kind, fields, missed)
@@ -137,23 +148,23 @@ class Merger:
         self._order = itertools.count()
         self._told_until: dict[Role, float] = {}
         self._waited: dict[Role, float] = {}  # seconds since each running role's last report
-        self._released_at = time.perf_counter()
+        self._released_at = clock.perf_counter()
 
     @property
     def keep(self) -> int:
         """How many frames a role must keep for the most patient reader."""
         return max((reader.keep for reader in self.readers), default=0)
 
-    def add(self, sender: Role, report: dict[str, Any]) -> None:
-        missed, self._told_until[sender] = report["missed"], report["until"]
+    def add(self, sender: Role, report: SentFrames) -> None:
+        missed, self._told_until[sender] = report.missed, report.until
         self._waited[sender] = 0.0
-        for sent_at, data in report["frames"]:
+        for sent_at, data in report.frames:
             heapq.heappush(self._heap, _Packed(sent_at, next(self._order), sender, data, missed))
             missed = 0
 
     def release(self, running: Iterable[Role]) -> None:
         """Hand on the frames before which no running role can still report one."""
-        before, self._released_at = self._released_at, time.perf_counter()
+        before, self._released_at = self._released_at, clock.perf_counter()
         # While this process was held up, reports lay unread, which is no role's fault.
         pause = min(self._released_at - before, LONGEST_SLICE_SECONDS)
         self._waited = {role: self._waited.get(role, 0.0) + pause for role in running}

@@ -1,26 +1,46 @@
-"""The launcher's side of a live link. All of it runs on the link's own event loop."""
+"""The launcher's side of a live link.
+
+A session is built and its checks are called on any thread. All else runs on one event loop.
+"""
 
 import asyncio
 import itertools
 import logging
-import time
 from collections import defaultdict
-from concurrent.futures import Future, InvalidStateError
-from contextlib import suppress
-from dataclasses import astuple, dataclass, replace
-from typing import Any
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future
+from contextlib import ExitStack, closing, suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Literal
 
-from ejscode.channels.true_channel import TrueChannel
-from ejscode.support.errors import LinkError
+import numpy as np
+
+from ejscode.channels.true_channel import TrueChannel, as_true_channel
+from ejscode.coding.report_fields import code_fields
+from ejscode.settings.code import ReadOptions
+from ejscode.settings.record import Given, likeliest_name
+from ejscode.support.errors import InputError, LinkError, blaming
+from ejscode.support.limits import one_of
+from ejscode.support.system import clock
 from ejslink.experiments.experiment import Experiment
-from ejslink.launcher.child import Child, Report
-from ejslink.launcher.link import deadline, make_link, session_settings, write_orders
+from ejslink.experiments.packet_log import EndedPacket, Outcome, PacketLog
+from ejslink.launcher.child import Child
+from ejslink.launcher.link import plan_link, session_settings, write_tasks
+from ejslink.launcher.plans import plan_live
 from ejslink.launcher.processes import LONGEST_SLICE_SECONDS, SLICE_SECONDS, Processes
 from ejslink.live.frames import LATE_SECONDS, Backlog, Merger
-from ejslink.settings import LinkSettings
+from ejslink.live.packets import MAX_WAITING_BYTES, OVERLOADED, Packet, Reply, Unanswered
+from ejslink.settings import LinkSettings, LiveSettings
+from protocol import pipe
 from protocol.ring import Role
+from protocol.transport.emulation import emulation_fields
 from protocol.transport.service import CHORE_SECONDS
 
+# Pickles of a `Reply` that were stored before it had a module of its own name this one.
+__all__ = ["CHANGEABLE", "Action", "Event", "LiveSession", "Packet", "Reply", "as_role"]
+
+CHANGEABLE = ("delay", "feedback_delay", "jitter", "loss", "symbol_rate", "true_channel")
 # Progress is reported once in CHORE_SECONDS, so a shorter silence means nothing.
 LEAST_PATIENCE = 3 * CHORE_SECONDS
 HANDSHAKE_SECONDS, IDLE_SECONDS = 5.0, 0.2
@@ -28,93 +48,166 @@ log = logging.getLogger("ejslink")
 
 
 @dataclass(frozen=True)
-class Reply:
-    """What the receiver made of one packet.
+class Action:
+    """Something that befell the link, `time_s` seconds after it opened."""
 
-    `length` is the channel uses of its messages, and `rounds` the round trips in which it had one
-    in flight. `seconds` run from `send` to the reply. `damaged` says that the receiver knows `data`
-    to be unreliable: the length failed its check, or a message was unfinished. Most decoding errors
-    go unnoticed, so compare `data` with what was sent.
-    """
-
-    data: bytes
-    length: int
-    rounds: int
-    seconds: float
-    number: int
-    damaged: bool
+    time_s: float
+    kind: Literal["change", "kill", "restart", "death"]
+    role: str | None = None
+    changes: dict[str, Any] = field(default_factory=dict)  # the new values; a channel by its name
 
 
-@dataclass
-class Packet:
-    data: bytes
-    sent_at: float
-    reply: Future[Reply]
-    number: int = -1  # until the session has taken it
+Event = EndedPacket | Action
+
+
+def as_role(name: object) -> Role:
+    return Role(one_of("role", name, tuple(Role)))
+
+
+def _log_notes(*notes: str) -> None:
+    """What the reader of a channel's file assumed, which a live link has no report to show."""
+    for note in dict.fromkeys(notes):
+        log.log(logging.WARNING if note.startswith("Warning:") else logging.INFO, "note: %s", note)
 
 
 class LiveSession:
-    """The roles never give up by themselves. This keeps the deadlines, and names the culprit."""
+    """Three roles that convey packets. They never give up, so this keeps the deadlines."""
 
-    def __init__(self, experiment: Experiment, settings: LinkSettings) -> None:
-        self.experiment, self._chosen, self._link = experiment, settings, make_link(settings)
-        # A scheme of the user's own may return a block at any time.
-        self._settings = replace(
-            session_settings(experiment, self._link, timed=False),
-            payload="packets",
-            blocks=experiment.code.custom is not None,
-        )
-        self._orders = write_orders(experiment, self._link, self._settings)
+    def __init__(
+        self,
+        experiment: Experiment,
+        settings: LinkSettings,
+        reading: ReadOptions | None = None,
+        log: Path | None = None,
+    ) -> None:
+        self.experiment = experiment = replace(experiment, is_live=True)
+        self.settings, self._link = settings, plan_link(settings)
+        self._reading, self._log = reading, log
+        self.announced = session_settings(experiment, self._link)
+        self._tasks = write_tasks(experiment, self._link, self.announced)
         self.processes = Processes(experiment.code, self._hear)
         self._children = self.processes.children
         self.is_stopping = False  # may be set from any thread
+        self.is_over = False
+        self._ending: Exception = LinkError("the link was closed.")
         self.woken = asyncio.Event()  # Setting this as well saves a wait.
-        self.origin = time.perf_counter()
-        self._packets: dict[int, Packet] = {}
-        self._count = 0
-        self._finished: list[int] = []  # packets that the transmitter has yet to forget
+        self.origin = clock.perf_counter()
+        self.listeners: list[Callable[[Event], None]] = []
+        self.packets = Unanswered(self.origin, self._announce)
+        self.rounds = 0
+        # How often each input has given each output, up to a tenth of a second ago.
+        self.transitions = np.zeros(self.announced.alphabets, np.int64)
+        self._delivered_uses = 0
+        self._ended: list[int] = []  # packets that the transmitter has yet to forget
         self._merger = Merger()
         self._tickets = itertools.count(1)
         self._receipts: dict[Role, int] = defaultdict(int)
         self._linked = 0
-        self._advanced_at = self.origin
-        self._joined: set[Role] = set()  # the roles that are past their start, and take orders
+        self._advanced_at = self._awaited_at = self.origin  # The timeout runs from the later.
+        # The round that is on its way may still need the time that it was given before a change.
+        self._earlier_deadline = self._changed_at = 0.0
+        self._joined: set[Role] = set()  # the roles that run and take orders
         self._restarting = {role: asyncio.Lock() for role in Role}
+
+    @classmethod
+    def of(cls, given: Given) -> "LiveSession":
+        """From a user's settings. Those that are None or absent get a live link's defaults."""
+        return cls(*plan_live(given), ReadOptions.of(given), LiveSettings.of(given).log)
+
+    @property
+    def address(self) -> str | None:
+        """Where an observer can follow the link, once it is open."""
+        return self.processes.broadcast
+
+    @property
+    def about(self) -> dict[str, Any]:
+        """The link as it is now, under the keys of a packet log's first line."""
+        experiment, link = self.experiment, self._link
+        return {
+            **code_fields(experiment.code),
+            "true_channel": experiment.true_channel.name,
+            "seed": experiment.seed,
+            "lanes": link.lanes,
+            "emulated": emulation_fields(link.forward, link.backward),
+        }
+
+    @property
+    def roles(self) -> dict[str, dict[str, Any]]:
+        """Each role's `pid`, and whether it is `alive`: running, and part of the ring."""
+        pids = self.processes.pids
+        return {role: {"pid": pid, "alive": role in self._joined} for role, pid in pids.items()}
+
+    @property
+    def is_whole(self) -> bool:
+        return len(self._joined) == len(Role)
+
+    @property
+    def uses(self) -> int:
+        """The channel uses so far. The relay's count lags, so the replies' sum can be ahead."""
+        return max(int(self.transitions.sum()), self._delivered_uses)
+
+    def check_changes(self, changes: Mapping[str, Any]) -> dict[str, Any]:
+        """What a user gave to `change`, with its values parsed and its true channel read."""
+        for name in changes.keys() - CHANGEABLE:
+            guess = likeliest_name(name, CHANGEABLE)
+            hint = f"Did you mean {guess!r}?" if guess else f"It takes {', '.join(CHANGEABLE)}."
+            raise TypeError(f"change() got an unexpected keyword {name!r}. {hint}")
+        plain = {name: value for name, value in changes.items() if name != "true_channel"}
+        try:
+            parsed = replace(self.settings, **plain)
+        except InputError as error:
+            if not error.args[0].startswith("--loss"):
+                raise
+            hint = "To cut the link, kill the channel, and restart it later."
+            raise InputError(f"{error.args[0]} {hint}") from None
+        checked = {name: getattr(parsed, name) for name in plain}
+        if "true_channel" in changes:
+            model, source = self.experiment.code.channel, changes["true_channel"]
+            with blaming("--true-channel"):
+                true = as_true_channel(model if source is None else source, self._reading)
+            checked["true_channel"] = true.for_model(model)
+        return checked
 
     async def run(self, opened: Future[None]) -> None:
         """Keep the link up until `is_stopping`, or raise the error that ends it."""
-        try:
-            async with self.processes as processes:
-                live = {role: {**orders, "live": True} for role, orders in self._orders.items()}
-                processes.prepare(self._link, live)
-                await self._open()
-                if not self.is_stopping:
-                    opened.set_result(None)
-                    await self._supervise()
-                await processes.wind_down()
-            if (failure := processes.failure) is not None:
-                raise failure
-        finally:
-            for reader in list(self._merger.readers):
-                self._merger.end(reader)
+        with ExitStack() as held:
+            if self._log is not None:
+                file = held.enter_context(closing(PacketLog(self._log, self.about)))
+                self.listeners.append(lambda e: None if isinstance(e, Action) else file.write(e))
+            try:
+                await self._run(opened)
+            except Exception as error:
+                self._ending = error
+                raise
+            finally:
+                self.is_over = True
+                self._joined.clear()
+                self.packets.fail(list(self.packets.travelling.values()), "failed", self._ending)
+                for reader in list(self._merger.readers):
+                    self._merger.end(reader)
 
     def send(self, packet: Packet) -> None:
-        if not self._packets:
-            self._advanced_at = packet.sent_at
-        number, self._count = self._count, self._count + 1
-        packet.number, self._packets[number] = number, packet
-        # A role that is starting is told of every packet once it is ready.
-        self._tell(Role.RECEIVER, packet=number)
-        self._tell(Role.TRANSMITTER, packet=(number, packet.data), forget=self._finished)
-        self._finished = []
+        """Take a packet. Whatever befalls it, its `reply` completes."""
+        if not (self.packets.impatient or packet.is_patient):
+            self._awaited_at = clock.perf_counter()
+        self.packets.add(packet, self._expire)
+        transmitter = self._children.get(Role.TRANSMITTER)
+        if self.is_over:
+            self.packets.fail([packet], "failed", self._ending)
+        elif self.packets.is_overfull or (transmitter and transmitter.unread > MAX_WAITING_BYTES):
+            self.packets.fail([packet], "failed", LinkError(OVERLOADED))
+        else:
+            self._hand_over(packet, Role.RECEIVER)
+            self._hand_over(packet, Role.TRANSMITTER)
 
     def withdraw(self, packet: Packet) -> None:
-        """Stop work on a packet whose sender no longer waits for it."""
-        if packet.number in self._packets:
-            self._give_up([packet.number])
+        """Stop work on a packet whose sender no longer waits for it, and cancel its reply."""
+        self._give_up([packet], "withdrawn", None)
 
     async def kill(self, role: Role) -> None:
+        self._joined.discard(role)
         await self.processes.kill(role)
+        self._act("kill", role)
 
     async def restart(self, role: Role) -> None:
         async with self._restarting[role]:
@@ -124,42 +217,64 @@ class LiveSession:
                 ending = f"the {role} {self._children[role].ending} as it restarted."
                 raise self.processes.failure or LinkError(ending)
             self._catch_up(role, started_with)
-            self._advanced_at = time.perf_counter()
+            if self.is_whole:
+                self._advanced_at = clock.perf_counter()
         await self._probe()
+        self._act("restart", role)
 
-    async def change(self, changes: dict[str, Any], true_channel: TrueChannel | None) -> None:
-        chosen = replace(self._chosen, **changes)
-        link = make_link(chosen)
-        experiment = replace(
-            self.experiment, true_channel=true_channel or self.experiment.true_channel
-        )
-        orders = write_orders(experiment, link, self._settings)
-        self.experiment, self._chosen, self._link, self._orders = experiment, chosen, link, orders
-        news = {role: self._conditions(role, true_channel is not None) for role in Role}
-        for role in Role:
-            self.processes.orders[role] |= news[role]
-        await self._ask(news, self._deadline)
-        self._advanced_at = time.perf_counter()
+    async def change(self, changes: Mapping[str, Any], true: TrueChannel | None = None) -> None:
+        """Apply all of `changes`, or none if one is refused. A dead role gets them on restart."""
+        plain = self.check_changes(changes)
+        true = plain.pop("true_channel", true)
+        settings = replace(self.settings, **plain)
+        link = plan_link(settings)
+        experiment = replace(self.experiment, true_channel=true or self.experiment.true_channel)
+        self._tasks = write_tasks(experiment, link, self.announced)
+        self._earlier_deadline = max(self._earlier_deadline, self._deadline)
+        self._changed_at = clock.perf_counter()
+        self.experiment, self.settings, self._link = experiment, settings, link
+        self.processes.update(link, self._tasks)
+        self._act("change", None, plain | ({} if true is None else {"true_channel": true.name}))
+        _log_notes(*(() if true is None else true.notes))
+        orders = {role: self._conditions(role, true is not None) for role in Role}
+        seconds = max(link.timeout, LATE_SECONDS)
+        # A role that is only busy with a long round takes the change after that.
+        late = await self._ask(orders, seconds)
+        if frozen := self.processes.blame_silence(late, seconds / 2):
+            raise LinkError(f"the change was not taken in {seconds:g} s: {frozen}")
 
     async def add_reader(self, reader: Backlog) -> None:
         self._merger.readers.append(reader)
         await self._fetch_frames(self._merger.keep)
-        reader.since = time.perf_counter()
+        reader.since = clock.perf_counter()
 
     async def remove_reader(self, reader: Backlog) -> None:
         others = [each.keep for each in self._merger.readers if each is not reader]
         await self._fetch_frames(max(others, default=0))
         self._merger.end(reader)
 
+    async def _run(self, opened: Future[None]) -> None:
+        async with self.processes as processes:
+            processes.prepare(self._link, self._tasks)
+            await self._open()
+            if not self.is_stopping:
+                opened.set_result(None)
+                await self._supervise()
+            await processes.wind_down()
+        if (failure := processes.failure) is not None:
+            raise failure
+
     async def _open(self) -> None:
         def gone() -> list[Child]:
             return [child for child in self._children.values() if child.is_gone]
 
         if await self.processes.start(lambda: self._is_ending() or bool(gone())):
-            self._joined.update(Role)
+            for role in Role:
+                self._catch_up(role, self.experiment.true_channel)
             if await self._probe():
                 for note in self.processes.notes:
                     log.warning("note: %s", note)
+                _log_notes(*self.experiment.code.channel.notes, *self.experiment.true_channel.notes)
                 return
         if not self.is_stopping:
             for child in gone():
@@ -167,122 +282,164 @@ class LiveSession:
             raise self.processes.failure or LinkError(f"the link did not open: {self._blame()}")
 
     async def _supervise(self) -> None:
-        looked_at = time.perf_counter()
+        looked_at, packets = clock.perf_counter(), self.packets
         while not self._is_ending():
             with suppress(TimeoutError):
-                async with asyncio.timeout(SLICE_SECONDS if self._packets else IDLE_SECONDS):
+                async with asyncio.timeout(SLICE_SECONDS if packets else IDLE_SECONDS):
                     await self.woken.wait()
             await self.processes.until(lambda: True, 0)  # This raises a listener's error.
-            before, looked_at = looked_at, time.perf_counter()
-            self._merger.release(self._running())
+            before, looked_at = looked_at, clock.perf_counter()
+            self._merger.release(self._joined)
+            self._forget_ended()
+            stalled_at = max(self._advanced_at, self._awaited_at)
             was_suspended = looked_at - before > LONGEST_SLICE_SECONDS
             if was_suspended:
-                self._advanced_at = min(self._advanced_at + looked_at - before, looked_at)
-            elif any(lock.locked() for lock in self._restarting.values()):
+                self._advanced_at = min(stalled_at + looked_at - before, looked_at)
+            elif self._is_mending():
                 self._advanced_at = looked_at
-            elif self._packets and looked_at - self._advanced_at >= self._patience():
-                words = f"no progress for {self._link.timeout:g} s: {self._blame()}"
-                for packet in self._give_up(list(self._packets)):
-                    with suppress(InvalidStateError):
-                        packet.reply.set_exception(LinkError(words))
+            elif packets.impatient and looked_at - stalled_at >= self._patience():
+                error = LinkError(f"no progress for {self._link.timeout:g} s: {self._blame()}")
+                late = [packet for packet in packets.travelling.values() if not packet.is_patient]
+                self._give_up(late, "timed_out", error)
 
     @property
     def _deadline(self) -> float:
-        return deadline(self._link, self.experiment.code)
+        return self._link.deadline(self.experiment.code)
 
     def _patience(self) -> float:
         """A little under the timeout, so that the error has reached its caller by then."""
-        if len(self._running()) < len(Role):
+        if not self.is_whole:
             return self._link.timeout - 2 * SLICE_SECONDS
-        return max(self._deadline - 2 * SLICE_SECONDS, LEAST_PATIENCE)
+        return max(max(self._deadline, self._earlier_deadline) - 2 * SLICE_SECONDS, LEAST_PATIENCE)
 
-    def _blame(self) -> str:
-        children, now = self._children.values(), time.perf_counter()
-        if gone := [f"the {child.role} {child.ending}" for child in children if child.is_gone]:
-            return f"{', and '.join(gone)}."
-        silence = max(self._patience() / 2, 2 * CHORE_SECONDS)
-        if silent := [f"the {child.role}" for child in children if now - child.heard_at > silence]:
-            return (
-                f"nothing has come from {' or '.join(silent)}. It is stopped, or stuck in a loop."
-            )
-        return "all three roles run, but no round gets through. Lower --loss, or raise --timeout."
+    def _is_mending(self) -> bool:
+        """Whether some roles are down, and each of them is being restarted."""
+        down = set(Role) - self._joined
+        return bool(down) and all(self._restarting[role].locked() for role in down)
+
+    def _blame(self, otherwise: str = "") -> str:
+        return (
+            self.processes.blame_deaths()
+            or self.processes.blame_silence(Role, max(self._patience() / 2, 2 * CHORE_SECONDS))
+            or otherwise
+            or "all three roles run, but no round gets through. Lower --loss, or raise --timeout."
+        )
 
     def _is_ending(self) -> bool:
         return self.is_stopping or any(child.last_words for child in self._children.values())
 
-    def _running(self) -> list[Role]:
-        return [role for role in self._joined if not self._children[role].is_gone]
-
-    def _conditions(self, role: Role, has_new_noise: bool) -> dict[str, Any]:
-        """A role's orders that `change` can alter. A function sent again would lose its state."""
-        keys = ["resend_after", "symbol_seconds"] + ["true_channel"] * has_new_noise
-        own = {key: order for key, order in self._orders[role].items() if key in keys}
-        return {"path": astuple(self._link.path(role)), **own}
+    def _conditions(self, role: Role, has_new_noise: bool) -> list[pipe.Order]:
+        """The orders that `change` can alter. A function sent again would lose its state."""
+        orders: list[pipe.Order] = [pipe.UseHop(self._link.hop(role))]
+        match self._tasks[role]:
+            case pipe.ReceiverTask(pace=pace):
+                orders.append(pipe.UsePace(pace))
+            case pipe.RelayTask(true_channel) if has_new_noise:
+                orders.append(pipe.UseNoise(true_channel))
+        return orders
 
     def _catch_up(self, role: Role, started_with: TrueChannel) -> None:
-        """Tell a restarted role of the packets, and of what changed while it started."""
+        """Tell a role that has just started of the packets, and of what changed meanwhile."""
         self._joined.add(role)
-        conditions = self._conditions(role, self.experiment.true_channel is not started_with)
-        self._tell(role, **conditions, keep_frames=self._merger.keep)
+        self._tell(role, *self._conditions(role, self.experiment.true_channel is not started_with))
+        self._tell(role, pipe.KeepFrames(self._merger.keep))
+        for packet in self.packets.travelling.values():
+            self._hand_over(packet, role)
         if role == Role.TRANSMITTER:
-            for number, packet in self._packets.items():
-                self._tell(role, packet=(number, packet.data))
-            self._tell(role, count=self._count)
-        elif role == Role.RECEIVER:
-            for number in self._packets:
-                self._tell(role, packet=number)
+            self._tell(role, pipe.ForgetPackets([], self.packets.count))
 
-    def _give_up(self, numbers: list[int]) -> list[Packet]:
-        self._finished += numbers
-        self._tell(Role.RECEIVER, forget=numbers)
-        return [self._packets.pop(number) for number in numbers]
+    def _hand_over(self, packet: Packet, role: Role) -> None:
+        if role == Role.RECEIVER:
+            self._tell(role, pipe.ExpectPacket(packet.number, packet.in_order))
+        elif role == Role.TRANSMITTER:
+            self._tell(role, pipe.SendPacket(packet.number, packet.data))
 
-    def _tell(self, role: Role, **order: Any) -> None:
+    def _expire(self, packet: Packet) -> None:
+        cause = self._blame("the link is too slow or too busy for that.")
+        error = LinkError(f"the packet had no reply within {packet.timeout:g} s: {cause}")
+        self._give_up([packet], "timed_out", error)
+
+    def _give_up(self, packets: list[Packet], outcome: Outcome, error: LinkError | None) -> None:
+        numbers = [packet.number for packet in packets if packet.number in self.packets.travelling]
+        self._ended += numbers
+        self._tell(Role.RECEIVER, pipe.ForgetPackets(numbers, self.packets.count))
+        self.packets.fail(packets, outcome, error)
+
+    def _forget_ended(self) -> None:
+        if self._ended:
+            self._tell(Role.TRANSMITTER, pipe.ForgetPackets(self._ended, self.packets.count))
+            self._ended = []
+
+    def _act(self, kind: Any, role: Role | None, changes: dict[str, Any] | None = None) -> None:
+        time_s = clock.perf_counter() - self.origin
+        self._announce(Action(time_s, kind, role and str(role), changes or {}))
+
+    def _announce(self, event: Event) -> None:
+        for listener in tuple(self.listeners):
+            try:
+                listener(event)
+            except Exception:
+                log.exception("a listener of the link failed.")
+
+    def _tell(self, role: Role, *orders: pipe.Order) -> None:
+        """A role that is down or starting is told later, by `_catch_up`."""
         if role in self._joined:
-            self._children[role].tell(**order)
+            self._children[role].tell(*orders)
 
-    async def _ask(self, orders: dict[Role, dict[str, Any]], seconds: float) -> None:
-        """Give orders, and wait for the roles that run. A frozen one obeys when it wakes."""
-        ticket, asked = next(self._tickets), {r: self._children[r] for r in self._running()}
+    async def _ask(self, orders: dict[Role, list[pipe.Order]], seconds: float) -> list[Role]:
+        """Give orders and wait. Returns the roles that are late. They obey when they can."""
+        ticket, asked = next(self._tickets), {role: self._children[role] for role in self._joined}
         for role in asked:
-            self._tell(role, **orders[role], receipt=ticket)
+            self._tell(role, *orders[role], pipe.Receipt(ticket))
 
-        def have_obeyed() -> bool:
-            return all(c.is_gone or self._receipts[role] >= ticket for role, c in asked.items())
+        def late() -> list[Role]:
+            return [r for r in asked if not asked[r].is_gone and self._receipts[r] < ticket]
 
-        await self.processes.until(lambda: have_obeyed() or self._is_ending(), seconds)
+        await self.processes.until(lambda: not late() or self._is_ending(), seconds)
         if (failure := self.processes.failure) is not None:
             raise failure
+        return [] if self._is_ending() else late()
 
     async def _fetch_frames(self, keep: int) -> None:
-        await self._ask({role: {"keep_frames": keep} for role in Role}, LATE_SECONDS)
+        await self._ask({role: [pipe.KeepFrames(keep)] for role in Role}, LATE_SECONDS)
 
     async def _probe(self) -> bool:
         """Wait until a frame has gone round the ring, unless a role is down."""
-        self._tell(Role.RECEIVER, probe=(ticket := next(self._tickets)))
+        self._tell(Role.RECEIVER, pipe.Probe(ticket := next(self._tickets)))
 
         def is_settled() -> bool:
-            return self._linked >= ticket or self._is_ending() or len(self._running()) < len(Role)
+            return self._linked >= ticket or self._is_ending() or not self.is_whole
 
         await self.processes.until(is_settled, max(self._deadline, HANDSHAKE_SECONDS))
         return self._linked >= ticket
 
-    def _hear(self, child: Child, report: Report) -> None:
-        if "arrived" in report:
-            self._advanced_at = now = time.perf_counter()
-            for number, data, length, rounds, damaged in report["arrived"]:
-                if (packet := self._packets.pop(number, None)) is not None:
-                    self._finished.append(number)
-                    reply = Reply(data, length, rounds, now - packet.sent_at, number, damaged)
-                    with suppress(InvalidStateError):
-                        packet.reply.set_result(reply)
-        elif "advanced_at" in report:
-            self._advanced_at = max(self._advanced_at, report["advanced_at"])
-        elif "frames" in report:
-            child.tell(fetch_frames=True)
-            self._merger.add(child.role, report)
-            self._merger.release(self._running())
-        elif "receipt" in report:
-            self._receipts[child.role] = report["receipt"]
-        elif "linked" in report:
-            self._linked = report["linked"]
+    def _advance(self, time: float) -> None:
+        self._advanced_at = max(self._advanced_at, time)
+        if time > self._changed_at:
+            self._earlier_deadline = 0.0
+
+    def _hear(self, child: Child, report: pipe.News | None) -> None:
+        match report:
+            case pipe.Arrived(arrivals, rounds):
+                self.rounds += rounds
+                self._advance(clock.perf_counter())
+                for arrival in arrivals:
+                    self._delivered_uses += arrival.uses
+                    self._ended.append(arrival.number)
+                    self.packets.arrive(arrival)
+            case pipe.Heartbeat(advanced_at) if child.role == Role.RECEIVER:
+                self._advance(advanced_at)
+            case pipe.Counted(counts):
+                self.transitions += np.frombuffer(counts, np.int64).reshape(self.transitions.shape)
+            case pipe.SentFrames():
+                child.tell(pipe.FetchFrames())
+                self._merger.add(child.role, report)
+                self._merger.release(self._joined)
+            case pipe.Receipt(ticket):
+                self._receipts[child.role] = ticket
+            case pipe.Linked(ticket):
+                self._linked = ticket
+            case None if child.role in self._joined and child is self._children[child.role]:
+                self._joined.discard(child.role)
+                if not self._is_ending():
+                    self._act("death", child.role)

@@ -14,8 +14,8 @@ from ejslink.settings import LINK, ROLE_TIMEOUT
 from ejslink.terminal.options import Command, grouped
 from ejslink.terminal.program import new_app, run_app
 from protocol.ring import Role
-from protocol.transport import emulation
 from protocol.transport.addresses import normalise
+from protocol.transport.emulation import Hop
 
 if TYPE_CHECKING:
     from protocol.transport.service import Wiring
@@ -47,7 +47,7 @@ class RoleSettings(Record):
     timeout: float = setting(ROLE_TIMEOUT, units.time_limit, "TIME", LINK["timeout"].help)
 
     @contextmanager
-    def wired(self, role: Role, emulated: emulation.Path | None = None) -> Iterator["Wiring"]:
+    def wired(self, role: Role, hop: Hop | None = None) -> Iterator["Wiring"]:
         """Bind the role's address. Do this first, so that a second copy touches no file."""
         from protocol.transport.keys import role_keys
         from protocol.transport.service import Wiring
@@ -61,7 +61,7 @@ class RoleSettings(Record):
             log.info(
                 "%s: at %s, awaiting the %s at %s.", role, outbox.address, role.upstream, connect
             )
-            yield Wiring(outbox, connect, keys, emulated or emulation.Path())
+            yield Wiring(outbox, connect, keys, hop or Hop())
         finally:
             outbox.close()
 

@@ -1,34 +1,36 @@
-"""A role's end of the pipes to its launcher. Both carry a stream of msgpack maps.
+"""A role as the launcher's child: its end of the pipes, and the service that obeys orders.
 
-The launcher sends the role's orders, later the address to connect to, and on a live link more
-orders. When its pipe closes, because it asks the role to stop or because it died, the role ends.
+When the pipe of orders closes, because the launcher asks the role to stop or died, the role ends.
 """
 
 import logging
 import os
-import pathlib
 import queue
 import shutil
 import sys
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, NoReturn
-
-import msgpack
 
 from ejscode.coding.custom import CustomScheme, load_custom
 from ejscode.support import system
 from ejscode.support.errors import OUT_OF_MEMORY, EjslinkError
-from protocol.machine import PeerEndedError
+from protocol import pipe
+from protocol.machine import Machine, PeerEndedError
 from protocol.ring import STARTUP_SECONDS, Role
-from protocol.transport.emulation import Path
 from protocol.transport.keys import role_keys
-from protocol.transport.service import Wiring, waits
+from protocol.transport.service import WAKE, Service, Wiring, waits
 from protocol.transport.sockets import Outbox
 
 STOP_SECONDS = 1.0
+# Frames that the launcher has not fetched may take this much memory. The oldest then go.
+KEPT_BYTES = 2**24
+# The launcher puts the three roles' frames in order, so it must hear from a quiet role too.
+QUIET_SECONDS = 0.25
 
 
 class Launcher(logging.Handler):
@@ -37,15 +39,24 @@ class Launcher(logging.Handler):
     def __init__(self) -> None:
         super().__init__()
         # A user's scheme may print, and that must not land among the reports.
-        self._pipe = system.PipeWriter(os.dup(1))
+        self._reports = system.PipeWriter(os.dup(1))
         os.dup2(2, 1)
-        system.make_binary(0)
+        self._reports.write(pipe.GREETING)
+        # On Windows, loading a library can wait for ever behind a read of descriptor 0.
+        descriptor = os.dup(0)
+        with Path(os.devnull).open("rb") as nothing:
+            os.dup2(nothing.fileno(), 0)
+        system.make_binary(descriptor)
         system.ignore_interrupts()
-        self._received: queue.SimpleQueue[dict[str, Any]] = queue.SimpleQueue()
-        self._stop, self._serving = threading.Event(), False
-        self.orders: dict[str, Any] = {}
-        threading.Thread(target=self._listen, daemon=True).start()
-        self.orders = self._received.get(timeout=STARTUP_SECONDS)
+        system.wake_when_orphaned()
+        self.orders: queue.SimpleQueue[pipe.Order] = queue.SimpleQueue()
+        self.wake: Callable[[], None] = lambda: None  # is called when orders have come
+        self._stop, self._is_serving = threading.Event(), False
+        self._folder: bytes | None = None
+        threading.Thread(target=self._listen, args=[descriptor], daemon=True).start()
+        start = self.orders.get(timeout=STARTUP_SECONDS)
+        assert isinstance(start, pipe.Start)
+        self.start, self._folder = start, start.folder
 
     def custom_scheme(self) -> CustomScheme | None:
         """Code is loaded only from this process's own command line."""
@@ -53,63 +64,117 @@ class Launcher(logging.Handler):
 
     def join_ring(self, role: Role) -> Wiring:
         """Say that this role is ready, and wait until the others are."""
-        orders, keys = self.orders, None
-        if orders["has_keys"]:
-            keys = role_keys(pathlib.Path(os.fsdecode(orders["folder"])), role)
-        outbox = Outbox(orders["bind"], keys)
-        self.tell(address=outbox.address)
-        upstream = self._received.get(timeout=STARTUP_SECONDS)["connect"]
+        start = self.start
+        keys = role_keys(Path(os.fsdecode(start.folder)), role) if start.has_keys else None
+        outbox = Outbox(start.bind, keys)
+        self.tell(pipe.Bound(outbox.address))
+        upstream = self.orders.get(timeout=STARTUP_SECONDS)
+        assert isinstance(upstream, pipe.Connect)
         # Not before now, so that the roles compile their kernels on all cores.
-        if orders["core"] is not None and not system.pin(orders["core"]):
+        if start.core is not None and not system.pin(start.core):
             logging.getLogger("ejslink").warning("note: the system refused to pin the roles.")
-        self._serving = True
-        return Wiring(outbox, upstream, keys, Path(*orders["path"]), self._stop, self.tell)
+        self._is_serving = True
+        return Wiring(outbox, upstream.address, keys, start.hop, self._stop)
 
-    def tell(self, **report: Any) -> None:
+    def tell(self, report: pipe.Report) -> None:
         """Never blocks, so a suspended launcher does not stall the ring."""
-        self._pipe.write(msgpack.packb(report))
-
-    def next_order(self, seconds: float) -> dict[str, Any] | None:
-        """For a live link: the next order, or None if there is none within `seconds`."""
-        if seconds == 0 and self._received.empty():
-            return None
-        try:
-            return self._received.get(timeout=seconds)
-        except queue.Empty:
-            return None
+        self._reports.write(pipe.pack(report))
 
     def emit(self, record: logging.LogRecord) -> None:
-        self.tell(log=_encodable(record.getMessage()), level=record.levelno)
+        self.tell(pipe.LogLine(record.levelno, _encodable(record.getMessage())))
 
-    def leave(self, **report: Any) -> NoReturn:
-        self.tell(**report)
-        self._pipe.finish(STARTUP_SECONDS)
+    def leave(self, report: pipe.Finished | pipe.Failed) -> NoReturn:
+        self.tell(report)
+        self._reports.finish(STARTUP_SECONDS)
         # The launcher decides when all three stop; until then, what was sent last must get out.
         self._stop.wait(STARTUP_SECONDS)
         self._exit()
 
-    def _listen(self) -> None:
-        unpacker = msgpack.Unpacker(read_size=2**16, max_buffer_size=2**30)
-        while data := os.read(0, 2**16):
-            unpacker.feed(data)
-            for message in unpacker:
-                self._received.put(message)
+    def _listen(self, descriptor: int) -> None:
+        reader = pipe.Reader[pipe.Order](pipe.Order)
+        while data := os.read(descriptor, 2**16):
+            for order in reader.feed(data):
+                self.orders.put(order)
+            self.wake()
         self._stop.set()
+        self.wake()
         # The main thread normally leaves first, but it may be compiling or in a user's code.
-        time.sleep(STOP_SECONDS if self._serving else 0)
+        time.sleep(STOP_SECONDS if self._is_serving else 0)
         self._exit()
 
     def _exit(self) -> NoReturn:
-        if "folder" in self.orders:
+        if self._folder is not None:
             # A launcher that was killed cannot remove it.
-            shutil.rmtree(self.orders["folder"], ignore_errors=True)
+            shutil.rmtree(self._folder, ignore_errors=True)
         with suppress(OSError, ValueError):
             sys.stdout.flush()
         os._exit(0)
 
 
-def run_launched(role: Callable[[Launcher], dict[str, Any]]) -> NoReturn:
-    """Run a role that returns its last report."""
+class LaunchedService(Service):
+    """Joins the ring, and carries out the launcher's orders between frames.
+
+    On a live link the launcher keeps the deadlines, and may ask for the frames that are sent.
+    """
+
+    def __init__(self, machine: Machine, launcher: Launcher, is_live: bool) -> None:
+        super().__init__(machine, launcher.join_ring(machine.role))
+        self.launcher, machine.is_supervised = launcher, is_live
+        if is_live:
+            launcher.wake = self.inbox.waker(WAKE)
+        self._frames: deque[tuple[float, bytes]] = deque()
+        self._most_frames = self._bytes = self._missed = 0
+        self._may_report, self._report_at = True, 0.0
+
+    def obey(self, order: pipe.Order) -> None:
+        """Each role extends this with its own orders."""
+        match order:
+            case pipe.UseHop(hop):
+                self.emulate(hop)
+            case pipe.KeepFrames(most):
+                self._report_frames()
+                self._most_frames, self.is_tapped = most, most > 0
+            case pipe.FetchFrames():
+                self._may_report = True  # One report at a time keeps the pipe from growing.
+            case pipe.Receipt():
+                self.launcher.tell(order)
+
+    def on_wake(self, now: float) -> None:
+        while not self.launcher.orders.empty():
+            self.obey(self.launcher.orders.get())
+        super().on_wake(now)
+
+    def on_tick(self, now: float) -> None:
+        super().on_tick(now)
+        self.on_wake(now)
+        if self.is_tapped and self._may_report and (self._frames or now >= self._report_at):
+            self._report_frames()
+
+    def on_heartbeat(self) -> None:
+        self.launcher.tell(pipe.Heartbeat(self.machine.advanced_at))
+
+    def on_sent(self, frame: bytes) -> None:
+        self._frames.append((time.perf_counter(), frame))
+        self._bytes += len(frame)
+        while len(self._frames) > (self._most_frames if self._bytes <= KEPT_BYTES else 1):
+            self._bytes -= len(self._frames.popleft()[1])
+            self._missed += 1
+
+    def on_end(self) -> None:
+        super().on_end()
+        if self.is_tapped:
+            self._report_frames()
+
+    def _report_frames(self) -> None:
+        now = time.perf_counter()
+        self.launcher.tell(pipe.SentFrames(list(self._frames), self._missed, now))
+        self._may_report, self._report_at = False, now + (0 if self._frames else QUIET_SECONDS)
+        self._frames.clear()
+        self._bytes = self._missed = 0
+
+
+def run_launched(serve: Callable[[Launcher, Any], dict[str, Any]]) -> NoReturn:
+    """Run a role, which is given its task and returns its part of the report."""
     launcher = Launcher()
     EjslinkError.names_flags = True  # The launcher words an error for its own caller.
     log = logging.getLogger("ejslink")
@@ -117,13 +182,13 @@ def run_launched(role: Callable[[Launcher], dict[str, Any]]) -> NoReturn:
     log.setLevel(logging.INFO)
     waits.disabled = True
     try:
-        report = role(launcher)
+        fields = serve(launcher, launcher.start.task)
     except EjslinkError as error:
-        hearsay = isinstance(error, PeerEndedError)
-        launcher.leave(error=_encodable(str(error)), kind=type(error).__name__, hearsay=hearsay)
+        is_hearsay = isinstance(error, PeerEndedError)
+        launcher.leave(pipe.Failed(_encodable(str(error)), type(error).__name__, is_hearsay))
     except MemoryError:
-        launcher.leave(error=OUT_OF_MEMORY, kind="LinkError", hearsay=False)
-    launcher.leave(report=report)
+        launcher.leave(pipe.Failed(OUT_OF_MEMORY, "LinkError", False))
+    launcher.leave(pipe.Finished(fields))
 
 
 def _encodable(text: str) -> str:

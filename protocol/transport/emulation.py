@@ -1,4 +1,4 @@
-"""An emulated path between two roles. It changes when frames arrive, and never what they say."""
+"""An emulated hop between two roles. It changes when frames arrive, and never what they say."""
 
 import heapq
 import itertools
@@ -11,7 +11,7 @@ RESEND_AFTER, RESEND_AFTER_LOSSY = 0.2, 0.005
 
 
 @dataclass(frozen=True)
-class Path:
+class Hop:
     """Seconds, a share and symbols a second. Each frame's delay is uniform in delay ± jitter."""
 
     delay: float = 0.0
@@ -24,13 +24,25 @@ class Path:
         return self.delay + self.jitter + symbols / self.symbol_rate
 
 
-def resend_time(paths: list[Path], lanes: int) -> float:
-    """How long a round over these paths may take before it counts as lost."""
-    margin = RESEND_AFTER_LOSSY if any(path.loss for path in paths) else RESEND_AFTER
-    return margin + sum(path.longest(lanes) for path in paths)
+@dataclass(frozen=True)
+class Pace:
+    """What the receiver knows of the ring's timing, in seconds."""
+
+    resend_after: float  # the least time for which a round may go unanswered
+    symbol_seconds: float = 0.0  # what each symbol takes on the channel
+    delay: float = 0.0  # the emulated delay of a round trip
+
+    @classmethod
+    def of(cls, hops: list[Hop], lanes: int) -> "Pace":
+        margin = RESEND_AFTER_LOSSY if any(hop.loss for hop in hops) else RESEND_AFTER
+        return cls(
+            margin + sum(hop.longest(lanes) for hop in hops),
+            sum(1 / hop.symbol_rate for hop in hops),
+            sum(hop.delay for hop in hops),
+        )
 
 
-def emulation_fields(forward: Path, backward: Path) -> dict[str, float]:
+def emulation_fields(forward: Hop, backward: Hop) -> dict[str, float]:
     """What is emulated, under its JSON keys. What is not has no key."""
     fields = {
         "delay_s": forward.delay,
@@ -42,29 +54,86 @@ def emulation_fields(forward: Path, backward: Path) -> dict[str, float]:
     return {key: value for key, value in fields.items() if 0 < value < math.inf}
 
 
-class DelayLine:
-    """Frames on their way. Only their symbols queue for the channel; their delays overlap."""
+@dataclass(order=True)
+class _Queued:
+    share: float  # the value of `DelayLine._share` at which an equal share would have sent it
+    order: int
+    symbols: float  # that are still to be sent
+    data: bytes
 
-    def __init__(self, path: Path, chance: random.Random) -> None:
-        self.path, self._chance = path, chance
-        self._frames: list[tuple[float, int, bytes]] = []
+
+class DelayLine:
+    """Frames on their way. Their symbols queue for the channel, and then their delays overlap.
+
+    The tracks share the channel by weighted fair queueing. It always serves the frame that would
+    end first if each track had an equal share, so a short block interrupts a long one. The frames
+    of one track keep their order.
+    """
+
+    def __init__(self, hop: Hop, chance: random.Random) -> None:
+        self._hop, self._chance = hop, chance
+        self._queue: list[_Queued] = []
+        self._served_until = -math.inf
+        self._share = 0.0  # the symbols that a track with an equal share would have sent by now
+        self._last_shares: dict[int, float] = {}  # of each track's latest frame
+        self._flying: list[tuple[float, int, bytes]] = []
         self._order = itertools.count()
-        self._free_at = -math.inf
         self.lost = 0
 
     @property
     def due(self) -> float:
-        """When the next frame arrives."""
-        return self._frames[0][0] if self._frames else math.inf
+        """No frame arrives before this."""
+        due, hop = self._flying[0][0] if self._flying else math.inf, self._hop
+        if not self._queue:
+            return due
+        sent_at = self._served_until + self._queue[0].symbols / hop.symbol_rate
+        return min(due, sent_at + max(hop.delay - hop.jitter, 0.0))
 
-    def put(self, data: bytes, symbols: int, now: float) -> None:
-        path = self.path
-        self._free_at = max(self._free_at, now) + symbols / path.symbol_rate
-        if self._chance.random() >= path.loss:
-            delay = max(path.delay + self._chance.uniform(-path.jitter, path.jitter), 0.0)
-            heapq.heappush(self._frames, (self._free_at + delay, next(self._order), data))
-        else:
-            self.lost += 1
+    def change(self, hop: Hop, now: float) -> None:
+        """Symbols that are yet to be sent go at the new rate. Frames in flight keep their times."""
+        self._serve(now)
+        self._hop = hop
 
-    def take(self) -> bytes:
-        return heapq.heappop(self._frames)[2]
+    def put(self, data: bytes, symbols: int, now: float, track: int = 0) -> None:
+        self._serve(now)
+        if not self._queue:
+            self._last_shares.clear()
+        share = max(self._share, self._last_shares.get(track, 0.0)) + symbols
+        self._last_shares[track] = share
+        heapq.heappush(self._queue, _Queued(share, next(self._order), symbols, data))
+
+    def take(self, now: float) -> list[bytes]:
+        """The frames that have arrived."""
+        self._serve(now)
+        arrived = []
+        while self._flying and self._flying[0][0] <= now:
+            arrived.append(heapq.heappop(self._flying)[2])
+        return arrived
+
+    def _serve(self, now: float) -> None:
+        hop, queue = self._hop, self._queue
+        while queue:
+            frame = queue[0]
+            if (sent_at := self._served_until + frame.symbols / hop.symbol_rate) > now:
+                symbols = min((now - self._served_until) * hop.symbol_rate, frame.symbols)
+                frame.symbols -= symbols
+                self._spend(symbols)
+                break
+            self._spend(heapq.heappop(queue).symbols)
+            self._served_until = sent_at
+            if self._chance.random() < hop.loss:
+                self.lost += 1
+            else:
+                delay = max(hop.delay + self._chance.uniform(-hop.jitter, hop.jitter), 0.0)
+                heapq.heappush(self._flying, (sent_at + delay, frame.order, frame.data))
+        self._served_until = now
+
+    def _spend(self, symbols: float) -> None:
+        """Divide these symbols equally among the tracks that would still be sending."""
+        ends = sorted(
+            (end for end in self._last_shares.values() if end > self._share), reverse=True
+        )
+        while ends and symbols > 0:
+            step = min(ends[-1] - self._share, symbols / len(ends))
+            self._share, symbols = self._share + step, symbols - step * len(ends)
+            ends.pop()

@@ -50,7 +50,7 @@ def test_a_long_round_of_a_real_kernel_says_that_it_is_busy():
     receiver = ring.machines[Role.RECEIVER]
     ticks = iter(range(10**6))
     receiver.interject, receiver.clock = said.append, lambda: ring.now + next(ticks)
-    receiver.decoder.engine.make_room(4096)
+    receiver.schedule.tracks[0].decoder.engine.make_room(4096)
     ring.run(until=lambda: len(receiver.meter.rounds) >= 2)
     assert set(map(frames.pack, [frames.Wait("receiver", "busy")])) == set(said)
 

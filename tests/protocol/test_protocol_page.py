@@ -86,6 +86,7 @@ def test_the_limits_are_as_stated():
     block, frame = layout.MAX_BLOCK, layout.FRAME_SYMBOLS
     assert f"at most {block:,} symbols and a frame at most {frame:,}" in text
     assert (block, frame) == (trials.LARGEST_BLOCK, trials.MOST_SYMBOLS)
+    assert f"up to {frames.MAX_TRACKS} *tracks*" in text
     assert text.count(f"the last {machine.REMEMBERED_EPOCHS} ") == 2
 
 
@@ -95,7 +96,8 @@ def test_the_settings_and_the_view_are_those_of_the_example_session():
     settings, view = map(json.loads, blocks("json"))
     assert rounded(msgpack.unpackb(ring.heard[Role.TRANSMITTER][0])[2]) == ["announce", 1, settings]
     assert rounded(describe(ring.machines[Role.RECEIVER], Tally())) == view
-    assert [key for row in table("key") for key in row[0].split(", ")] == list(view)
+    listed = [key for row in table("key") for key in row[0].split(", ")]
+    assert listed == list(describe(Ring(prior=[1, 2]).machines[Role.RECEIVER], Tally()))
 
 
 def test_every_kind_is_listed_with_its_fields():
@@ -105,9 +107,8 @@ def test_every_kind_is_listed_with_its_fields():
 
     listed = {row[0]: row[1] for row in table("kind")}
     listed["ready"] = listed["ready"].replace("[blocks int]", "blocks int")
-    listed["block_feedback"] = listed["block_feedback"].replace(
-        "the fields of feedback", listed["feedback"]
-    )
+    for name, cell in listed.items():
+        listed[name] = re.sub(r"the fields of (\w+)", lambda found: listed[found[1]], cell)
     assert listed == {name: fields(kind) or "none" for name, kind in KINDS.items()}
 
 

@@ -10,14 +10,12 @@ import pytest
 
 from channel.machine import Relay
 from ejscode.channels.true_channel import as_true_channel
-from ejscode.payloads.contents import IncomingText
-from ejscode.payloads.sources import Mask
 from ejslink.watching.state import read_state
 from protocol.frames import unpack
 from protocol.ring import Role
 from protocol.settings import Settings
-from receiver.decoder import Decoder
-from receiver.destination import Delivery
+from protocol.transport.emulation import Pace
+from receiver.destination import InOrder
 from receiver.machine import Receiver
 from transmitter.encoder import Payload
 from transmitter.machine import Transmitter
@@ -35,8 +33,7 @@ def new_machine(role):
         return Relay(as_true_channel(HEADER["true_channel"]), int(HEADER["noise_key"], 16), *TIMING)
     # Settings that come from logarithms may differ between CPUs, so the recorded ones are used.
     settings = Settings.from_fields(unpack(ANNOUNCEMENT).settings)
-    delivery = Delivery(settings, None, IncomingText(Mask(settings.code.size, settings.shared_key)))
-    return Receiver(Decoder(settings), delivery, 1.0, *TIMING, iter(HEADER["epochs"]).__next__)
+    return Receiver(InOrder(settings, None), Pace(1.0), *TIMING, iter(HEADER["epochs"]).__next__)
 
 
 @pytest.mark.parametrize("role", Role)
@@ -52,7 +49,7 @@ def test_a_role_gives_the_recorded_answers_to_the_recorded_frames(role):
             assert answer == bytes.fromhex(event["frame"]), f"line {line}"
     assert (machine.over, machine.completed, machine.dropped) == (True, True, 0)
     if role == Role.RECEIVER:
-        assert machine.delivery.assembler.text == HEADER["text"]
+        assert machine.schedule.assembler.text == HEADER["text"]
 
 
 def test_the_recording_is_a_whole_session():

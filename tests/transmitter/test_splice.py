@@ -10,7 +10,7 @@ TEXT = "The quick brown fox jumps over the lazy dog, and then it runs off into t
 
 def restarted(ring, after, **changes):
     receiver = ring.machines[Role.RECEIVER]
-    ring.run(until=lambda: receiver.delivery.done >= after)
+    ring.run(until=lambda: receiver.schedule.done >= after)
     ring.records()  # In the time that a restart takes, the receiver writes its decisions down.
     vars(ring).update(changes)
     ring.restart(Role.TRANSMITTER)
@@ -32,14 +32,14 @@ def test_another_seed_is_noticed_long_before_the_end(bits, epsilon):
     ring = Ring(count=10**6, bits=bits, epsilon=epsilon, scheme="sed", lanes=8, timeout=1.0)
     failures = restarted(ring, 100, message_key=1).run().failures()
     assert "restarted with another seed" in failures[Role.TRANSMITTER]
-    assert ring.machines[Role.RECEIVER].delivery.done < 400
+    assert ring.machines[Role.RECEIVER].schedule.done < 400
 
 
 def test_a_clear_misfit_splices_nothing_in_so_the_right_transmitter_can_go_on():
     ring = restarted(Ring(text=TEXT, scheme="sed"), 20, text=TEXT[::-1])
     ring.run(until=lambda: ring.machines[Role.TRANSMITTER].over)
     assert restarted(ring, 20, text=TEXT).run().failures() == {}
-    assert ring.machines[Role.RECEIVER].delivery.assembler.text == TEXT
+    assert ring.machines[Role.RECEIVER].schedule.assembler.text == TEXT
 
 
 def test_what_errors_could_explain_gets_a_warning(caplog):

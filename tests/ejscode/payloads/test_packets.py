@@ -10,6 +10,7 @@ from ejscode.payloads.packets import (
     MAX_PACKET_BYTES,
     STRIDE,
     IncomingPacket,
+    MaskedFraming,
     OutgoingPackets,
     header,
 )
@@ -20,8 +21,8 @@ from ejscode.support.messages import limbs_for, to_limbs
 
 def convey(size, data, number=3, error_rate=0.0, chance=None):
     """Returns the packet at the receiver, and how many messages it asked for."""
-    mask, chance, asked = Mask(size, 9), chance or random.Random(0), 0
-    outgoing, incoming = OutgoingPackets(mask, pytest.fail), IncomingPacket(mask, number)
+    framing, chance, asked = MaskedFraming(size, 9), chance or random.Random(0), 0
+    outgoing, incoming = OutgoingPackets(framing), IncomingPacket(framing, number)
     outgoing.add(number, data)
     while not incoming.complete:
         assert incoming.wanted

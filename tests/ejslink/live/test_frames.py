@@ -6,19 +6,20 @@ import pytest
 
 from ejslink.live import frames
 from protocol.frames import Wait, pack
+from protocol.pipe import SentFrames
 from protocol.ring import Role
 
 
 @pytest.fixture
 def ring(monkeypatch):
     ring = SimpleNamespace(now=0.0, reader=frames.Backlog(keep=10, origin=0.0))
-    monkeypatch.setattr(frames, "time", SimpleNamespace(perf_counter=lambda: ring.now))
+    monkeypatch.setattr(frames, "clock", SimpleNamespace(perf_counter=lambda: ring.now))
     merger, ring.reader.since = frames.Merger(), 0.0
     merger.readers.append(ring.reader)
 
     def report(role, until, *times):
         sent = [(time, pack(Wait(role, "silent"))) for time in times]
-        merger.add(role, {"missed": 0, "until": until, "frames": sent})
+        merger.add(role, SentFrames(sent, 0, until))
         merger.release(Role)
 
     def released():

@@ -82,7 +82,7 @@ def test_every_view_of_a_session_is_valid_and_names_the_true_decisions(options):
 
     def look():
         heard = len(ring.heard[Role.RECEIVER])
-        if heard % 11 == 0 or receiver.delivery.complete:
+        if heard % 11 == 0 or receiver.schedule.complete:
             states.append(read_state(unpack(pack(View(0, describe(receiver, Tally())))).state))
 
     records = ring.run(until=look).records()
