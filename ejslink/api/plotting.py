@@ -18,12 +18,15 @@ from ejscode.support.textfile import printable, read_text
 from ejscode.support.units import integer
 from ejscode.traces.reader import MARK
 from ejslink.api.keywords import public
+from ejslink.experiments import packet_log
 from ejslink.reports import latency as latency_format
 from ejslink.reports.results import Result
 from ejslink.sweeps.measured import Measured
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from ejslink.api.stepping import Decoder
 
 FileName = str | os.PathLike[str]
 Rows = Iterable[Mapping[str, Any]]
@@ -34,18 +37,19 @@ MAX_BYTES = 2**28
 
 @public()
 def plot(
-    path: FileName | Result | Rows | Mapping[str, Any],
+    path: "FileName | Result | Decoder | Rows | Mapping[str, Any]",
     output: FileName | None = None,
     *,
     message: int | str | None = None,
     scheme: str | SchemeFunction | None = None,
     kind: str | None = None,
 ) -> "Figure":
-    """Draw a trace, a latency report, a sweep or a result, and return the Matplotlib figure.
+    """Draw what ejslink gave or wrote, and return the Matplotlib figure.
 
-    `path` is a file, a `Result`, or rows of `sweep` as a list or a pandas table. `output` names a
-    PNG, SVG or PDF file to write. `message` and `scheme` are for a trace: the number of the
-    message, and the function of a scheme of your own. `kind` picks a sweep's picture.
+    `path` is the file of a trace, a latency report, a packet log or a sweep. Or it is a `Result`, a
+    `Decoder`, or rows of `sweep` as a list or a pandas table. `output` names a PNG, SVG or PDF file
+    to write. `message` and `scheme` are for a trace: the number of the message, and the function
+    of a scheme of your own. `kind` picks a sweep's picture.
     """
     from ejslink.plots.figure import image_format, save
 
@@ -87,6 +91,11 @@ def _draw_file(
         chosen = None if number is None else integer("--message", number, 0, MAX_COUNT)
         return message.draw(path, chosen, scheme)
     _only_for("a trace", name, message=number, scheme=scheme)
+    if start.startswith("{") and f'"{packet_log.FORMAT}"' in start.partition("}\n")[0]:
+        from ejslink.plots import packets
+
+        _only_for("a sweep's results", name, kind=kind)
+        return packets.draw(path)
     if start.startswith(("{", "[")):
         text = read_text(path, MAX_BYTES)
         with blaming(name):
@@ -124,9 +133,12 @@ def _parse_csv(text: str) -> Rows:
 
 
 def _draw_values(given: Any, kind: str | None) -> "Figure":
-    """Draw a result, a report as JSON, or rows."""
-    from ejslink.plots import latency, latency_report, sweep
+    """Draw a decoder, a result, a report as JSON, or rows."""
+    from ejslink.plots import latency, latency_report, posterior, sweep
 
+    if hasattr(given, "leaders") and hasattr(given, "observe"):  # Importing `Decoder` loads numba.
+        _only_for("a sweep's results", "a Decoder", kind=kind)
+        return posterior.draw(given)
     given = _plain(given)
     if not isinstance(given, Mapping):
         return sweep.draw(_points(given), _or(kind, "rate"))
@@ -181,13 +193,14 @@ def _from_columns(table: Mapping[str, Any]) -> Rows:
 
 def _points(rows: Any) -> list[Measured]:
     if not isinstance(rows, Iterable) or isinstance(rows, str | bytes):
-        raise InputError(
-            f"plot takes a file, a Result or the rows of a sweep, not {type(rows).__name__}."
-        )
+        kinds = "a file, a Decoder, a Result or the rows of a sweep"
+        raise InputError(f"plot takes {kinds}, not {type(rows).__name__}.")
     points = []
     for number, row in enumerate(map(_plain, rows), 1):
         if not isinstance(row, Mapping):
             raise InputError(f"row {number} must be a row of a sweep, not {type(row).__name__}.")
+        if "latency_s" in row:
+            raise InputError("this packet log has lost its first line, which names its format.")
         with blaming(f"row {number}"):
             points.append(Measured.of(row))
     if not points:

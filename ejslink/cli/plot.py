@@ -11,9 +11,7 @@ from ejslink.terminal.options import output_option
 
 def plot(
     *,
-    file: Annotated[
-        Path, Argument(metavar="FILE", help="A trace, a latency report or a sweep's results.")
-    ],
+    file: Annotated[Path, Argument(metavar="FILE", help="What --trace, --log or --output wrote.")],
     output: Annotated[Path, output_option("IMAGE", "The .png, .svg or .pdf file to write.")],
     message: Annotated[
         str | None,
@@ -29,7 +27,7 @@ def plot(
         ),
     ] = None,
 ) -> None:
-    """Draw a message of a trace, a latency report, or a sweep's results."""
+    """Draw a message of a trace, a latency report, a packet log or a sweep's results."""
     from ejslink.api import plotting
 
     plotting.plot(file, output, message=message, scheme=scheme, kind=kind)

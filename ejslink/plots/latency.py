@@ -12,7 +12,7 @@ from ejscode.support.arrays import Floats
 from ejscode.support.units import microseconds
 from ejslink.plots import figure as look
 from ejslink.plots.latency_report import Distribution, LatencyReport
-from ejslink.reports.latency import PARTS, describe_emulation
+from ejslink.reports.latency import PACKET_NAMES, PARTS, describe_emulation
 
 # A logarithmic axis has no zero, so shorter durations are drawn here.
 LEAST_US = 0.1
@@ -20,16 +20,31 @@ LEAST_US = 0.1
 TICKS = ((1000, (1,)), (15, (1, 2, 5)), (4, (1, 2, 3, 5, 7)), (1, (1, 1.5, *range(2, 10))))
 ROUNDS = ("round_trip", "bare_ring", "warm_up", "resent")
 LABELS = {"bare_ring": "bare ZeroMQ ring", "warm_up": "warm-up", "resent": "resent"}
+LABELS |= {"packet": "packet, from when due", "wait": "waiting to start"}
 
 
 @look.style()
 def draw(report: LatencyReport) -> Figure:
+    if "packet" in report.distributions:
+        return _under_load(report)
     figure = look.new_figure(8.6, 6.6)
     (rounds, messages), (parts, split) = figure.subplots(2, 2)
     _percentiles(rounds, "Round trip per symbol", report, ROUNDS)
     _percentiles(messages, "Time per message", report, ("message",))
     _percentiles(parts, "Parts of the round trip", report, PARTS)
     _split(split, report)
+    figure.suptitle(_title(report))
+    return figure
+
+
+def _under_load(report: LatencyReport) -> Figure:
+    figure = look.new_figure(6.4, 5.0)
+    axes, offered = figure.subplots(), report.offered
+    rate, size = (offered[key] or 0 for key in ("packet_rate", "packet_bytes"))
+    title = f"{rate:g} packets a second of {size:,.0f} bytes"
+    if offered["load"] is not None:
+        title += f", {offered['load']:,.0%} of the symbol rate"
+    _percentiles(axes, title, report, PACKET_NAMES, offered["fixed_length_us"])
     figure.suptitle(_title(report))
     return figure
 
@@ -69,7 +84,13 @@ def _title(report: LatencyReport) -> str:
     return "\n".join(filter(None, lines))
 
 
-def _percentiles(axes: Axes, title: str, report: LatencyReport, names: tuple[str, ...]) -> None:
+def _percentiles(
+    axes: Axes,
+    title: str,
+    report: LatencyReport,
+    names: tuple[str, ...],
+    fixed_us: float | None = None,
+) -> None:
     axes.set_title(title)
     present = {name: report.distributions[name] for name in names if name in report.distributions}
     if not present:
@@ -81,7 +102,11 @@ def _percentiles(axes: Axes, title: str, report: LatencyReport, names: tuple[str
         line = {**look.series(names.index(name)), "markevery": [-1], "drawstyle": "steps-post"}
         axes.plot(nines, np.maximum(us, LEAST_US), label=label, **line)
     _percentile_axis(axes, max(each.total for each in present.values()))
-    _time_axis(axes, np.maximum(np.hstack([each.us for each in present.values()]), LEAST_US))
+    times = [each.us for each in present.values()]
+    if fixed_us:
+        axes.axhline(fixed_us, color=look.GREY, ls="-.", lw=1, label="no feedback, idle (estimate)")
+        times.append(np.array([fixed_us]))
+    _time_axis(axes, np.maximum(np.hstack(times), LEAST_US))
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2, handlelength=3)
 
 

@@ -9,9 +9,10 @@ from ejscode.support.arrays import Floats
 from ejscode.support.errors import InputError, blaming
 from ejscode.support.json_files import check_version, typed, whole_numbers
 from ejscode.support.limits import MAX_BITS, whole_number
-from ejslink.reports.latency import FORMAT_VERSION, NAMES
+from ejslink.reports.latency import FORMAT_VERSION, NAMES, PACKET_NAMES
 
 LARGEST_FIGURE = 1e18
+OFFERED = ("packet_rate", "packet_bytes", "load", "fixed_length_us")
 
 
 class Distribution(NamedTuple):
@@ -43,6 +44,7 @@ class LatencyReport:
     emulated: dict[str, float]
     ratio_to_bare_ring: float | None
     goodput_bits_per_s: float | None
+    offered: dict[str, float | None]  # the figures of a measurement under a load
     distributions: dict[str, Distribution]  # only those that are not empty
 
 
@@ -58,7 +60,7 @@ def checked_report(fields: dict[str, Any]) -> LatencyReport:
 def _report(fields: dict[str, Any]) -> LatencyReport:
     words = ("scheme", "channel", "transport", "encryption", "feedback")
     stored, distributions = typed(fields, "distributions", (dict,), "an object"), {}
-    for name in NAMES:
+    for name in (*NAMES, *PACKET_NAMES):
         if stored.get(name):
             entry = typed(stored, name, (dict,), "an object")
             with blaming(f'in "{name}"'):
@@ -69,14 +71,15 @@ def _report(fields: dict[str, Any]) -> LatencyReport:
         epsilon=_figure(fields, "epsilon"),
         cores=int(_figure(fields, "cores")),
         lanes=int(_figure(fields, "lanes")),
-        emulated=_emulated(fields.get("link")),
+        emulated=emulated_in(fields.get("link")),
         ratio_to_bare_ring=_optional(fields, "ratio_to_bare_ring"),
         goodput_bits_per_s=_optional(fields, "goodput_bits_per_s"),
+        offered={key: _optional(fields, key) for key in OFFERED},
         distributions={name: each for name, each in distributions.items() if each.total},
     )
 
 
-def _emulated(link: Any) -> dict[str, float]:
+def emulated_in(link: Any) -> dict[str, float]:
     stored = link.get("emulated") if isinstance(link, dict) else None
     return {key: _figure(stored, key) for key in stored} if isinstance(stored, dict) else {}
 
