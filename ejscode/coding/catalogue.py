@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from ejscode.adaptive.family import ADAPTIVE, ARQ
 from ejscode.blocks.family import BLOCKS
 from ejscode.channels.channel import Channel
 from ejscode.kernels.family import RUNS, Family
@@ -127,6 +128,16 @@ SCHEMES = {
             usual_parameter=8.0,
             takes_prior=False,
         ),
+        Scheme(
+            "adaptive",
+            "scheme.adaptive",
+            package="adaptive",
+            family=ADAPTIVE,
+            parameter=(0, 1e6),
+            usual_parameter=8.0,
+            takes_prior=False,
+        ),
+        Scheme("arq", "scheme.arq", package="adaptive", family=ARQ, takes_prior=False),
         Scheme(
             "maxejs-exact",
             "exhaustive.maxejs_exact",

@@ -1,0 +1,223 @@
+"""Builds the tables that both ends share. They have the same bits on every CPU."""
+
+import itertools
+
+import numpy as np
+
+from ejscode.adaptive.layout import (
+    BRANCHES,
+    CODED,
+    LABELLINGS,
+    LEVELS,
+    MESSAGE_WORDS,
+    MOST_KINDS,
+    MOST_NEIGHBOURS,
+    PATTERNS,
+    SETTINGS,
+    SETTINGS_WORDS,
+)
+from ejscode.kernels.family import Terms
+from ejscode.support.arrays import Floats, Integers
+from ejscode.support.messages import to_limbs
+
+# How often the likeliest input is wrong at each level, from never (0) to as often as a guess (1).
+NOISE = (
+    0.001,
+    0.006,
+    0.02,
+    0.045,
+    0.08,
+    0.125,
+    0.18,
+    0.24,
+    0.31,
+    0.39,
+    0.48,
+    0.57,
+    0.66,
+    0.75,
+    0.84,
+    0.92,
+)
+# The mean uses between bursts, and within one. Pattern 0 has no bursts.
+GAPS, LENGTHS = (1024, 256, 64, 16), (2, 8, 32)
+BURSTS = list(itertools.product(range(len(GAPS)), range(len(LENGTHS))))
+# No level rules an input out, since the model's zeros may be wrong too.
+LEAST_RATIO, UNIFORM_SHARE = 1e-9, 1e-4
+# The taps of good convolutional codes with a window of 6. The first 2, 3 or 4 form one too.
+TAPS = (0o53, 0o75, 0o47, 0o71, 0o67, 0o55, 0o73, 0o65)
+# Logarithms differ between CPUs in their last bits, so their results are rounded to this.
+RATE_GRID = 2.0**-16
+KNOBS = dict(
+    tail=5,
+    byrank=1,
+    r0=1,
+    fc=0.5,
+    fc_a=1.3,
+    fc_b=0.5,
+    b_min=16,
+    b_a=0.2,
+    b_b=1.0,
+    near_ev=4,
+    near_a=20,
+    near_b=2,
+    near_c=2,
+    top=0.8,
+    low=0.25,
+    low_cap=64,
+    car=8,
+    pad_a=2,
+    pad_b=0.15,
+    pad_plain=4,
+    hope=1.5,
+    s_rate=1.0,
+    s_pace=0.6,
+    d_rate=1.0,
+    d_step=2,
+    keep=0.9,
+    w_void=0.1,
+    w_coded=0.8,
+    w_ev=0.5,
+    least=-8,
+    test_ev=0,
+    test_doubt=8,
+)
+KNOBS.update(ratio=0.8, fine=0.2, own=4, steady=1.5)
+
+
+def used_inputs(matrix: Floats, law: Floats) -> Integers:
+    """All inputs, equally often, unless the favourites of π* alone carry a tenth more."""
+
+    def rate(inputs: Integers) -> float:
+        return float(_rates(matrix[inputs], _rows(matrix[inputs].T + 1e-300)[None])[0])
+
+    everything = np.arange(len(matrix))
+    favourites = np.flatnonzero(law >= min(law.max() / 4, np.sort(law)[-2]))
+    return favourites if rate(favourites) > 1.1 * rate(everything) else everything
+
+
+def make_tables(terms: Terms) -> Integers:
+    inputs = used_inputs(terms.matrix, terms.law)
+    matrix, base = terms.matrix[inputs], len(inputs)
+    levels, own_level = _levels(matrix)
+    fits = base * levels.transpose(1, 2, 0)
+    edges = np.pad(levels.cumsum(axis=2), ((0, 0), (0, 0), (1, 0)))
+    tables = np.zeros(SETTINGS_WORDS + fits.size + edges.size, np.int64)
+    tables[SETTINGS_WORDS:].view(np.float64)[:] = np.r_[fits.ravel(), edges.ravel()]
+    settings = tables[:SETTINGS_WORDS].view(SETTINGS)[0]
+    settings["fits_at"], settings["edges_at"] = SETTINGS_WORDS, SETTINGS_WORDS + fits.size
+    settings["base"], settings["outputs"] = matrix.shape
+    settings["bits"] = 0 if terms.is_sized else (terms.size - 1).bit_length()
+    settings["largest"] = to_limbs([terms.size - 1], MESSAGE_WORDS)[0]
+    settings["worth"], settings["own_level"] = terms.parameter, own_level
+    settings["inputs"][:base], settings["rates"] = inputs, _rates(matrix, levels)
+    settings["starts"] = [0.0, *(1 / GAPS[gap] for gap, _ in BURSTS)]
+    settings["ends"] = [1.0, *(1 / LENGTHS[length] for _, length in BURSTS)]
+    settings["short_prior"][1:] = _prior(own_level, is_short=True).cumsum()
+    settings["long_prior"][1:] = _prior(own_level, is_short=False).cumsum()
+    settings["neighbours"] = _neighbours().ravel()
+    settings["shares"][CODED:] = np.r_[
+        1.0, np.full(MOST_KINDS - CODED - 1, KNOBS["ratio"]).cumprod()
+    ]
+    settings["labels"] = _labels(base).ravel()
+    settings["knobs"] = list(KNOBS.values())[:32]
+    return tables
+
+
+def _levels(matrix: Floats) -> tuple[Floats, int]:
+    """P(x | y) as [level, y, x], and which level is the model itself.
+
+    Each level raises the model's likelihoods to a power. The power is found bit by bit, from
+    squares and square roots, since NumPy's `power` differs between CPUs.
+    """
+    chances = _sums(matrix.T) / len(matrix)
+    ratios = np.maximum(matrix.T / np.maximum(matrix.max(axis=0), 1e-300)[:, None], LEAST_RATIO)
+    ratios[chances == 0] = 1.0
+
+    def doubt(powers: Floats) -> Floats:
+        return _sums(chances * (1 - 1 / _sums(powers)))
+
+    factors = [ratios]
+    for _ in range(12):
+        factors = [factors[0] * factors[0], *factors, np.sqrt(factors[-1])]
+    for _ in range(8):
+        factors.insert(0, factors[0] * factors[0])
+    least, most = doubt(factors[0]), doubt(np.ones_like(ratios))
+    wanted = least + np.array(NOISE) * (most - least)
+    powers = np.ones((LEVELS, *ratios.shape))
+    for factor in factors:
+        sharper = powers * factor
+        is_allowed = doubt(sharper) >= wanted
+        powers[is_allowed] = sharper[is_allowed]
+    own_level = int(np.abs(wanted - doubt(ratios)).argmin())
+    if 0 < own_level < LEVELS - 1:
+        powers[own_level] = ratios
+    return _rows(powers) * (1 - UNIFORM_SHARE) + UNIFORM_SHARE / len(matrix), own_level
+
+
+def _rates(matrix: Floats, levels: Floats) -> Floats:
+    """The mutual information that each level would have, if it were true."""
+    information = (levels * np.log2(len(matrix) * levels)).sum(axis=2) @ matrix.mean(axis=0)
+    return np.asarray(np.maximum(np.round(information / RATE_GRID), 1.0) * RATE_GRID)
+
+
+def _prior(own_level: int, is_short: bool) -> Floats:
+    """The models' weights. A short message cannot pay for naming a model finely."""
+    levels, patterns = np.ones(LEVELS), np.ones(PATTERNS)
+    if is_short:
+        levels[own_level % 2 ^ 1 :: 2] = KNOBS["fine"]
+        levels[:2] = 1.0
+        patterns[1:] = [KNOBS["fine"] if gap < 2 else 1.0 for gap, _ in BURSTS]
+    levels[own_level] = KNOBS["own"]
+    patterns[0] = KNOBS["steady"] * _sums(patterns[1:])
+    weights = levels[:, None] * patterns
+    # Bursts on top of noise that is already heavy are rare.
+    weights[LEVELS // 3 :, 1:] *= KNOBS["fine"]
+    return np.asarray(weights.ravel() / _sums(weights.ravel()))
+
+
+def _neighbours() -> Integers:
+    """For each model, those a small step away. A row is filled up with the model itself."""
+    rows = []
+    for level, pattern in itertools.product(range(LEVELS), range(PATTERNS)):
+        found = [(level + step, pattern) for step in (-2, -1, 1, 2)]
+        if pattern == 0:
+            # Bursts explain some of the errors, which leaves a cleaner level between them.
+            seeds = [
+                (level // 3, 3, 0),
+                (level // 3, 2, 1),
+                (level // 3, 2, 2),
+                (level // 2, 1, 2),
+                (level, 0, 1),
+            ]
+        else:
+            gap, length = BURSTS[pattern - 1]
+            found += [(level + 2, 0), (level + 5, 0)]
+            steps = (0, 1, 0), (0, -1, 0), (0, 0, 1), (0, 0, -1), (-1, 1, 0), (0, -1, 1)
+            seeds = [(level + up, gap + more, length + longer) for up, more, longer in steps]
+        found += [
+            (at, 1 + BURSTS.index((gap, length)))
+            for at, gap, length in seeds
+            if (gap, length) in BURSTS
+        ]
+        models = [at * PATTERNS + burst for at, burst in found if 0 <= at < LEVELS]
+        rows.append(models + [level * PATTERNS + pattern] * (MOST_NEIGHBOURS - len(models)))
+    return np.array(rows)
+
+
+def _labels(base: int) -> Integers:
+    """Each binary digit of a window's label is the parity of some of its bits."""
+    digits, labels = (base - 1).bit_length(), np.zeros((LABELLINGS, BRANCHES), np.int64)
+    for row, digit in itertools.product(range(LABELLINGS), range(digits)):
+        taps = TAPS[(row * digits + digit) % len(TAPS)]
+        labels[row] += (np.bitwise_count(np.arange(BRANCHES) & taps).astype(np.int64) & 1) << digit
+    return labels % base
+
+
+def _rows(weights: Floats) -> Floats:
+    return weights / _sums(weights)[..., None]
+
+
+def _sums(rows: Floats) -> Floats:
+    """Summed strictly in order: NumPy's `sum` may group terms to suit the CPU."""
+    return rows.cumsum(axis=-1)[..., -1]
