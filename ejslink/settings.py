@@ -9,6 +9,7 @@ from typing import Any
 
 from ejscode.settings.code import CodeSettings, ReadOptions
 from ejscode.settings.record import (
+    Given,
     Record,
     Setting,
     choice,
@@ -36,6 +37,7 @@ LINKED_COUNT, SIMULATED_COUNT = 100, 10_000
 LAUNCHED_TIMEOUT, ROLE_TIMEOUT = 10.0, 60.0
 CLUSTER_TIMEOUT = 60
 MAX_WORKERS = 1024
+MIN_PACKET_RATE, MAX_PACKET_RATE = 0.001, 10_000
 
 
 def _text(option: str, value: object) -> str:
@@ -57,6 +59,14 @@ def _precision(option: str, value: object) -> float:
     if (share := units.fraction(option, value)) == 0:
         raise InputError(f"{option} must be above 0.")
     return share
+
+
+def _packet_rate(option: str, value: object) -> float:
+    expected = f"from {MIN_PACKET_RATE:g} to {MAX_PACKET_RATE:,} packets a second"
+    rate = units.real(option, value, units.HERTZ, expected)
+    if not MIN_PACKET_RATE <= rate <= MAX_PACKET_RATE:
+        raise units.refusal(option, expected, value)
+    return rate
 
 
 @dataclass(frozen=True)
@@ -116,6 +126,20 @@ class LiveSettings(Record):
 
 
 @dataclass(frozen=True)
+class LoadSettings(Record):
+    """The packets that `latency` offers to a live link."""
+
+    packet_rate: float | None = setting(
+        None, _packet_rate, "N", "Time packets instead, offered at N a second, up to 10k."
+    )
+    packet_bytes: int = setting(64, read_later, "B", "The size of each packet, up to 2^20.")
+
+    @classmethod
+    def are_in(cls, given: Given) -> bool:
+        return any(given.get(name) is not None for name in (*cls.table(), "log"))
+
+
+@dataclass(frozen=True)
 class StoppingSettings(Record):
     """A sweep's point ends at the first of these that it meets."""
 
@@ -169,14 +193,17 @@ SIMULATE = varied(
     transport=HIDDEN,
 )
 RUN = varied(without(EXPERIMENT, "message") | LINK, count={"shown": str(LINKED_COUNT)})
-LATENCY = varied(RUN, count={"help": "Messages to time.", "shown": "a few seconds' worth"})
+LATENCY = varied(
+    RUN | LoadSettings.table() | LIVE,
+    count={"help": "Messages or packets to time.", "shown": "a few seconds' worth"},
+)
 # Long messages lose little rate to their confirmation, and lanes hide the round trips.
 SEND = varied(
     RUN,
-    bits={"default": 1024},
+    bits={"default": 1024, "shown": "1024, or what suits the scheme"},
     epsilon={"default": 1e-6, "help": "The error budget of the whole file."},
     feedback={"default": "symbol"},
-    lanes={"default": 256},
+    lanes={"default": 256, "shown": "256, or what suits the scheme"},
     count=HIDDEN,
     text=HIDDEN,
 )

@@ -11,6 +11,7 @@ from ejscode.settings.code import CHANNEL, EPSILON, SCHEME
 from ejslink import settings
 from ejslink.api.keywords import (
     FilePath,
+    LatencyKeywords,
     Real,
     RunKeywords,
     SendKeywords,
@@ -132,12 +133,21 @@ def latency(
     count: Whole | None = None,
     seed: Whole | None = None,
     output: FilePath | None = None,
-    **options: Unpack[RunKeywords],
+    **options: Unpack[LatencyKeywords],
 ) -> LatencyResult:
-    """`run`, with each round split into its parts and set beside a bare ring's."""
+    """`run`, with each round split into its parts and set beside a bare ring's.
+
+    With `packet_rate`, it offers packets to a live link instead, and times each from when it was
+    due. `count` is then packets, and `bits` and `lanes` default as in `open_link`.
+    """
     given = arguments(locals())
     from ejslink.launcher import blocking, plans
 
-    result = blocking.run_blocking(plans.plan_latency(output, given))
+    if settings.LoadSettings.are_in(given):
+        from ejslink.live.load import Load
+
+        result = blocking.run_blocking(Load(given, output))
+    else:
+        result = blocking.run_blocking(plans.plan_latency(output, given))
     plans.save_latency(result, output)
     return cast(LatencyResult, result)

@@ -76,6 +76,11 @@ class RunKeywords(ExperimentKeywords, LinkKeywords, total=False):
     pass
 
 
+class LatencyKeywords(ExperimentKeywords, LiveKeywords, total=False):
+    packet_rate: Real | None
+    packet_bytes: Whole
+
+
 class SendKeywords(RunKeywords, total=False):
     count: None
 

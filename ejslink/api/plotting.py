@@ -166,7 +166,7 @@ def _or(kind: str | None, default: str) -> str:
 def _plain(given: Any) -> Any:
     """A `Result`, or a pandas table or row, as plain values."""
     if isinstance(given, Result):
-        # A result that the first release pickled has its lengths only in its records.
+        # A result from an old pickle has its lengths only in its records.
         counts = getattr(given, "lengths", None)
         return {**vars(given), "lengths": counts or _count_lengths(given.records or [])}
     if hasattr(given, "columns") and hasattr(given, "reset_index"):

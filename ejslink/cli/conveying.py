@@ -3,19 +3,20 @@
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, cast
 
 from typer import Argument, Option
 
 from ejscode.settings.record import Given
 from ejslink.reports.results import Interrupted, Result
-from ejslink.settings import LATENCY, RUN, SEND, SIMULATE, LinkSettings
+from ejslink.settings import LATENCY, RUN, SEND, SIMULATE, LinkSettings, LoadSettings
 from ejslink.terminal.options import Json, output_option
-from ejslink.terminal.output import progress
+from ejslink.terminal.output import progress, show
 
 if TYPE_CHECKING:
     from ejslink.experiments.collector import Collector
     from ejslink.launcher.session import Session
+    from ejslink.live.load import Load, LoadResult
 
 WATCHED_COUNT = 3
 SHOWN_DIGITS = 16
@@ -85,19 +86,39 @@ def latency(
     given: Annotated[Given, LATENCY],
     json: Json = False,
 ) -> None:
-    """Time each round trip and its parts, beside a bare ZeroMQ ring."""
-    from ejslink.launcher.plans import plan_latency, save_latency
+    """Time each round trip and its parts, or packets under a load.
 
-    session = plan_latency(output, given)
-    result = _so_far(lambda: _with_progress(session, "messages"))
+    Round trips are set beside those of a bare ZeroMQ ring. With --packet-rate, each packet is timed
+    from when it was due, and --bits and --lanes default to what suits the scheme.
+    """
+    from ejslink.launcher.plans import plan_latency, save_latency
+    from ejslink.live.load import Load, LoadResult
+
+    session = Load(given, output) if LoadSettings.are_in(given) else plan_latency(output, given)
+    unit = "packets" if isinstance(session, Load) else "messages"
+    result = _so_far(lambda: _with_progress(session, unit))
     try:
-        _report(session.collector, lambda: result, json)
+        if isinstance(session, Load):
+            _report_load(cast(LoadResult, result), json)
+        else:
+            _report(session.collector, lambda: result, json)
     finally:
         # Second, so that a full disk does not lose the measurement.
         save_latency(result, output)
 
 
-def _with_progress(session: "Session", unit: str) -> Result:
+def _report_load(result: "LoadResult", as_json: bool) -> None:
+    from ejslink.reports.summary import show_report
+
+    if as_json:
+        show_report(result.to_dict(), as_json)
+    else:
+        show(result.summary())
+    if result.interrupted:
+        raise KeyboardInterrupt
+
+
+def _with_progress(session: "Session | Load", unit: str) -> Result:
     from ejslink.launcher.blocking import run_blocking
 
     with progress(unit) as session.progress:

@@ -30,7 +30,7 @@ class EndedPacket:
     """One packet's fate, and its line in the log. What was never learnt of it is None."""
 
     number: Count
-    time_s: Seconds  # when it was sent, since the link opened
+    time_s: Seconds  # when it was sent, since the link was started
     bytes: Count
     wait_s: Seconds | None = None  # from then until its first round began
     latency_s: Seconds  # from then until it ended, the wait included

@@ -89,6 +89,8 @@ def _compose(history: History, code: Code, title: str) -> Figure:
     length = len(history.corrupted)
     in_blocks = bool(np.isnan(history.ejs).any())
     starts = [0] if length <= MARKED_USES or in_blocks else [0, length - LAST_STEPS]
+    if not code.family.has_posterior:
+        return _without_posterior(history, title)
     figure = look.new_figure(*((6.4, 5.6) if len(starts) == 1 else (8.0, 6.0)))
     grid = figure.subplots(
         3,
@@ -117,6 +119,20 @@ def _compose(history: History, code: Code, title: str) -> Figure:
         grid[0, 1].set_title(f"Its last {LAST_STEPS} uses")
     lines = [line for axes in grid[:, -1] for line in axes.get_legend_handles_labels()[0]]
     figure.legend(handles=lines, loc="outside lower center", ncols=4, handlelength=2.6)
+    figure.suptitle(title)
+    figure.align_ylabels()
+    return figure
+
+
+def _without_posterior(history: History, title: str) -> Figure:
+    """Such a scheme has no log-odds, which leaves the noise and the rounds."""
+    figure = look.new_figure(6.4, 3.8)
+    symbols, rounds = figure.subplots(2, sharex=True)
+    _symbols(symbols, history, 0)
+    _rounds(rounds, history)
+    symbols.set_ylabel("Noise")
+    rounds.set(xlabel="Time (channel uses)", ylabel="Block (symbols)")
+    figure.legend(loc="outside lower center", ncols=3)
     figure.suptitle(title)
     figure.align_ylabels()
     return figure

@@ -47,7 +47,7 @@ def draw(path: str | os.PathLike[str]) -> Figure:
                 style = {"color": colour, "ms": size, "rasterized": is_many, "clip_on": False}
                 axes.plot(times[chosen], values[chosen], marker, label=name, **style)
         axes.set(ylabel=label, ylim=(0, 1.08 * np.fmax.reduce(values, initial=0) or 1))
-    column[-1].set_xlabel("When the packet was sent (seconds since the link opened)")
+    column[-1].set_xlabel("When the packet was sent (seconds since the link was started)")
     handles = column[0].get_legend_handles_labels()[0]
     figure.legend(handles=handles, loc="outside lower center", ncols=len(handles))
     figure.suptitle(_title(about, len(times), np.sort(latencies[outcomes == 0]).tolist()))

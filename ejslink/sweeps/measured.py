@@ -45,7 +45,7 @@ class Measured:
     mean_length: float
     mean_length_stderr: float | None
     mean_rounds: float
-    lengths: dict[int, int]  # empty in the rows of the first release
+    lengths: dict[int, int]  # empty if the row has no such column
     why_no_rate: str | None
 
     @classmethod

@@ -9,6 +9,7 @@ import pytest
 import ejslink
 from ejscode.support.errors import InputError
 from ejslink.experiments.packet_log import EndedPacket, PacketLog, read_log
+from tests.traces import STORED
 
 pytestmark = pytest.mark.filterwarnings("error")
 COSTS = {"bytes": 4, "wait_s": 0.001, "uses": 80, "rounds": 3, "risk": 1e-4}
@@ -81,3 +82,15 @@ def test_a_full_disk_ends_the_log_with_one_warning(tmp_path, caplog):
     for packet in PACKETS:
         log.write(packet)
     assert caplog.text.count("No space left on device") == 1
+
+
+def test_a_stored_log_and_its_report_are_read_and_agree():
+    """One run of `latency` wrote both. Never record them again: later releases must read them."""
+    about, packets = read_log(path := STORED.with_name("packets-v1.jsonl"))
+    slowest = max(packet.latency_s for packet in packets)
+    assert (about["scheme"], about["emulated"]["symbol_rate_hz"]) == ("blocks", 9600)
+    assert ejslink.plot(path).axes[0].lines[0].get_ydata().max() == pytest.approx(1e3 * slowest)
+    (axes,) = ejslink.plot(path.with_name("latency-load-v1.json")).axes
+    packet, _, fixed = (line.get_ydata()[-1] for line in axes.lines)
+    assert (packet, fixed) == pytest.approx((1e6 * slowest, 56.8e3), rel=2e-3)
+    assert axes.get_title("left").endswith("of 16 bytes, 58% of the symbol rate")

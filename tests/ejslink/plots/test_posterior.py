@@ -28,3 +28,13 @@ def test_many_messages_are_drawn_as_the_mass_of_their_neighbourhoods(bits, tmp_p
     spread, _ = ejslink.plot(after([1], bits=bits), tmp_path / "posterior.svg").axes
     expected = np.repeat([0.25, 0.75], 128) / 128
     np.testing.assert_allclose(spread.patches[0].get_data().values, expected)
+
+
+@pytest.mark.parametrize("scheme", ["adaptive", "arq"])
+def test_without_a_posterior_a_decoder_is_refused_and_a_trace_shows_its_rounds(scheme, tmp_path):
+    with pytest.raises(ejslink.InputError, match="posterior"):
+        ejslink.plot(ejslink.Decoder("bsc:0.01", scheme))
+    result = ejslink.simulate("bsc:0.01", scheme, bits=200, count=1, seed=1, trace=tmp_path / "t")
+    _, rounds = ejslink.plot(tmp_path / "t", tmp_path / "t.png").axes
+    assert sum(bar.get_height() for bar in rounds.patches) == result.mean_length
+    assert len(rounds.patches) == result.mean_rounds
