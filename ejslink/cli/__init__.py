@@ -6,7 +6,18 @@ from typing import Annotated, NoReturn
 import typer
 
 from ejscode.version import __version__
-from ejslink.cli import analysis, check_relay, compile, conveying, plot, replay, roles, sweep, watch
+from ejslink.cli import (
+    analysis,
+    check_relay,
+    compile,
+    conveying,
+    plot,
+    proxy,
+    replay,
+    roles,
+    sweep,
+    watch,
+)
 from ejslink.terminal.options import grouped
 from ejslink.terminal.program import new_app, run_app
 from ejslink.terminal.startup import start_lean
@@ -17,6 +28,8 @@ COMMANDS = (
     conveying.send,
     conveying.simulate,
     conveying.latency,
+    proxy.proxy,
+    proxy.web,
     watch.watch,
     analysis.info,
     analysis.check,
@@ -30,7 +43,7 @@ for command in COMMANDS:
     # Left to itself, Typer cuts a summary short rather than wrap it.
     app.command(short_help=(command.__doc__ or "").partition("\n")[0])(grouped(command))
 roles.list_roles(app)
-app.command()(roles.keygen)
+app.command()(grouped(roles.keygen))
 
 
 def _show_version(wanted: bool) -> None:

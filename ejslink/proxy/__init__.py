@@ -1,0 +1,1 @@
+"""Real programs through a live link: `ejslink proxy` and `link.forward`."""
