@@ -60,7 +60,9 @@ def _describe(state: State) -> list[str]:
         lines.append(f"rate {rate:.4g} bits a use, {share}")
     if state.status != "running":
         return [*lines, words.standing(state)]
-    if (message := state.message) is not None:
+    if (message := state.message) is not None and not state.family.has_posterior:
+        lines.append(f"message {message.number} {words.place(message)}: no tag has passed yet")
+    elif message is not None:
         best = message.leaders[0]
         lines.append(
             f"message {message.number} {words.place(message)}: "
@@ -83,6 +85,8 @@ class JsonLines(Display):
 def _as_sent(state: State) -> dict[str, Any]:
     """Large integers go back to hex, which every JSON reader can hold."""
     fields = {**asdict(state), "size": hex(state.size)}
+    if state.message and not state.family.has_posterior:
+        fields["message"] |= {"entropy": None, "leaders": []}
     for leader in fields["message"]["leaders"] if state.message else ():
         leader |= {"first": to_hex(leader["first"], state.size), "count": hex(leader["count"])}
     for decision in fields["decisions"]:

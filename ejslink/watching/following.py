@@ -24,7 +24,7 @@ GONE_SECONDS = 1.0
 SEARCH_SECONDS = 0.1
 # A pace that the eye can follow, raised for long messages so that each takes about this long.
 SLOW_SYMBOL_RATE, MESSAGE_SECONDS = 8.0, 10.0
-# A message of `blocks` has only a few rounds, of any length, so its pace is that of its rounds.
+# A scheme that sends blocks needs few rounds, of any length, so it is slowed by a delay instead.
 BLOCK_ROUND_SECONDS = 0.5
 log = logging.getLogger("ejslink")
 

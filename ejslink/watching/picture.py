@@ -12,6 +12,7 @@ LABEL, FIGURE = 10, 11
 LEADER_ROWS, CHART_ROWS, DECISION_ROWS = 8, 3, 3
 # The terminal's own colours suit both dark and light backgrounds.
 LEADER, RIVAL, ENTROPY, RATE, QUIET, ALERT = "green", "blue", "cyan", "magenta", "dim", "yellow"
+NO_POSTERIOR = "This scheme keeps no posterior. A message ends when its tag passes."
 LEVELS = " ▁▂▃▄▅▆▇█"
 
 
@@ -22,8 +23,10 @@ def draw(
     width = min(width, MOST_WIDTH)
     # Each line has a rank, and a low terminal loses the lines of highest rank.
     ranked = [(1, Text(words.title(state), "bold")), (0, _heading(state)), (6, Text())]
-    if state.status == "running":
+    if state.status == "running" and state.family.has_posterior:
         ranked += [*_leaders(state, width), (6, Text()), *_posterior(state, entropies, width)]
+    elif state.status == "running":
+        ranked += [(2, Text(NO_POSTERIOR, QUIET)), (6, Text()), (0, _uses(state, width))]
     ranked += [*_rates(state, width), (6, Text()), *_decisions(state, width)]
     if footer or state.status == "running":
         ranked.append((-1 if footer else 10, Text(footer, ALERT)))
@@ -59,15 +62,15 @@ def _leaders(state: State, width: int) -> list[tuple[int, Text]]:
         start = (figures, "bold" if style == LEADER else "")
         return Text.assemble(start, _bar(leader.mass, room, style))
 
-    height = 1 if state.is_blocks else LEADER_ROWS
+    height = 1 if state.family.keeps_own_state else LEADER_ROWS
     leaders = state.message.leaders[:height] if state.message else ()
-    if state.is_blocks:
+    if state.family.keeps_own_state:
         telling = [words.digits(leader.first, state.size, most) for leader in leaders]
     else:
         telling = words.telling_digits(leaders, state.size, most)
     rows = [row(leader, telling[at], RIVAL if at else LEADER) for at, leader in enumerate(leaders)]
     rows += [Text() for _ in range(height - len(rows))]
-    if state.is_blocks:
+    if state.family.keeps_own_state:
         header = cells("Leader", "", "ρ")
     else:
         header = cells("Leaders", "tied", "ρ each") + ("together" if room >= 8 else "")
@@ -92,6 +95,14 @@ def _posterior(state: State, entropies: Sequence[float], width: int) -> list[tup
         (0, _gauge("Entropy", _bar(share, room, ENTROPY), entropy)),
         (0, _gauge("To 1−ε", _bar(progress or 0.0, room, LEADER), figure)),
     ]
+
+
+def _uses(state: State, width: int) -> Text:
+    """The message's uses so far, beside the mean length, or before that what capacity allows."""
+    step = state.message.step if state.message else 0
+    usual = state.mean_length or state.information / state.capacity
+    figure = f"{step:,}" + (f", mean {usual:,.0f}" if state.mean_length and width >= NARROW else "")
+    return _gauge("Uses", _bar(step / max(usual, 1), _bar_room(width), ENTROPY), figure)
 
 
 def _rates(state: State, width: int) -> list[tuple[int, Text]]:

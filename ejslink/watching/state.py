@@ -5,6 +5,8 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
+from ejscode.coding.catalogue import family_of
+from ejscode.kernels.family import Family
 from ejscode.support.limits import MAX_BITS, MAX_LANES, MAX_LENGTH
 from protocol.frames import MAX_INTEGER, BadFrameError
 
@@ -69,9 +71,12 @@ class State:
         return math.log2(self.size)
 
     @property
-    def is_blocks(self) -> bool:
-        """The scheme `blocks` knows one leader, and only an estimate of the entropy."""
-        return self.scheme.partition(":")[0] == "blocks"
+    def family(self) -> Family:
+        """A family that keeps its own state gives one leader, and an estimate of the entropy.
+
+        One with no posterior gives the prior in their place, which must not be shown as news.
+        """
+        return family_of(self.scheme)
 
     @property
     def information(self) -> float:
@@ -86,9 +91,9 @@ class State:
     def progress(self) -> float | None:
         """How far the leader's log-odds have come, from 0 at a uniform prior to 1 at 1−ε.
 
-        They grow at a steady pace, whereas its probability stays near 0 until the last steps.
+        Log-odds grow at a steady pace, whereas the probability stays near 0 until the last steps.
         """
-        if (message := self.message) is None:
+        if (message := self.message) is None or not self.family.has_posterior:
             return None
         odds = message.leaders[0].log2_probability - math.log2(max(message.residual, TINY))
         start = -math.log2(self.size - 1)

@@ -33,7 +33,8 @@ def place(message: Message) -> str:
 
 
 def entropy(state: State, message: Message) -> str:
-    return f"≈{message.entropy:.1f} bits" if state.is_blocks else f"{message.entropy:.2f} bits"
+    is_estimate = state.family.keeps_own_state
+    return f"≈{message.entropy:.1f} bits" if is_estimate else f"{message.entropy:.2f} bits"
 
 
 def waiting(state: State) -> str:

@@ -1,8 +1,10 @@
 import io
+import json
 import re
 
 import pytest
 
+from ejslink.watching.displays import JsonLines, Lines
 from ejslink.watching.observer import Sighting
 from ejslink.watching.picture import draw
 from ejslink.watching.screen import Screen
@@ -61,6 +63,21 @@ def test_blocks_shows_its_rounds_its_one_leader_and_that_its_entropy_is_an_estim
     assert [line.split()[:2] for line in lines[3:5]] == [["Leader", "ρ"], ["0002", "0.0020"]]
     assert len(lines) == len(picture(height=30)) - 7
     assert any(line.endswith("≈16.0 bits") for line in lines)
+
+
+@pytest.mark.parametrize("scheme", ["adaptive:8", "arq"])
+def test_a_scheme_with_no_posterior_shows_its_uses_and_no_leader(scheme, capsys):
+    view = blocks_view(6, 2, 16.0) | {"scheme": scheme}
+    lines, sighting = picture(**view), Sighting(0, read_state(view_state(**view)))
+    (uses,) = [line for line in lines if line.startswith("Uses")]
+    assert uses.endswith("6, mean 8")
+    assert filled(uses) == pytest.approx(6 / 8, abs=0.02)
+    Lines(stream := io.StringIO()).show(sighting)
+    assert "message 7 step 6, round 2: no tag has passed yet" in stream.getvalue()
+    assert not re.search("leader|entropy|1−ε", " ".join(lines) + stream.getvalue(), re.IGNORECASE)
+    JsonLines().show(sighting)
+    shown = json.loads(capsys.readouterr().out)
+    assert (shown["progress"], shown["message"]["entropy"]) == (None, None)
 
 
 def test_a_round_of_many_symbols_takes_as_many_columns_of_the_chart():
