@@ -7,6 +7,7 @@ script, in a notebook and under any other loop.
 import asyncio
 import logging
 import os
+import socket
 import threading
 import weakref
 from collections.abc import Callable, Coroutine
@@ -180,9 +181,11 @@ class LinkThread:
 
     def _run(self) -> None:
         try:
+            # A test suite may have blocked sockets, and a half-made loop would complain later.
+            for end in socket.socketpair():
+                end.close()
             system.run_coroutine(self._serve())
         except BaseException as error:
-            # An event loop needs a pair of sockets, which a test suite may have blocked.
             ending = LinkError(f"the link's event loop failed: {type(error).__name__}: {error}")
             ending.__cause__ = error
             self._end(ending)

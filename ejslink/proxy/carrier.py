@@ -148,10 +148,17 @@ class Carrier:
             self._give_turns_soon()
 
     def sweep(self, now: float) -> None:
-        self.window, self._is_refused = window_of(self.session), False
+        self._is_refused = False
         for end in list(self.ends.values()):
             end.sweep(now)
         self._give_turns_soon()
+
+    def follow_change(self) -> None:
+        """On a link that has become much slower, long segments would hold up their streams."""
+        self.window = window_of(self.session)
+        for segment, packet in [flight for end in self.ends.values() for flight in end.flights]:
+            if segment.kind == Kind.DATA and len(segment.payload) > 4 * self.window.segment_bytes:
+                self.session.withdraw(packet)
 
     def _queue_for(self, end: End) -> Queue:
         is_light = end.waiting + end.flying <= self.window.segment_bytes

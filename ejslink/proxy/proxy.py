@@ -10,8 +10,7 @@ from ejscode.channels.true_channel import TrueChannel
 from ejscode.coding.report_fields import bits_in
 from ejscode.support.limits import one_of
 from ejscode.support.system import clock
-from ejslink.experiments.packet_log import EndedPacket
-from ejslink.live.session import Event, LiveSession
+from ejslink.live.session import Action, Event, LiveSession
 from ejslink.proxy import tcp, udp
 from ejslink.proxy.carrier import Carrier, Tasks
 from ejslink.proxy.ports import KINDS, Route, read_listen, read_target
@@ -66,7 +65,7 @@ class Proxy:
         self.totals = self.carrier.totals
         self.ports: list[Port] = []
         self._numbers, self._sweeper = itertools.count(), Tasks()
-        session.listeners.append(self._count)
+        session.listeners.append(self._hear)
 
     def serve(self, route: Route) -> Port:
         if not route.listen.is_loopback:
@@ -124,8 +123,10 @@ class Proxy:
             "noises": list(self.noises),
         }
 
-    def _count(self, event: Event) -> None:
-        if isinstance(event, EndedPacket) and event.outcome in ("delivered", "damaged"):
+    def _hear(self, event: Event) -> None:
+        if isinstance(event, Action):
+            self.carrier.follow_change()
+        elif event.outcome in ("delivered", "damaged"):
             self.totals.packets += 1
             self.totals.bytes += event.bytes
 

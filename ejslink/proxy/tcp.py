@@ -162,8 +162,11 @@ class StreamEnd(End):
         for family, place in self.route.places:
             with suppress(OSError), ExitStack() as attempt:
                 connection = attempt.enter_context(new_socket(family, socket.SOCK_STREAM))
-                async with asyncio.timeout(CONNECT_SECONDS):
-                    await asyncio.get_running_loop().sock_connect(connection, place)
+                try:
+                    async with asyncio.timeout(CONNECT_SECONDS):
+                        await asyncio.get_running_loop().sock_connect(connection, place)
+                except (ConnectionResetError, BrokenPipeError):
+                    self._break()  # The target accepted, and may have spoken before its reset.
                 attempt.pop_all()
                 _prepare(connection)
                 self._socket = connection

@@ -3,7 +3,6 @@
 import asyncio
 import random
 import socket
-import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
@@ -174,14 +173,17 @@ def test_a_client_that_does_not_read_holds_back_only_its_own_server(link, echo_p
     assert read_all(client) == sent
 
 
-def test_a_ping_does_not_wait_behind_a_download(link, echo_port, pair):
+def test_a_download_follows_a_lower_rate_at_once_and_a_ping_does_not_wait_behind_it(link, echo_port, pair):
     client, server = pair
-    link.change(symbol_rate="20k")  # The download would take 47 s.
-    threading.Thread(target=server.sendall, args=[DATA], daemon=True).start()
+    link.kill("channel")
+    server.sendall(DATA)
+    wait_until(lambda: status(link)["queued"] > len(DATA) / 2, "the download is on the link")
+    before = status(link)["uses"]
+    link.change(symbol_rate="20k")  # It would now take 47 s.
+    link.restart("channel")
     client.recv(1)
-    before = status(link)["bytes"]
     assert echoed(echo_port, b"ping") == b"ping"
-    assert status(link)["bytes"] - before < len(DATA) / 5
+    assert status(link)["uses"] - before < 8 * len(DATA) / 5
 
 
 def test_a_hundred_connections_keep_apart_and_free_their_descriptors(link, echo_port):

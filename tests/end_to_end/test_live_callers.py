@@ -124,7 +124,6 @@ def test_trio_is_told_that_asyncio_is_needed_and_the_way_that_it_is_told_works(l
     assert all(map(is_running, link.pids.values()))
 
 
-@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
 def test_blocked_sockets_are_named(monkeypatch):
     def blocked(*_, **__):
         raise RuntimeError("sockets are switched off")
