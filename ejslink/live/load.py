@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from ejscode.coding.mismatch import remedy, wrong_model
 from ejscode.coding.report_fields import code_fields, counted, describe_code, tally_fields
 from ejscode.coding.tally import KEPT_FAILURES, Tally
 from ejscode.payloads.packets import MAX_PACKET_BYTES
@@ -209,9 +210,14 @@ class Load:
             **dict.fromkeys(("ratio_to_bare_ring", "messages_per_s", "handshake_s")),
             **wiring,
             "rate": tally.mean_length and 8 * self._size / tally.mean_length,
-            "warnings": overload,
+            "warnings": [*overload],
         }
         notes = [*code.notes, *session.experiment.true_channel.notes]
+        doubts = wrong_model(code, session.transitions, session.experiment.true_channel)
+        if tally.unfinished or (tally.errors > tally.residual and tally.contradicts_prediction):
+            doubts = doubts or [f"{tally.errors:,} packets were wrong or damaged. {remedy(code)}"]
+        is_serious = code.family.has_posterior or tally.unfinished
+        (fields["warnings"] if is_serious else notes).extend(doubts)
         if fixed is not None and not overload and (fields["packet_us"]["p50"] or 0) > fixed:
             notes.append("Feedback does not pay in time here: the median packet takes longer.")
         return LoadResult(

@@ -70,3 +70,10 @@ def test_what_cannot_be_measured_is_refused_at_once(options, words, tmp_path, mo
     with pytest.raises(ejslink.InputError, match=words):
         ejslink.latency(**options)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_wrong_model_is_named_and_its_wrong_packets_are_counted():
+    options = {"true_channel": "bsc:1", "bits": 16, "lanes": 8, "seed": 1}
+    result = ejslink.latency("bsc:0.01", "sed", packet_rate=50, packet_bytes=2, count=4, **options)
+    assert (result.errors, result.goodput_bits_per_s, result.load) == (4, 0, None)
+    assert "--scheme adaptive" in result.warnings[-1]
