@@ -12,7 +12,7 @@ import pytest
 from ejscode.support.errors import InputError
 from ejslink import plot, simulate, sweep
 from tests.commands import ejslink as command
-from tests.ejslink.sweeps.support import timeless
+from tests.ejslink.sweeps.support import ROOT, timeless
 
 SMALL = {"scheme": "sed", "bits": 4, "count": 300, "seed": 1}
 NOISE = "def flip(inputs, rng):\n    return inputs ^ (rng.random(len(inputs)) < {})\n"
@@ -114,3 +114,8 @@ def test_mplbackend_never_stops_a_picture_and_stays_the_users(backend, monkeypat
     )
     printed = subprocess.check_output([sys.executable, "-c", script], text=True, timeout=120)
     assert printed.strip() == f"{backend} {backend == 'svg'}"
+
+
+def test_the_example_grid_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert {row["count"] for row in sweep(grid=ROOT / "examples" / "grid.toml", count=5)} == {5}
