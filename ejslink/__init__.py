@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from ejslink.api.stepping import Decoder, Encoder
     from ejslink.api.sweeping import sweep
     from ejslink.live.frames import Frame
-    from ejslink.live.link import AsyncLink, BlockingLink, Link
+    from ejslink.live.link import AsyncLink, BlockingLink, Forward, Link
     from ejslink.live.session import Reply
     from ejslink.reports.results import Interrupted, LatencyResult, Result
 
@@ -44,6 +44,7 @@ __all__ = [
     "Decoder",
     "EjslinkError",
     "Encoder",
+    "Forward",
     "Frame",
     "Info",
     "InputError",
@@ -92,7 +93,7 @@ _HOMES = {
     "ejslink.api.sweeping": "sweep",
     "ejslink.api.plotting": "plot",
     "ejslink.live.frames": "Frame",
-    "ejslink.live.link": "AsyncLink BlockingLink Link",
+    "ejslink.live.link": "AsyncLink BlockingLink Forward Link",
     "ejslink.live.session": "Reply",
     "ejslink.reports.results": "Interrupted LatencyResult Result",
 }
