@@ -3,6 +3,7 @@
 import asyncio
 import math
 import threading
+from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import suppress
@@ -40,8 +41,12 @@ from ejslink.reports.results import LatencyResult, Timing
 from ejslink.settings import ExperimentSettings, LiveSettings, LoadSettings
 from ejslink.terminal.output import Progress, columns, html_table, labelled
 
-# Unless told otherwise, packets are offered for this long, and at least this many are.
-OFFERED_SECONDS, LEAST_COUNT = 4.0, 3
+# Without --count, packets are offered for the first of these times, and a backlog is followed
+# for the second. At least LEAST_COUNT are timed.
+OFFERED_SECONDS, LONGEST_SECONDS, LEAST_COUNT = 4.0, 15.0, 3
+# A backlog shows when the latest packets are compared with the first, up to this many of each.
+COMPARED = 32
+LEAST_LAG_SECONDS = 0.1  # A busy machine can hold packets up for this long without a backlog.
 # The link holds no more than this. Later packets wait as a mere count, and are still timed.
 HELD_PACKETS, HELD_BYTES = 2048, 2**24
 # Advice leaves this much room, since a queue that is nearly full already waits long.
@@ -115,7 +120,10 @@ class Load:
         self._rate = settings.packet_rate
         self._size = integer("--packet-bytes", settings.packet_bytes, 1, MAX_PACKET_BYTES)
         usual = max(math.ceil(OFFERED_SECONDS * self._rate), LEAST_COUNT)
-        self._count = ExperimentSettings.of(given).count or usual
+        count = ExperimentSettings.of(given).count
+        self._count, self._longest = (
+            (usual, LONGEST_SECONDS) if count is None else (count, math.inf)
+        )
         self._session = LiveSession.of({**given, "count": None})
         self._session.listeners.append(self._time)
         self.stop = threading.Event()  # may be set from any thread
@@ -123,7 +131,8 @@ class Load:
         self._tally, self._held, self._woken = Tally(), 0, asyncio.Event()
         self._failure: BaseException | None = None
         self._durations = {name: Durations() for name in (*NAMES, *PACKET_NAMES)}
-        self._quarters = [0.0] * 4  # the summed latencies of each quarter of the packets
+        self._earliest: list[float] = []
+        self._latest: deque[float] = deque(maxlen=COMPARED)
         self._startup = self._elapsed = 0.0
 
     async def run(self) -> LoadResult:
@@ -171,7 +180,8 @@ class Load:
         if isinstance(event, EndedPacket) and event.wait_s is not None:
             self._durations["packet"].add(np.array([event.latency_s]))
             self._durations["wait"].add(np.array([event.wait_s]))
-            self._quarters[4 * event.number // self._count] += event.latency_s
+            self._earliest = [*self._earliest, event.latency_s][:COMPARED]
+            self._latest.append(event.latency_s)
 
     def _check(self, sent: bytes, start: float, answered: Future[Reply]) -> None:
         self._held -= 1
@@ -187,6 +197,8 @@ class Load:
         if reply.damaged or reply.data != sent:
             tally.errors += 1
             tally.failures = [*tally.failures, reply.number][:KEPT_FAILURES]
+        if self._elapsed > self._longest and tally.count >= LEAST_COUNT:
+            self._count = min(self._count, tally.count)
 
     def _result(self) -> LoadResult:
         session, tally, timed = self._session, self._tally, self._durations
@@ -257,9 +269,10 @@ class Load:
         """A warning if the packets need too many symbols, or fall ever further behind."""
         if speed is None:
             return []
-        start = "The link is overloaded, so the times grow with --count:"
-        first, *_, last = (4 * total / self._count for total in self._quarters)
-        lags = self._count >= 8 and last > 2 * first + 0.05 * self._count / self._rate
+        start = "The link is overloaded, so each packet waits longer than the last:"
+        few, offered_seconds = min(self._tally.count // 3, COMPARED), self._tally.count / self._rate
+        first, last = sum(self._earliest[:few]), sum([*self._latest][::-1][:few])
+        lags = last > 2 * first + few * max(0.05 * offered_seconds, LEAST_LAG_SECONDS)
         if load is not None and load >= 1:
             fitting = min(self._rate / load, speed if lags else math.inf)
             symbols = _rough(self._rate * self._tally.uses / self._tally.count / COMFORTABLE_LOAD)

@@ -77,3 +77,14 @@ def test_a_wrong_model_is_named_and_its_wrong_packets_are_counted():
     result = ejslink.latency("bsc:0.01", "sed", packet_rate=50, packet_bytes=2, count=4, **options)
     assert (result.errors, result.goodput_bits_per_s, result.load) == (4, 0, None)
     assert "--scheme adaptive" in result.warnings[-1]
+
+
+def test_too_many_rounds_are_an_overload_too_and_it_is_not_followed_for_ever(monkeypatch):
+    """A packet takes 24 rounds of 5 ms on one lane, so at most 8.4 arrive in a second."""
+    monkeypatch.setattr(load, "LONGEST_SECONDS", 1.2)
+    options = {"packet_rate": 1000, "packet_bytes": 1, "bits": 8, "delay": "5ms"}
+    result = ejslink.latency("bsc:0", "sed", **options)
+    assert (result.interrupted, result.load, result.fixed_length_us) == (False, None, 5000)
+    assert 3 <= result.count <= 12
+    assert result.packets_per_s < 8.4
+    assert "it carried only" in result.warnings[0]
