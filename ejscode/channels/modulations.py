@@ -60,6 +60,20 @@ def psk_matrix(size: int, snr_db: float) -> Floats:
     return np.asarray(np.abs(by_distance)[np.minimum(turns, size - turns)])
 
 
+def energies(family: str, size: int) -> Floats:
+    """The energy of each input of `pam`, `psk` or `qam`, scaled to a mean of 1.
+
+    >>> energies("pam", 4).tolist()
+    [1.8, 0.2, 0.2, 1.8]
+    """
+    if family == "psk":
+        return np.ones(size)
+    squares = _centred(size if family == "pam" else math.isqrt(size)) ** 2
+    if family == "qam":
+        squares = (squares[:, None] + squares).ravel()
+    return squares * size / math.fsum(squares)
+
+
 def _ratio(decibels: float) -> float:
     with localcontext(Context(prec=40)):
         return float(Decimal(10) ** (Decimal(decibels) / 10))

@@ -72,8 +72,8 @@ class Examination:
         self._key = stream_key(seed, Stream.SHARED)
 
     def try_hard_posteriors(self) -> None:
-        # A user's function may be written for one size only.
-        size = self.code.size if self.code.custom else min(self.code.size, PLAIN_SIZE)
+        # A user's function of the vector may be written for one size only.
+        size = min(self.code.size, PLAIN_SIZE) if self.code.compiled else self.code.size
         stepper = Stepper(replace(self.code, size=size, prior=None), self._key)
         random = np.random.default_rng(self.seed)
         for kind, rho in hard_posteriors(size, self.threshold, self.code.epsilon, random):

@@ -33,7 +33,11 @@ def maxejs_excess(channel: Channel, size: int, epsilon: float) -> float:
 
 def length_notes(scheme: str, channel: Channel, size: int, epsilon: float) -> list[str]:
     """A one-line note if this is `maxejs` and it is likely to be long; otherwise none."""
-    if scheme != "maxejs" or maxejs_excess(channel, size, epsilon) <= WORTH_A_NOTE:
+    if (
+        scheme != "maxejs"
+        or channel.is_limited
+        or maxejs_excess(channel, size, epsilon) <= WORTH_A_NOTE
+    ):
         return []
     return [
         f"maxejs is likely to be over {WORTH_A_NOTE:.0%} longer here than --scheme {RECOMMENDED}."

@@ -4,11 +4,13 @@ import difflib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import Enum, auto
 
 from ejscode.adaptive.family import ADAPTIVE, ARQ
 from ejscode.blocks.family import BLOCKS
 from ejscode.channels.channel import Channel
 from ejscode.kernels.family import RUNS, Family
+from ejscode.kernels.model import LEAST_OVERSPEND
 from ejscode.settings.code import SCHEME
 from ejscode.support.errors import InputError
 from ejscode.support.limits import describe_number
@@ -26,6 +28,14 @@ BOTH = "rate and reliability"
 
 # Says what a scheme needs, given the channel, M and ε; or None if it can run.
 Requirement = Callable[[Channel, int, float], str | None]
+
+
+class Inputs(Enum):
+    """How often a scheme sends each input, which decides the limits on cost that it can keep."""
+
+    ANY = auto()
+    OPTIMAL = auto()  # as π* says
+    UNIFORM = auto()
 
 
 def _binary(channel: Channel, size: int, epsilon: float) -> str | None:
@@ -85,6 +95,7 @@ class Scheme:
     parameter: tuple[float, float] | None = None  # the range of the number after the colon
     usual_parameter: float | None = None
     takes_prior: bool = True
+    inputs: Inputs = Inputs.ANY
     version: int = 1  # raised by a correction that changes its records, so sweeps start afresh
 
     @property
@@ -94,13 +105,31 @@ class Scheme:
 
     def obstacle(self, channel: Channel, size: int, epsilon: float) -> str | None:
         """Why the scheme cannot run here, or None."""
+        if channel.is_limited and (lacking := self._overspends(channel)) is not None:
+            return (
+                f"{self.name} cannot keep --max-cost, since {lacking}. "
+                "Use --scheme lookahead, pm or blocks."
+            )
         for requirement in self.requirements:
             if (lacking := requirement(channel, size, epsilon)) is not None:
                 return f"{self.name} needs {lacking}. Use --scheme {self.instead}."
         return None
 
+    def _overspends(self, channel: Channel) -> str | None:
+        if self.inputs == Inputs.ANY:
+            return "it chooses its inputs without regard to their cost"
+        if self.inputs == Inputs.UNIFORM:
+            from ejscode.adaptive.tables import used_inputs  # It imports numba.
+
+            used = used_inputs(channel.matrix, channel.input_distribution)
+            if channel.overspend[used].mean() > LEAST_OVERSPEND:
+                return "it sends its inputs equally often"
+        return None
+
     def guarantee_on(self, channel: Channel) -> str | None:
         """What is proven on this channel. The paper assumes a finite C1 throughout."""
+        if channel.is_limited and self.guarantee == BOTH:
+            return None  # The proof of reliability needs the inputs of C1, whatever they cost.
         return self.guarantee if math.isfinite(channel.c1) and self.is_proven(channel) else None
 
 
@@ -126,6 +155,7 @@ SCHEMES = {
             family=BLOCKS,
             parameter=(0, 1e6),
             usual_parameter=8.0,
+            inputs=Inputs.OPTIMAL,
             takes_prior=False,
         ),
         Scheme(
@@ -133,11 +163,19 @@ SCHEMES = {
             "scheme.adaptive",
             package="adaptive",
             family=ADAPTIVE,
+            inputs=Inputs.UNIFORM,
             parameter=(0, 1e6),
             usual_parameter=8.0,
             takes_prior=False,
         ),
-        Scheme("arq", "scheme.arq", package="adaptive", family=ARQ, takes_prior=False),
+        Scheme(
+            "arq",
+            "scheme.arq",
+            package="adaptive",
+            family=ARQ,
+            inputs=Inputs.UNIFORM,
+            takes_prior=False,
+        ),
         Scheme(
             "maxejs-exact",
             "exhaustive.maxejs_exact",
@@ -145,7 +183,7 @@ SCHEMES = {
             requirements=(_small,),
             guarantee=BOTH,
         ),
-        Scheme("pm", "matching.pm", guarantee=RATE_ON_AVERAGE),
+        Scheme("pm", "matching.pm", guarantee=RATE_ON_AVERAGE, inputs=Inputs.OPTIMAL),
         _median_cut("ghbz", "ghbz", RATE),
         _median_cut("bz", "bz", RATE_ON_AVERAGE, requirements=(_bsc,), instead="pm"),
         _median_cut("lambda", "lambda_family", RATE_ON_AVERAGE, parameter=(0.0, 1.0)),
@@ -184,10 +222,18 @@ SCHEMES = {
             instead="sed",
             takes_prior=False,
         ),
-        Scheme("lookahead", "lookahead.lookahead", by_probability=True, guarantee=BOTH),
+        Scheme(
+            "lookahead",
+            "lookahead.lookahead",
+            by_probability=True,
+            guarantee=BOTH,
+            inputs=Inputs.OPTIMAL,
+        ),
     )
 }
 OTHER_NAMES = {"horstein": "pm"}
+# What the kernels are given in place of a user's function of `runs`.
+ASK_PYTHON = Scheme("python", "python.ask_python", by_probability=True)
 
 
 def family_of(scheme: object) -> Family:

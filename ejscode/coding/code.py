@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 
 from ejscode.channels.channel import Channel
-from ejscode.channels.priors import read_weights
 from ejscode.channels.specs import as_channel
 from ejscode.coding.advice import length_notes
-from ejscode.coding.catalogue import SCHEMES, Scheme, family_of, look_up
+from ejscode.coding.catalogue import ASK_PYTHON, Scheme, family_of, look_up
 from ejscode.coding.custom import (
     MAX_CUSTOM_SIZE,
     CustomScheme,
@@ -22,15 +21,26 @@ from ejscode.coding.custom import (
 )
 from ejscode.kernels.family import Family, Terms
 from ejscode.kernels.state import is_sure
+from ejscode.reading.priors import read_weights
 from ejscode.settings.code import CHANNEL, SCHEME, CodeSettings
 from ejscode.support import limits
 from ejscode.support.arrays import Floats
 from ejscode.support.errors import InputError, blaming
+from ejscode.support.json_files import check_version
 from ejscode.support.limits import whole_number
 from ejscode.support.messages import limbs_for
 
 # π* is rounded to this grid, so that its last bits do not depend on the CPU that solved for it.
 LAW_GRID = 2.0**-36
+# The format version in which each key of `Code.to_fields` came. A reader of an earlier version
+# would overlook the key, so a file that holds it must be marked with this version.
+FORMAT_OF = {
+    **dict.fromkeys(("channel", "matrix", "scheme", "size", "epsilon", "max_length"), 1),
+    **dict.fromkeys(("input_distribution", "capacity", "confirming_inputs", "parameter"), 1),
+    **dict.fromkeys(("prior", "at_limit"), 2),
+    **dict.fromkeys(("cost", "max_cost", "takes_runs", "scheme_version"), 3),
+}
+NEWEST_FORMAT = max(FORMAT_OF.values())
 
 
 @dataclass(frozen=True)
@@ -53,10 +63,20 @@ class Code:
     derived: Derived
     custom: CustomScheme | None = field(default=None, repr=False)
     prior: Floats | None = field(default=None, repr=False)
+    takes_runs: bool = False  # of a user's function; known even where that is not loaded
     _: KW_ONLY
     epsilon: float
     max_length: int
     at_limit: str = "fail"
+    cost: tuple[float, ...] | None = None
+    max_cost: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.custom is not None and self.custom.takes_runs != self.takes_runs:
+            raise InputError(
+                f"{self.custom.name} is not the scheme of this session, whose first parameter is "
+                f"{'' if self.takes_runs else 'not '}`runs`."
+            )
 
     @property
     def bits(self) -> float:
@@ -65,10 +85,7 @@ class Code:
     @cached_property
     def information(self) -> float:
         """The bits that a message carries: log₂ M, or the prior's entropy."""
-        if self.prior is None:
-            return self.bits
-        weights = self.prior[self.prior > 0]
-        return -math.fsum((weights * np.log2(weights)).tolist())
+        return self.bits if self.prior is None else entropy_of(self.prior)
 
     @property
     def limbs(self) -> int:
@@ -78,19 +95,35 @@ class Code:
     def builtin(self) -> Scheme | None:
         return None if names_custom(self.scheme) else look_up(self.scheme)[0]
 
+    @property
+    def compiled(self) -> Scheme | None:
+        """The scheme that the kernels call, or None for a user's function of the vector."""
+        return ASK_PYTHON if self.takes_runs else self.builtin
+
+    @property
+    def has_deadline(self) -> bool:
+        """Whether `max_length` is below its default, which under a true model is never reached."""
+        default = _default_max_length(self.scheme, self.size, self.epsilon, self.derived.capacity)
+        return self.max_length < default
+
     @cached_property
     def family(self) -> Family:
         return family_of(self.scheme)
 
     def terms(self, is_sized: bool = False) -> Terms:
-        law, capacity, confirming, parameter = vars(self.derived).values()
-        matrix = self.channel.matrix
-        return Terms(matrix, np.array(law), capacity, confirming, parameter, self.size, is_sized)
+        told = self.derived
+        agreed = np.array(told.law), told.capacity, told.confirming, told.parameter
+        return Terms(self.channel.matrix, *agreed, self.size, is_sized)
 
     @property
     def longest_block(self) -> int:
         """A bound on the symbols of one block, or 0 if the scheme never sends one."""
         return self.max_length if self.family.sends_blocks or self.custom is not None else 0
+
+    @cached_property
+    def format_version(self) -> int:
+        """The earliest format version that has every setting that this code uses."""
+        return max(FORMAT_OF[name] for name in self.to_fields())
 
     @property
     def keeps_defaults(self) -> bool:
@@ -134,9 +167,9 @@ class Code:
     def numbers(self, with_defaults: bool = True) -> dict[str, Any]:
         """The plain settings. Frames and keys leave out a default, which older releases assume."""
         return {
-            item.name: getattr(self, item.name)
+            item.name: list(value) if isinstance(value, tuple) else value
             for item in PLAIN_FIELDS
-            if with_defaults or getattr(self, item.name) != item.default
+            if (value := getattr(self, item.name)) != item.default or with_defaults
         }
 
     def to_fields(self) -> dict[str, Any]:
@@ -152,23 +185,41 @@ class Code:
             "confirming_inputs": list(self.derived.confirming),
             "parameter": self.derived.parameter,
             **({} if self.prior is None else {"prior": self.prior.tolist()}),
+            **({"takes_runs": True} if self.takes_runs else {}),
         }
+
+    def to_announcement(self) -> dict[str, Any]:
+        """`to_fields`, in a form that a role of any earlier release refuses rather than misreads.
+
+        Roles that know only versions 1 and 2 check no version. They do refuse a scheme that they
+        were not started with, and print its name. So they are shown a decoy, named with advice.
+        """
+        plain = self.to_fields()
+        if self.format_version <= 2:
+            return plain
+        # With a colon it passes for a user's function, and without one for a built-in scheme.
+        advice = f"of a newer release{':' if self.builtin else ';'} upgrade ejslink"
+        decoy = {"scheme": advice, "size": "0x2", "prior": None}
+        actual = {name: plain.get(name) for name in decoy}
+        return plain | decoy | {"version": self.format_version, "actual": actual}
 
     @classmethod
     def from_fields(cls, stored: Any, custom: CustomScheme | None = None) -> "Code":
-        """The inverse of `to_fields`, for values that may come from anywhere. Loads no code."""
+        """The inverse of `to_fields` and `to_announcement`, for any values. Loads no code."""
         try:
+            if "version" in stored and "actual" in stored:
+                check_version(stored, NEWEST_FORMAT)
+                stored = {**stored, **stored["actual"]}
             channel = Channel(stored["matrix"], name=str(stored["channel"])[:200])
             plain = {item.name: stored.get(item.name, item.default) for item in PLAIN_FIELDS}
-            for name, value in {
-                **plain,
-                "scheme": stored["scheme"],
-                "size": stored["size"],
-            }.items():
-                if value is None or value is MISSING:
+            for name in ("epsilon", "max_length", "scheme", "size"):
+                if stored.get(name) is None:
                     raise KeyError(name)
             chosen, scheme = CodeSettings(size=int(stored["size"], 16), **plain), stored["scheme"]
-            _check_fit(scheme, channel, chosen.messages, chosen.epsilon)
+            channel = channel.with_cost(chosen.cost, chosen.max_cost)
+            takes_runs = stored.get("takes_runs") is True and names_custom(scheme)
+            _check_fit(scheme, channel, chosen.messages, chosen.epsilon, takes_runs)
+            _check_guess(scheme, chosen.at_limit)
             derived = _read_derived(stored, channel)
             prior = None if stored.get("prior") is None else np.array(stored["prior"], np.float64)
             _check_prior(prior, scheme, chosen.messages, chosen.epsilon)
@@ -177,7 +228,9 @@ class Code:
         except (TypeError, AttributeError, ValueError, OverflowError) as error:
             raise InputError(f"the code's settings are not valid: {error}") from None
         own = custom if names_custom(scheme) else None
-        return cls(channel, scheme, chosen.messages, derived, own, prior, **_plain(chosen))
+        return cls(
+            channel, scheme, chosen.messages, derived, own, prior, takes_runs, **_plain(chosen)
+        )
 
 
 # The settings that a code holds as they were given: its fields that go by keyword only.
@@ -199,45 +252,71 @@ def make_code(channel: object = CHANNEL, scheme: object = SCHEME, **more: object
 
 def read_model(settings: CodeSettings) -> Channel:
     with blaming("--channel"):
-        return as_channel(settings.channel, settings.reading)
+        model = as_channel(settings.channel, settings.reading)
+    if settings.cost is None and settings.max_cost is None:
+        return model
+    max_cost = model.max_cost if settings.max_cost is None else settings.max_cost
+    return model.with_cost(settings.cost or model.given_costs, max_cost)
+
+
+def read_problem(settings: CodeSettings) -> tuple[Channel, int, Floats | None]:
+    """The model, M and the prior. The model's notes include those on reading the prior."""
+    model = read_model(settings)
+    if settings.prior is None:
+        return model, settings.messages, None
+    with blaming("--prior"):
+        prior, notes = read_weights(settings.prior)
+    model = copy.copy(model)
+    model.notes = (*model.notes, *notes)
+    size = len(prior) if settings.bits is None and settings.size is None else settings.messages
+    _check_prior(prior, SCHEME, size, settings.epsilon)
+    return model, size, prior
+
+
+def entropy_of(prior: Floats) -> float:
+    weights = prior[prior > 0]
+    return -math.fsum((weights * np.log2(weights)).tolist())
 
 
 def build_code(settings: CodeSettings) -> Code:
     """Read the channel and the scheme, check that they fit together, and complete the rest."""
-    model, scheme = read_model(settings), settings.scheme
-    size, epsilon, prior = settings.messages, settings.epsilon, None
-    if settings.prior is not None:
-        with blaming("--prior"):
-            prior, notes = read_weights(settings.prior)
-        size = len(prior) if settings.bits is None and settings.size is None else size
-        model = copy.copy(model)
-        model.notes = (*model.notes, *notes)
+    (model, size, prior), scheme, epsilon = (
+        read_problem(settings),
+        settings.scheme,
+        settings.epsilon,
+    )
+    settings = replace(settings, cost=model.given_costs, max_cost=model.max_cost)
     needed = math.log2(size) / model.capacity if model.capacity > 0 else math.inf
     if needed > limits.MAX_LENGTH:
         amount = f"only {model.capacity:.2g} bits" if model.capacity > 1e-15 else "zero"
         raise InputError(
             f"--channel {model.name} has capacity {amount}, so no message can get through. "
-            "Choose a channel whose rows differ."
+            + ("Raise --max-cost." if model.is_limited else "Choose a channel whose rows differ.")
         )
     if not (isinstance(scheme, str) or callable(scheme)):
         raise InputError(f"--scheme must be a name or a function, not {type(scheme).__name__}.")
     custom = load_custom(scheme) if callable(scheme) or names_custom(scheme) else None
     name = str(scheme) if custom is None else custom.name
     _check_prior(prior, name, size, epsilon)
-    _check_fit(name, model, size, epsilon)
+    takes_runs = custom is not None and custom.takes_runs
+    _check_fit(name, model, size, epsilon, takes_runs)
+    _check_guess(name, settings.at_limit)
     if settings.max_length is None:
-        generous = family_of(name).default_limit(
-            math.log2(size), -math.log2(epsilon), model.capacity
-        )
-        settings = replace(settings, max_length=min(int(generous), limits.MAX_LENGTH))
+        generous = _default_max_length(name, size, epsilon, model.capacity)
+        settings = replace(settings, max_length=generous)
     parameter = None if custom else look_up(name)[1]
     derived = Derived(
         law=tuple((np.round(model.input_distribution / LAW_GRID) * LAW_GRID).tolist()),
         capacity=model.capacity,
-        confirming=model.confirming_inputs,
+        confirming=model.affordable_confirming_inputs,
         parameter=confirmation_threshold(size, epsilon) if parameter is None else parameter,
     )
-    return Code(model, name, size, derived, custom, prior, **_plain(settings))
+    return Code(model, name, size, derived, custom, prior, takes_runs, **_plain(settings))
+
+
+def _default_max_length(scheme: str, size: int, epsilon: float, capacity: float) -> int:
+    generous = family_of(scheme).default_limit(math.log2(size), -math.log2(epsilon), capacity)
+    return int(min(generous, limits.MAX_LENGTH))
 
 
 def confirmation_threshold(size: int, epsilon: float) -> float:
@@ -249,14 +328,23 @@ def confirmation_threshold(size: int, epsilon: float) -> float:
     return 1 - 1 / (1 + max(math.log2(size), -math.log2(epsilon)))
 
 
-def _check_fit(name: str, channel: Channel, size: int, epsilon: float) -> None:
+def _check_fit(name: str, channel: Channel, size: int, epsilon: float, takes_runs: bool) -> None:
     if not names_custom(name):
         if (obstacle := look_up(name)[0].obstacle(channel, size, epsilon)) is not None:
             raise InputError(obstacle)
-    elif size > MAX_CUSTOM_SIZE:
+    elif size > MAX_CUSTOM_SIZE and not takes_runs:
         raise InputError(
             f"a scheme of your own gets the posterior as a plain vector, so it takes at most "
-            f"{MAX_CUSTOM_SIZE} messages. Lower --bits, or use one of {', '.join(SCHEMES)}."
+            f"{MAX_CUSTOM_SIZE} messages. Lower --bits, or write it for `runs`, as in "
+            "examples/halves.py, which works at any size."
+        )
+
+
+def _check_guess(scheme: str, at_limit: str) -> None:
+    if at_limit == "guess" and not family_of(scheme).has_posterior:
+        raise InputError(
+            f"{scheme} has no posterior to guess from. Leave out --at-limit, or use "
+            "--scheme blocks."
         )
 
 

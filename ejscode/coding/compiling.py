@@ -11,7 +11,7 @@ import numpy as np
 
 from ejscode.blocks.inspection import ALL_UP_TO
 from ejscode.channels.true_channel import as_true_channel
-from ejscode.coding.catalogue import SCHEMES
+from ejscode.coding.catalogue import ASK_PYTHON, SCHEMES
 from ejscode.coding.code import Code, make_code
 from ejscode.coding.custom import SchemeFunction
 from ejscode.coding.engine import Engine
@@ -43,7 +43,7 @@ def kept_kernels() -> dict[str, Path | None]:
 
 
 def _kernel_names() -> list[str]:
-    names = [".".join(scheme.path.split(".")[-2:]) for scheme in SCHEMES.values()]
+    names = [".".join(scheme.path.split(".")[-2:]) for scheme in (*SCHEMES.values(), ASK_PYTHON)]
     for folder in sorted({"kernels", "theory", *(scheme.package for scheme in SCHEMES.values())}):
         package = importlib.import_module(f"ejscode.{folder}")
         for found in pkgutil.iter_modules(package.__path__):
@@ -61,7 +61,7 @@ def _work_through(number: int, processes: int) -> None:
 
     The processes start at different places in the list, and pairs of them work toward each other.
     """
-    jobs: list[Callable[[], None]] = [_simulate, _step, _inspect_blocks]
+    jobs: list[Callable[[], None]] = [_simulate, _step, _load_runs, _inspect_blocks]
     jobs += [partial(_load_scheme, name) for name in SCHEMES]
     start = (number // 2) * len(jobs) // ((processes + 1) // 2)
     jobs = jobs[start:] + jobs[:start]
@@ -86,6 +86,10 @@ def _inspect_blocks() -> None:
 def _load_scheme(name: str) -> None:
     numbers = SCHEMES[name].parameter
     Engine(_tiny_code(name if numbers is None else f"{name}:{sum(numbers) / 2}"), key=0)
+
+
+def _load_runs() -> None:
+    Engine(_tiny_code(lambda runs, channel: [(1, 1)]), key=0)
 
 
 def _tiny_code(scheme: str | SchemeFunction) -> Code:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ejscode.coding.code import Code
+from ejscode.coding.custom import MAX_CUSTOM_SIZE
 from ejscode.coding.model import make_model, make_scratch
 from ejscode.kernels.arithmetic import TINY
 from ejscode.kernels.jit import Entry, address_of
@@ -17,6 +18,7 @@ from ejscode.kernels.state import (
     ENTRY,
     HEAD,
     IDLE,
+    LAST_SEGMENT,
     MAX_BLOCK,
     NO_RUN,
     OUTCOME,
@@ -54,7 +56,7 @@ class Engine:
         shared_epsilon: bool = False,
         sized: bool = False,
     ) -> None:
-        self.code, scheme, family, terms = code, code.builtin, code.family, code.terms(sized)
+        self.code, scheme, family, terms = code, code.compiled, code.family, code.terms(sized)
         self.pulse: Callable[[], None] = lambda: None  # called now and then within a long round
         runs, ledger, prior = (
             _uniform_prior(code.size) if code.prior is None else listed_prior(code, code.prior)
@@ -93,6 +95,7 @@ class Engine:
             prior_runs=runs,
             prior_ledger=ledger,
             pool_from=NEVER if scheme is None else POOL_FROM,
+            pool_input=0 if code.takes_runs else LAST_SEGMENT,
             key=np.uint64(key),
             epsilon=code.epsilon,
             shared_epsilon=shared_epsilon,
@@ -170,10 +173,22 @@ class Engine:
         code, head, runs = self.code, self.state.lanes.heads[lane], self.runs(lane)
         if code.custom is None:
             raise SchemeError(f"this needs the function {code.scheme}; name it with --scheme.")
-        units, step = runs["units"].astype(np.int64), int(head["step"])
+        step, key = int(head["step"]), int(head["draw_key"])
+        if code.takes_runs:
+            if len(runs) > len(self.state.rules.prior_runs) + MAX_CUSTOM_SIZE:
+                raise SchemeError(
+                    f"--scheme {code.custom.name} has cut the posterior into {len(runs):,} runs "
+                    f"after {step} uses. Split only a few runs at each step."
+                )
+            segments = code.custom.segments(runs, head["total"], code.channel, step, key)
+            self.make_room(len(segments) + 1)
+            self.state.lanes.gammas[lane, : len(segments)] = segments
+            head["segments"], head["block"] = len(segments), 1
+            return
+        units = runs["units"].astype(np.int64)
         rho = np.repeat(runs["weight"] / head["total"], units)
         live = np.flatnonzero(rho)
-        words = code.custom.encoding_function(rho, code.channel, step, int(head["draw_key"]))
+        words = code.custom.encoding_function(rho, code.channel, step, key)
         words = words[live, : head["limit"] - step]
         # Ruled-out messages go with a live neighbour, so that every segment has some mass.
         changes = np.flatnonzero(np.diff(words, axis=0, prepend=-1).any(axis=1))
@@ -200,7 +215,7 @@ def listed_prior(code: Code, rho: Floats) -> tuple[Table, Table, Table]:
     units, identities = np.diff(starts, append=len(rho)), np.arange(len(starts))
     ledger = np.zeros(len(starts), ENTRY)
     ledger["units"], ledger["next"] = units, np.r_[identities[1:], NO_RUN]
-    if (scheme := code.builtin) is not None:
+    if (scheme := code.compiled) is not None:
         identities = identities[rho[starts] > 0]
         if scheme.by_probability:
             identities = identities[np.argsort(-rho[starts][identities], kind="stable")]

@@ -12,11 +12,11 @@ from ejscode.theory import control, outlook
 
 def make_model(code: Code) -> Model:
     channel, derived = code.channel, code.derived
-    policy = np.zeros((2, 2), np.int64)
+    policy, overspend = np.zeros((2, 2), np.int64), channel.overspend
     ahead = Outlook(np.zeros(1), 0.0, 0.0, 0.0, np.zeros((1, 1)), np.zeros(1))
     if code.scheme == "lookahead":
         known = outlook.Known(
-            channel.matrix, np.array(derived.law), derived.capacity, *derived.confirming
+            channel.matrix, np.array(derived.law), derived.capacity, *derived.confirming, overspend
         )
         ahead, policy = outlook.solve(known, code.epsilon, threshold=derived.parameter)
     if code.scheme == "optimal":
@@ -36,6 +36,8 @@ def make_model(code: Code) -> Model:
         parameter=derived.parameter,
         epsilon=code.epsilon,
         outlook=ahead,
+        is_limited=channel.is_limited,
+        overspend=overspend,
     )
 
 

@@ -4,16 +4,28 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ejscode.channels.channel import Channel
+from ejscode.channels.families import parameters_of
+from ejscode.channels.true_channel import TrueChannel
 from ejscode.coding.code import Code
+from ejscode.coding.mismatch import USE_ADAPTIVE, remedy, wrong_model
 from ejscode.coding.tally import Tally
 from ejscode.kernels.state import Status
-from ejscode.support.arrays import Limbs, Table
+from ejscode.support.arrays import Floats, Limbs, Table
 from ejscode.support.limits import describe_number
 from ejscode.support.messages import to_hex, to_integers
 
 QUANTILES = {"p50": 50, "p90": 90, "p99": 99, "max": 100}
 # A rate is claimed while the share of errors is at most ε, taken as no less and no more than these.
 FEW_ERRORS, MANY_ERRORS = 0.01, 0.1
+# `predicted_error` gets a warning if its interval reaches this many times as high.
+FAR_ABOVE = 10
+# A mean cost within this share of a limit, or of a label's energy, counts as meeting it.
+COST_TOLERANCE = 0.02
+KEEP_THE_LABEL = "add --max-cost 1, with --scheme lookahead, pm or blocks"
 
 
 def describe_code(scheme: str, channel: str, size: int, epsilon: float) -> str:
@@ -48,8 +60,17 @@ def code_fields(code: Code) -> dict[str, Any]:
     }
 
 
-def tally_fields(tally: Tally, code: Code) -> dict[str, Any]:
-    """The figures that follow from the counts, under their JSON keys."""
+def tally_fields(
+    tally: Tally, code: Code, transitions: ArrayLike = (), true: TrueChannel | None = None
+) -> dict[str, Any]:
+    """The figures that follow from the counts, under their JSON keys.
+
+    `transitions[x][y]` counts the channel's uses. Without it, nothing is said of the costs or of
+    whether the noise fits the model.
+    """
+    high = tally.predicted_error_high(code.epsilon, code.max_length, code.has_deadline)
+    sent = np.atleast_2d(np.asarray(transitions, np.float64)).sum(axis=1)
+    unfit = wrong_model(code, transitions, true) if code.family.has_posterior else []
     mean = tally.mean_length
     quantiles = tally.length_percentiles([*QUANTILES.values()]) if mean else [None] * len(QUANTILES)
     return {
@@ -62,6 +83,7 @@ def tally_fields(tally: Tally, code: Code) -> dict[str, Any]:
         },
         "error_rate": tally.errors / tally.count if tally.count else None,
         "predicted_error": tally.predicted_error,
+        "predicted_error_high": high,
         "mean_length": mean,
         "mean_length_stderr": tally.mean_length_stderr,
         "mean_rounds": tally.mean_rounds,
@@ -69,9 +91,46 @@ def tally_fields(tally: Tally, code: Code) -> dict[str, Any]:
         "length_quantiles": dict(zip(QUANTILES, quantiles, strict=True)),
         "rate": code.information / mean if mean else None,
         "capacity": code.derived.capacity,
+        **spending(code.channel, sent),
         "failed_messages": list(tally.failures),
-        "warnings": _warnings(tally, code),
+        "warnings": [*_warnings(tally, code, high), *unfit, *_cost_warnings(code.channel, sent)],
     }
+
+
+def spending(channel: Channel, sent: Floats) -> dict[str, Any]:
+    """The mean cost and the real Es/N0, if the inputs are sent in the proportions `sent`."""
+    mean_cost = es_n0_db = None
+    if (costs := channel.costs) is not None and (uses := math.fsum(sent)):
+        mean_cost = math.fsum(sent * costs) / uses
+        if channel.snr_db is not None and (energy := math.fsum(sent * channel.energies) / uses):
+            es_n0_db = channel.snr_db + 10 * math.log10(energy)
+    return {"mean_cost": mean_cost, "es_n0_db": es_n0_db}
+
+
+def _cost_warnings(channel: Channel, sent: Floats) -> list[str]:
+    mean = spending(channel, sent)["mean_cost"]
+    if mean is None or channel.max_cost is None:
+        return []
+    # A message's inputs are alike until about a bit of it is through, which widens the spread.
+    squares = math.fsum(sent * (channel.costs - mean) ** 2) * max(2 / channel.capacity, 1)
+    by_chance = 4 * math.sqrt(squares) / math.fsum(sent)
+    if mean <= channel.max_cost * (1 + COST_TOLERANCE) + by_chance:
+        return []
+    return [
+        f"The mean cost is {mean:.4g}, above --max-cost {channel.max_cost:g}, so this rate does "
+        "not count under the limit. pm and lookahead keep it at any size, if the model is true."
+    ]
+
+
+def differs_from_label(fields: Mapping[str, Any]) -> bool:
+    """Whether a report's real Es/N0 is not the one in its channel's name.
+
+    >>> [differs_from_label({"channel": "pam:8,0", "es_n0_db": db}) for db in (3.0, 0.01, None)]
+    [True, False, False]
+    """
+    if fields.get("es_n0_db") is None or not (named := parameters_of(fields["channel"])):
+        return False
+    return bool(abs(fields["es_n0_db"] - named[1][1]) > 10 * math.log10(1 + COST_TOLERANCE))
 
 
 def why_no_rate(fields: Mapping[str, Any]) -> str | None:
@@ -114,19 +173,32 @@ def record_fields(
     ]
 
 
-def _warnings(tally: Tally, code: Code) -> list[str]:
+def _warnings(tally: Tally, code: Code, high: float | None) -> list[str]:
     warnings = []
-    if tally.contradicts_prediction:
+    has_posterior = code.family.has_posterior
+    # Without a posterior the prediction is an upper bound, which too few errors do not contradict.
+    if tally.contradicts_prediction and (
+        has_posterior or tally.errors - tally.unfinished > tally.residual
+    ):
         warnings.append(
             f"The counted errors contradict predicted_error: {tally.errors - tally.unfinished:,} "
             f"wrong decisions, where the model expects {tally.residual:.3g}. "
-            "The true channel is probably not the model."
+            "The true channel is probably not the model." + f" {USE_ADAPTIVE}" * has_posterior
         )
     if tally.impossible:
         warnings.append(
             f"{tally.impossible:,} unfinished at an output that the model calls impossible. "
-            "Replace that zero in --channel with a small probability, or use --smooth on counts."
+            "Replace that zero in --channel with a small probability, or use --smooth on counts. "
+            + USE_ADAPTIVE
         )
     if too_long := tally.unfinished - tally.impossible:
-        warnings.append(f"{too_long:,} unfinished at --max-length {code.max_length}.")
+        advice = "" if has_posterior else f" {remedy(code)}"
+        warnings.append(f"{too_long:,} unfinished at --max-length {code.max_length}.{advice}")
+    predicted = tally.predicted_error or 0.0
+    if code.has_deadline and high is not None and high > FAR_ABOVE * predicted:
+        warnings.append(
+            f"predicted_error is {predicted:.2g}, but the error rate may be as high as {high:.2g}: "
+            f"messages that reach --max-length {code.max_length} can dominate it, and be too rare "
+            f"to show among {tally.count:,}. Raise --count, or quote predicted_error_high."
+        )
     return warnings

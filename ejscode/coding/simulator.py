@@ -40,6 +40,7 @@ class Simulator:
         self._source = source or random_messages(code.size, code.prior, key)
         self._engine = Engine(code, stream_key(seed, Stream.SHARED))
         self._noise = true_channel.noise(stream_key(seed, Stream.NOISE))
+        self._played = 0  # the messages that a recording has been played for
         self._uses, self._log = 16, np.zeros((LOGGED_USES + MAX_BLOCK, 2), np.uint16)
         convey.load(self._engine.state, self._noise, self._job(0, 1))
 
@@ -50,6 +51,7 @@ class Simulator:
 
     def batches(self, first: int, count: int) -> Iterator[Batch]:
         """Convey messages `first` onward, yielding them as they end."""
+        self._wind_to(first)
         rows = max(JOB_LIMBS // self._code.limbs, 1)
         for start in range(first, first + count, rows):
             job, done = self._job(start, min(rows, first + count - start)), 0
@@ -68,11 +70,21 @@ class Simulator:
 
     def transcript(self, number: int) -> tuple[Batch, Symbols]:
         """Convey one message, and return it with a row (x, y) for each use."""
+        self._wind_to(number)
         job, parts = self._job(number, 1)._replace(log=self._log), []
         while job.progress[0]["done"] == 0:
             self._advance(job)
             parts.append(job.log[: job.progress[0]["logged"]].copy())
         return Batch(number, job.sent, job.decoded, job.outcomes), np.concatenate(parts)
+
+    def _wind_to(self, number: int) -> None:
+        """Put a recording where the messages before `number` leave it, by conveying them."""
+        if self._true_channel.plays_on and number != self._played:
+            if number < self._played:
+                self._noise.place[0] = self._played = 0
+            counts = self._noise.counts.copy()
+            self.tally(self._played, number - self._played)
+            self._noise.counts[:] = counts
 
     def _job(self, first: int, count: int) -> Job:
         # A message that an interrupted caller left open must not leak into this job.
@@ -90,6 +102,7 @@ class Simulator:
             symbols = self._engine.state.lanes.symbols[:block]
             symbols[:] = self._true_channel.apply(self._noise, number, step, symbols)
             job.progress[0]["answered"] = 1
+        self._played = job.first + int(job.progress[0]["done"])
         if job.progress[0]["left"] <= 0:
             quick = time.perf_counter() - began < CALL_SECONDS
             self._uses = min(2 * self._uses, 2**20) if quick else max(self._uses // 2, 1)

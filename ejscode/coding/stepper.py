@@ -12,7 +12,7 @@ from ejscode.coding.engine import Engine, listed_prior
 from ejscode.kernels import stepping
 from ejscode.kernels.jit import side_by_side
 from ejscode.kernels.posterior import LEAST_WEIGHT
-from ejscode.kernels.state import Status
+from ejscode.kernels.state import LAST_SEGMENT, Status
 from ejscode.support.arrays import Floats, Integers, Table
 from ejscode.support.errors import SchemeError
 from ejscode.support.messages import to_limbs
@@ -118,6 +118,19 @@ class Stepper:
         self._symbols[: len(outputs)] = outputs
         stepping.advance(self.engine.state, stepping.TAKE)
 
+    def receive_likelihoods(self, likelihoods: Floats) -> None:
+        """Take one use's output, given as its likelihood under each input."""
+        if self.plan() != 1 or self.code.family.keeps_own_state:
+            raise ValueError(f"likelihoods cannot be taken at step {self.step}")
+        # Bayes' rule reads one column of the engine's own matrix, so they stand in for that.
+        column = self.engine.state.model.matrix[:, 0]
+        kept = column.copy()
+        try:
+            column[:], self._symbols[0] = likelihoods / likelihoods.max(), 0
+            stepping.advance(self.engine.state, stepping.TAKE)
+        finally:
+            column[:] = kept
+
     def decision(self) -> tuple[int, float]:
         """The likeliest message, and 1 − its probability."""
         return self.engine.decision(0)
@@ -125,7 +138,8 @@ class Stepper:
     @property
     def pooled_input(self) -> int:
         """What this round's γ gives the messages in the pool."""
-        return int(self._gamma()["input"][-1])
+        chosen, last = self.engine.state.rules.pool_input, int(self._gamma()["input"][-1])
+        return last if chosen == LAST_SEGMENT else chosen
 
     def log_odds(self) -> tuple[float, float]:
         """log₂ ρ/(1−ρ) for the message being sent, and for its strongest rival."""
@@ -174,7 +188,7 @@ class Stepper:
         runs, units, inputs = self._pieces()
         starts = dict(inspection.first_messages(self.engine, 0))
         following = [starts[identity] for identity in self.engine.runs(0)["id"]]
-        gamma = np.full(self.code.size, inputs[-1])
+        gamma = np.full(self.code.size, self.pooled_input)
         for run, count, symbol in zip(runs, units.astype(np.int64), inputs, strict=True):
             gamma[following[run] : following[run] + count] = symbol
             following[run] += count
@@ -237,13 +251,15 @@ class Stepper:
 
 def encoding_function(code: Code, rho: Floats, shared_key: int) -> Integers:
     """γ for a plain posterior."""
-    if code.custom is not None:
+    if code.custom is not None and not code.takes_runs:
         words = code.custom.encoding_function(rho, code.channel, 0, shared_key)
         return words[:, 0] if words.shape[1] == 1 else words
     stepper = Stepper(code, shared_key)
     if not code.family.keeps_own_state:
         stepper.load(rho)
     gamma, live = stepper.encoding_function(), rho > LEAST_WEIGHT
+    if code.takes_runs:
+        return gamma
     if stepper.engine.state.rules.by_probability:
         # These rules move the lightest messages to the emptiest input, and none is lighter than 0.
         loads = np.bincount(gamma[live], rho[live], code.channel.inputs)

@@ -16,6 +16,8 @@ from ejscode.support.arrays import Limbs, Table
 KEPT_FAILURES = 10
 # A true model is called contradicted less often than this, in each direction.
 FALSE_ALARM = 1e-4
+# The chance that a mean lies above the upper end of its 95% interval.
+UPPER_TAIL = 0.025
 
 
 class Batch(NamedTuple):
@@ -122,6 +124,26 @@ class Tally:
         """The mean of 1 − max ρ at the stop, with 1 for a message that is unfinished."""
         return (self.residual + self.unfinished) / self.count if self.lengths else None
 
+    def predicted_error_high(self, epsilon: float, max_length: int, is_near: bool) -> float | None:
+        """The upper end of a 95% interval for `predicted_error`.
+
+        A message that stops by the rule adds at most ε to the sum, and one that is cut off adds
+        up to 1. Each kind gets its own bound. If `max_length` `is_near`, the second kind is
+        allowed for even where none was seen.
+
+        >>> tally = Tally(Counter({30: 4000}), residual=8e-7)
+        >>> [f"{tally.predicted_error_high(1e-9, 48, is_near):.2g}" for is_near in (False, True)]
+        ['2.2e-10', '0.00092']
+        """
+        if not self.lengths:
+            return None
+        cut_off = max(self.lengths[max_length] + self.impossible, self.unfinished)
+        stopped = min(self.residual / epsilon, max(self.count - cut_off, 0))
+        high = epsilon * _upper_mean(stopped, self.count)
+        if cut_off or is_near:
+            high += _upper_mean(min(self.residual + self.unfinished, cut_off), self.count)
+        return max(min(high, 1.0), self.predicted_error or 0.0)
+
     @property
     def contradicts_prediction(self) -> bool:
         """Whether Chernoff's bound rules out this many wrong decisions under the model.
@@ -134,6 +156,20 @@ class Tally:
         seen, expected = self.errors - self.unfinished, max(self.residual, 1e-300)
         surprise = expected - seen + (seen * math.log(seen / expected) if seen else 0.0)
         return surprise > -math.log(FALSE_ALARM)
+
+
+def _upper_mean(total: float, count: int) -> float:
+    """Hoeffding's bound on the mean of a law on [0, 1], from the sum of `count` draws.
+
+    It is the largest mean μ with count · d(total/count ‖ μ) ≤ ln(1/UPPER_TAIL).
+    """
+    seen = low = min(total / count, 1.0)
+    high = 1.0
+    while low < (mean := (low + high) / 2) < high:
+        divergence = (1 - seen) * (math.log1p(-seen) - math.log1p(-mean))
+        divergence += seen * math.log(seen / mean) if seen else 0.0
+        low, high = (mean, high) if count * divergence <= -math.log(UPPER_TAIL) else (low, mean)
+    return high
 
 
 def _total(counts: Counter[int]) -> int:

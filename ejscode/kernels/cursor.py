@@ -1,6 +1,7 @@
 """The transmitter's place in the posterior: the id of a run, and an offset within it."""
 
 from ejscode.kernels.bigint import copy_limbs, subtract_units, units_in
+from ejscode.kernels.gamma import pooled_input
 from ejscode.kernels.jit import inlined
 from ejscode.kernels.state import Posterior, Rules
 from ejscode.support.arrays import Limbs, Row, Table
@@ -19,15 +20,15 @@ def place(head: Row, rules: Rules, message: Limbs, offset: Limbs) -> None:
 
 
 @inlined
-def encode(posterior: Posterior, gamma: Table, offset: Limbs) -> int:
+def encode(posterior: Posterior, gamma: Table, offset: Limbs, pool_input: int) -> int:
     """Return γ(the message), and follow the message into the run that the update will give it."""
     head, runs, _ = posterior
     own = 0
     while own < head.runs and runs[own].id != head.own_run:
         own += 1
     if own == head.runs:
-        # Pooled and ruled-out messages go with the last segment.
-        return int(gamma[head.segments - 1].input)
+        # Ruled-out messages go as pooled ones do.
+        return pooled_input(gamma, head.segments, pool_input)
     unit = units_in(offset, runs[own].shift)
     found, identity = 0, head.entries - 1
     for segment in range(1, head.segments):

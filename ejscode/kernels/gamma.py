@@ -5,6 +5,7 @@ import numpy as np
 from ejscode.kernels.arithmetic import bits_of
 from ejscode.kernels.jit import inlined, kernel
 from ejscode.kernels.random import word
+from ejscode.kernels.state import LAST_SEGMENT
 from ejscode.support.arrays import Row, Table, Word
 
 
@@ -45,6 +46,12 @@ def end_of(gamma: Table, used: int, runs: Table, segment: int) -> tuple[int, flo
     if segment + 1 < used:
         return int(gamma[segment + 1].run), gamma[segment + 1].offset
     return len(runs) - 1, runs[len(runs) - 1].units
+
+
+@inlined
+def pooled_input(gamma: Table, used: int, chosen: int) -> int:
+    """What the messages in the pool send, given `Rules.pool_input`."""
+    return int(gamma[used - 1].input) if chosen == LAST_SEGMENT else chosen
 
 
 @inlined

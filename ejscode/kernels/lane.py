@@ -95,7 +95,8 @@ def write_inputs(state: State, lane: int, inputs: Symbols) -> None:
     if state.rules.tasks:
         _ask_family(state, lane, Task.ENCODE.value, lanes.offsets[lane], inputs)
         return
-    chosen = encode(posterior_of(lanes, lane), lanes.gammas[lane], lanes.offsets[lane])
+    posterior, gamma = posterior_of(lanes, lane), lanes.gammas[lane]
+    chosen = encode(posterior, gamma, lanes.offsets[lane], state.rules.pool_input)
     if len(inputs) == 1:
         inputs[0] = chosen
     else:

@@ -6,6 +6,8 @@ from ejscode.support.arrays import Floats, Integers, Table
 
 # To `lookahead`, all messages of lower odds than this have the same waste ahead of them.
 LEAST_ODDS = 2.0**-6
+# A mean `overspend` below this is the rounding of π*, and keeps the limit.
+LEAST_OVERSPEND = 2.0**-32
 
 
 class Outlook(NamedTuple):
@@ -33,6 +35,8 @@ class Model(NamedTuple):
     parameter: float
     epsilon: float  # the code's; a block of a file may stop at a smaller one
     outlook: Outlook
+    is_limited: bool  # whether some input costs more than a limit on the mean cost
+    overspend: Floats  # each input's cost minus that limit, at most 1 in size; or all 0
 
 
 class Scratch(NamedTuple):

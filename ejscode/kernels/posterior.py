@@ -2,6 +2,7 @@
 
 from ejscode.kernels.arithmetic import BIAS, MANTISSA_BITS, bits_of, power_of_two
 from ejscode.kernels.bigint import add_units
+from ejscode.kernels.gamma import pooled_input
 from ejscode.kernels.jit import inlined, kernel, move_bytes
 from ejscode.kernels.ordering import leading_run, sort_by_probability
 from ejscode.kernels.pool import HEAVY_POOL, bring_back, scale_pool, set_aside
@@ -39,6 +40,8 @@ def observe(
     for segment in range(head.segments):
         likeliest = max(likeliest, likelihoods[gamma[segment].input])
     if likeliest > 0.0:
+        pooled = likelihoods[pooled_input(gamma, head.segments, rules.pool_input)]
+        scale_pool(posterior, pooled / likeliest * (1.0 / head.total))
         largest, least = _multiply(posterior, gamma, likelihoods, likeliest)
         floor = max(LEAST_WEIGHT * head.total, LEAST_NORMAL)
         if least < floor:
@@ -84,8 +87,6 @@ def _multiply(
     for segment in range(head.segments - 1, -1, -1):
         cut = gamma[segment]
         factor = likelihoods[cut.input] / likeliest * normaliser
-        if segment == head.segments - 1:
-            scale_pool(posterior, factor)
         end = source + splits + 1
         if splits > 0:
             _move_up(runs[cut.run + 1 : end], splits)

@@ -84,6 +84,7 @@ MAX_BLOCK, FRAME_SYMBOLS = 2**14, 24_000
 SIZE_FIELD = 2**11
 IDLE = -1
 NO_RUN = -1
+LAST_SEGMENT = -1
 # A posterior that equals 1 − ε on paper must stop, whichever way it was rounded.
 STOP_TOLERANCE = 1e-11
 
@@ -171,6 +172,7 @@ class Rules(NamedTuple):
     prior_runs: Table
     prior_ledger: Table
     pool_from: int
+    pool_input: int  # what pooled messages send, or LAST_SEGMENT
     key: np.uint64
     epsilon: float
     shared_epsilon: bool

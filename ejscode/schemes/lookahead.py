@@ -6,6 +6,9 @@ One output lowers H(ρ) by I(X; Y) on average, so a γ costs its expected waste 
 
 Both of the paper's tests hold wherever they hold for `maxejs`. From ρ̃ on the leader is confirmed.
 Below it a candidate counts only if its EJS is shown to reach C, and if none does, `maxejs` chooses.
+
+Under a limit on cost, a γ counts only if its mean cost under ρ keeps the limit. If none does, the
+step is that of `pm`, whose mean cost is π*'s. So the limit holds for messages of any length.
 """
 
 import numpy as np
@@ -13,10 +16,10 @@ import numpy as np
 from ejscode.kernels.arithmetic import LOG2_E, TINY, log2
 from ejscode.kernels.gamma import copy_gamma, end_of
 from ejscode.kernels.jit import inlined, kernel
-from ejscode.kernels.model import LEAST_ODDS, Model, Scratch
+from ejscode.kernels.model import LEAST_ODDS, LEAST_OVERSPEND, Model, Scratch
 from ejscode.kernels.state import is_sure
 from ejscode.schemes.exhaustive import first_assignment, next_assignment, spell_out
-from ejscode.schemes.matching import confirm, lay_out, to_gamma
+from ejscode.schemes.matching import confirm, draw_matching, lay_out, to_gamma
 from ejscode.schemes.maxejs import NEGLIGIBLE, is_tiny, maxejs, same_gamma
 from ejscode.schemes.pouring import ANY_INPUT, pour
 from ejscode.schemes.score import ALL, LEADER, REST, mix
@@ -41,9 +44,15 @@ def lookahead(runs: Table, total: float, model: Model, scratch: Scratch, gamma: 
     lead = runs[0].weight / total
     # A block of a file may have to go on past the code's goal.
     if should_confirm(lead, min(model.parameter, 1.0 - model.epsilon), model, scratch):
-        return confirm(runs, 0, model, gamma)
+        overspend = lead * model.overspend[model.yes] + (1.0 - lead) * model.overspend[model.no]
+        if overspend <= LEAST_OVERSPEND:
+            return confirm(runs, 0, model, gamma)
     used = _best_candidate(runs, total, model, scratch, gamma) if lead >= NEGLIGIBLE else 0
-    return used if used > 0 else _maxejs(runs, total, model, scratch, gamma)
+    if used > 0:
+        return used
+    if model.is_limited:
+        return draw_matching(runs, total, model, scratch, gamma)
+    return _maxejs(runs, total, model, scratch, gamma)
 
 
 @kernel
@@ -108,8 +117,13 @@ def _will_stay_a_tie(runs: Table, total: float, model: Model) -> bool:
 def _cost_below(
     bar: float, runs: Table, total: float, gamma: Table, model: Model, scratch: Scratch
 ) -> float:
-    """γ's cost if that is below `bar` and γ passes the rate test; otherwise infinity."""
+    """γ's cost in uses, or infinity if it reaches `bar`, overspends or fails the rate test."""
     information, waste = _foresee(runs, gamma, model, scratch)
+    overspend = 0.0
+    for symbol in range(len(model.overspend)):
+        overspend += scratch.loads[0, symbol] * model.overspend[symbol]
+    if overspend > LEAST_OVERSPEND * total:
+        return np.inf
     cost = waste - information / model.capacity
     if cost < bar and _makes_up(model.capacity - information, runs, total, gamma, model, scratch):
         return cost

@@ -16,7 +16,7 @@ from ejscode.support.arrays import Table
 
 def pm(runs: Table, total: float, model: Model, scratch: Scratch, gamma: Table) -> int:
     """Each straddler draws its input in proportion to the overlaps."""
-    return _draw_matching(runs, total, model, scratch, gamma)
+    return draw_matching(runs, total, model, scratch, gamma)
 
 
 def two_phase(runs: Table, total: float, model: Model, scratch: Scratch, gamma: Table) -> int:
@@ -24,7 +24,7 @@ def two_phase(runs: Table, total: float, model: Model, scratch: Scratch, gamma: 
     leader = leading_run(runs)
     if runs[leader].weight >= model.parameter * total:
         return confirm(runs, leader, model, gamma)
-    return _draw_matching(runs, total, model, scratch, gamma)
+    return draw_matching(runs, total, model, scratch, gamma)
 
 
 @kernel
@@ -35,7 +35,7 @@ def confirm(runs: Table, leader: int, model: Model, gamma: Table) -> int:
 
 
 @kernel
-def _draw_matching(runs: Table, total: float, model: Model, scratch: Scratch, gamma: Table) -> int:
+def draw_matching(runs: Table, total: float, model: Model, scratch: Scratch, gamma: Table) -> int:
     cuts = scratch.drafts[0]
     cuts = cuts[: lay_out(runs, total, model, False, cuts)]
     first, last = next_straddler(cuts, 1)

@@ -1,5 +1,6 @@
 """The settings of a code, and of reading its channel's matrix."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,14 +9,15 @@ from ejscode.support import limits, units
 from ejscode.support.errors import InputError
 
 CHANNEL, SCHEME, EPSILON = "bsc:0.11", "maxejs", 1e-3
-MAX_SMOOTH = 1e12
+MAX_SMOOTH = MAX_COST = 1e12
 SPEC_HELP = (
     "bsc:P, bec:P, z:P, bac:P01,P10, qsc:K,P, biawgn:SNR_DB,LEVELS, pam:M,SNR_DB, psk:M,SNR_DB, "
     'qam:M,SNR_DB, a matrix such as "[0.9 0.1; 0.2 0.8]", or a file.'
 )
 SCHEME_HELP = (
-    "maxejs, lookahead, blocks, blocks:R, pm, ghbz, sed, bz, lambda:L, sead, two-phase, "
-    "maxejs-exact, sed-exhaustive, optimal, or your own as FILE.py:FUNCTION."
+    "maxejs, lookahead, blocks, blocks:R, adaptive, adaptive:R, arq, pm, ghbz, sed, bz, "
+    "lambda:L, sead, two-phase, maxejs-exact, sed-exhaustive, optimal, or "
+    "your own as FILE.py:FUNCTION."
 )
 
 
@@ -35,6 +37,22 @@ def _smooth(option: str, value: object) -> float:
     if (amount := units.real(option, value, units.MULTIPLES, expected)) > MAX_SMOOTH:
         raise units.refusal(option, expected, value)
     return amount
+
+
+def _cost(option: str, value: object) -> float:
+    expected = f"a number from 0 to {MAX_COST:g}"
+    if (cost := units.real(option, value, units.MULTIPLES | units.SHARES, expected)) > MAX_COST:
+        raise units.refusal(option, expected, value)
+    return cost
+
+
+def _costs(option: str, value: Any) -> tuple[float, ...]:
+    costs = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(costs, str):
+        costs = re.split(r"\s*[,;]\s*|\s+", costs.strip().strip("[]()").strip())
+    if not isinstance(costs, list | tuple | range) or not 2 <= len(costs) <= limits.MAX_INPUTS:
+        raise units.refusal(option, "one number for each input, such as 0,1", value)
+    return tuple(_cost(f"each entry of {option}", cost) for cost in costs)
 
 
 def _names(option: str, value: Any) -> tuple[str, ...]:
@@ -91,6 +109,14 @@ class CodeSettings(Record):
     prior: Any = setting(
         None, read_later, "FILE", "Weights of the messages, up to 2^20.", shown="all equal"
     )
+    cost: tuple[float, ...] | None = setting(
+        None,
+        _costs,
+        "COSTS",
+        "What each input costs, such as 0,1.",
+        shown="energy in pam, psk, qam",
+    )
+    max_cost: float | None = setting(None, _cost, "X", "A limit on the mean cost of a use.")
     reading: ReadOptions = group(ReadOptions)
 
     def __post_init__(self) -> None:

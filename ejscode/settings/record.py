@@ -114,7 +114,10 @@ def as_flags(table: Table, given: Given) -> list[str]:
         if not entry.metavar:
             words.append(flag(name if value else f"no_{name}"))
         else:
-            words += [flag(name), ",".join(value) if isinstance(value, tuple) else str(value)]
+            words += [
+                flag(name),
+                ",".join(map(str, value if isinstance(value, tuple) else [value])),
+            ]
     return words
 
 

@@ -17,10 +17,11 @@ from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ejscode.kernels.arithmetic import TINY, log2
 from ejscode.kernels.jit import Entry
-from ejscode.kernels.model import LEAST_ODDS, Outlook
+from ejscode.kernels.model import LEAST_ODDS, LEAST_OVERSPEND, Outlook
 from ejscode.support.arrays import Floats, Integers
 
 # The grid has 2^n cells to a bit of log-odds, as many as MAX_TERMS terms in a sweep allow.
@@ -40,12 +41,14 @@ class Known(NamedTuple):
     capacity: float
     yes: int
     no: int
+    overspend: Floats
 
 
 class _Moves(NamedTuple):
     """Where some plans lead from some cells."""
 
     waste: Floats  # [plan, cell], in this use
+    overspends: NDArray[np.bool_]  # [plan, cell]: whether this use breaks a limit on cost
     cells: Integers  # [output, plan, cell]: the odds land between this cell and the next
     upper: Floats  # the chance of the output, split between those two cells
     lower: Floats
@@ -71,7 +74,10 @@ def solve(known: Known, epsilon: float, threshold: float) -> tuple[Outlook, Inte
     waste = 0.5 + _log2(odds[0] / np.maximum(odds, 1.0)) / max(c1, known.capacity)
     affordable = WORK // (confirming.cells.size + searching.cells.size)
     for _ in range(min(max(affordable, FEWEST_SWEEPS), MOST_SWEEPS)):
-        before, choices = waste, searching.total_waste(waste)
+        before, choices = (
+            waste,
+            np.where(searching.overspends, np.inf, searching.total_waste(waste)),
+        )
         waste = np.r_[confirming.total_waste(waste)[0], choices.min(axis=0)]
         if np.abs(waste - before).max() < SETTLED:
             break
@@ -125,7 +131,7 @@ def _moves(
     cells_a_bit: float,
 ) -> _Moves:
     rho, rest = odds / (1 + odds), 1 / (1 + odds)
-    wastes, places = [], []
+    wastes, spent, places = [], [], []
     for leader, law in plans:
         row, shares = known.matrix[leader, :, None], laws[law].copy()
         # Light messages fill the leader's input up to its share, and the rest go elsewhere.
@@ -137,13 +143,15 @@ def _moves(
         noise = (rho + beside) * entropies[leader] + elsewhere * _add_up(shares * entropies)
         information = _entropy(rho * row + others) - noise
         wastes.append((1 - information / known.capacity) / rho)
+        dearness = _add_up(shares * known.overspend)
+        spent.append((rho + beside) * known.overspend[leader] + elsewhere * dearness)
         places.append(cells_a_bit * (_log2(grid[0] * others) - _log2(rho * row)))
     place = np.stack(places, axis=1)
     chance = known.matrix[plans[:, 0]].T[:, :, None] * (place > 0)
     place = place.clip(0, len(grid) - 1)
     cells = np.minimum(place.astype(np.int64), len(grid) - 2)
     lower = chance * (place - cells)
-    return _Moves(np.array(wastes), cells, chance - lower, lower)
+    return _Moves(np.array(wastes), np.array(spent) > LEAST_OVERSPEND, cells, chance - lower, lower)
 
 
 def _leak(known: Known) -> float:

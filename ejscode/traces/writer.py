@@ -11,14 +11,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ejscode.coding.code import Code
+from ejscode.coding.code import NEWEST_FORMAT, Code
 from ejscode.coding.tally import Batch
 from ejscode.kernels.state import Status, rounds_of
 from ejscode.support.errors import InputError
 from ejscode.support.messages import to_hex, to_integers
 from ejscode.version import __version__
 
-FORMAT, FORMAT_VERSION = "ejslink-trace", 2
+FORMAT, FORMAT_VERSION = "ejslink-trace", NEWEST_FORMAT
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class TraceWriter:
             raise self._unwritable(error) from None
         header = {
             "format": FORMAT,
-            "version": _version_for(settings.code),
+            "version": settings.code.format_version,
             "ejslink": __version__,
             "code": settings.code.to_fields(),
             "shared_key": f"{settings.shared_key:016x}",
@@ -96,11 +96,6 @@ class TraceWriter:
 
     def _unwritable(self, error: OSError) -> InputError:
         return InputError(f"--trace {self._path} cannot be written: {error.strerror}.")
-
-
-def _version_for(code: Code) -> int:
-    """Version 2 adds a prior and a guess at the limit, which the first release would overlook."""
-    return 1 if code.prior is None and code.at_limit == "fail" else 2
 
 
 def _refuse_other_files(path: Path) -> None:

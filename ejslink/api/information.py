@@ -2,26 +2,34 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import asdict, dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Unpack
 
 from ejscode.channels.channel import Channel
 from ejscode.coding.advice import RECOMMENDED, length_notes
 from ejscode.coding.catalogue import SCHEMES, Scheme
-from ejscode.coding.code import confirmation_threshold, read_model
-from ejscode.coding.report_fields import bits_in, counted, describe_code
+from ejscode.coding.code import confirmation_threshold, entropy_of, read_problem
+from ejscode.coding.report_fields import (
+    bits_in,
+    counted,
+    describe_code,
+    differs_from_label,
+    spending,
+)
 from ejscode.settings.code import CHANNEL, EPSILON, SCHEME, CodeSettings
 from ejscode.support.textfile import printable
 from ejscode.theory import bounds
-from ejslink.api.keywords import ReadingKeywords, Real, Whole, arguments, public
+from ejslink.api.keywords import InfoKeywords, Real, Whole, arguments, public
 from ejslink.settings import INFO
-from ejslink.terminal.output import columns, html_table, labelled, strict
+from ejslink.terminal.output import JsonReport, columns, html_table, labelled
 
 LOWER, UPPER, ESTIMATE = "lower bound", "upper bound", "estimate"
 SHARES_OF_CAPACITY = (0.0, 0.25, 0.5, 0.75, 0.9)
 NO_CAPACITY = "the capacity is zero, so no message gets through"
 INFINITE_C1 = "the paper assumes that C1 is finite"
+UNEQUAL = "it assumes equally likely messages"
+LIMITED = "the paper's theorem has no limit on cost"
 
 
 class _Row(NamedTuple):
@@ -29,14 +37,37 @@ class _Row(NamedTuple):
     kind: str
     about: str
     needs_finite_c1: bool = False
+    # Its value, given the channel, the prior's entropy, log M and ε; or None if it has none then.
+    with_prior: Callable[[Channel, float, float, float], float] | None = None
 
 
 _BOUNDS = {
-    "converse": _Row(bounds.converse, LOWER, "any scheme (Polyanskiy, Poor and Verdú)"),
-    "burnashev": _Row(bounds.burnashev, ESTIMATE, "the best scheme (Burnashev's first-order term)"),
-    "stop_feedback": _Row(bounds.stop_feedback, UPPER, "a random code, told only when to stop"),
+    "converse": _Row(
+        bounds.converse,
+        LOWER,
+        "any scheme (Polyanskiy, Poor and Verdú)",
+        with_prior=bounds.converse_with_prior,
+    ),
+    "reliability_converse": _Row(
+        bounds.reliability_converse, LOWER, "any scheme; the better for few bits or a small ε", True
+    ),
+    "burnashev": _Row(
+        bounds.burnashev,
+        ESTIMATE,
+        "the best scheme, if ε is small (Burnashev's first-order term)",
+        with_prior=lambda channel, entropy, _, epsilon: bounds.burnashev(channel, entropy, epsilon),
+    ),
+    "stop_feedback": _Row(
+        bounds.stop_feedback,
+        UPPER,
+        "a random code, told only when to stop",
+        # A random code treats all messages alike, so its bound holds under any prior.
+        with_prior=lambda channel, _, bits, epsilon: bounds.stop_feedback(channel, bits, epsilon),
+    ),
     "no_feedback": _Row(
-        bounds.no_feedback, ESTIMATE, "a fixed length, no feedback (normal approximation)"
+        bounds.no_feedback,
+        ESTIMATE,
+        "a fixed length, no feedback (normal approximation, or a known code)",
     ),
     "theorem_1": _Row(bounds.theorem_1, UPPER, "a scheme that passes both tests (Theorem 1)", True),
     "theorem_1_rate_only": _Row(
@@ -46,7 +77,7 @@ _BOUNDS = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Info:
+class Info(JsonReport):
     """The outcome of `info`. Its attributes are the keys of `ejslink info --json`."""
 
     channel: str
@@ -67,15 +98,15 @@ class Info:
     reliability_function: list[dict[str, float | None]]
     schemes: dict[str, dict[str, str | None]]
     notes: list[str]
-    # Objects pickled by the first release lack these, and fall back on the defaults.
+    # Old pickles lack these, and fall back on the defaults.
     recommended_scheme: str | None = None
     input_labels: list[str] | None = None
     output_labels: list[str] | None = None
-
-    def to_dict(self) -> dict[str, Any]:
-        """The object that `--json` prints, with None for what is infinite."""
-        fields: dict[str, Any] = strict(asdict(self))
-        return fields
+    prior_entropy: float | None = None
+    cost: list[float] | None = None
+    max_cost: float | None = None
+    mean_cost: float | None = None  # under π*
+    es_n0_db: float | None = None
 
     def _repr_html_(self) -> str:
         return html_table([*_head(self), *_sections(self)])
@@ -88,7 +119,7 @@ def info(
     bits: Whole | None = None,
     size: Whole | None = None,
     epsilon: Real = EPSILON,
-    **options: Unpack[ReadingKeywords],
+    **options: Unpack[InfoKeywords],
 ) -> Info:
     """Describe a channel, with the bounds on E[τ] for this size and ε.
 
@@ -102,7 +133,9 @@ def info(
 
 
 def describe(settings: CodeSettings) -> Info:
-    model, size, epsilon = read_model(settings), settings.messages, settings.epsilon
+    (model, size, prior), epsilon = read_problem(settings), settings.epsilon
+    entropy = None if prior is None else entropy_of(prior)
+    likely = size if entropy is None else max(round(2**entropy), 2)
     return Info(
         channel=model.name,
         matrix=model.matrix.tolist(),
@@ -119,14 +152,22 @@ def describe(settings: CodeSettings) -> Info:
         epsilon=epsilon,
         threshold=confirmation_threshold(size, epsilon),
         bounds={
-            name: _bound(row, model, math.log2(size), epsilon) for name, row in _BOUNDS.items()
+            name: _bound(row, model, math.log2(size), epsilon, entropy)
+            for name, row in _BOUNDS.items()
         },
         reliability_function=_reliability_function(model),
-        schemes={name: _standing(scheme, model, size, epsilon) for name, scheme in SCHEMES.items()},
-        notes=[*model.notes, *length_notes(SCHEME, model, size, epsilon)],
+        schemes={
+            name: _standing(scheme, model, size, epsilon, prior is not None)
+            for name, scheme in SCHEMES.items()
+        },
+        notes=[*model.notes, *length_notes(SCHEME, model, likely, epsilon)],
         recommended_scheme=RECOMMENDED if model.capacity > 0 else None,
         input_labels=None if model.input_labels is None else list(model.input_labels),
         output_labels=None if model.output_labels is None else list(model.output_labels),
+        prior_entropy=entropy,
+        cost=None if (costs := model.costs) is None else costs.tolist(),
+        max_cost=model.max_cost,
+        **spending(model, model.input_distribution),
     )
 
 
@@ -138,19 +179,29 @@ def _symmetry(channel: Channel) -> str | None:
     return "symmetric binary-input" if channel.is_symmetric_binary else None
 
 
-def _bound(row: _Row, channel: Channel, bits: float, epsilon: float) -> dict[str, Any]:
+def _bound(
+    row: _Row, channel: Channel, bits: float, epsilon: float, entropy: float | None
+) -> dict[str, Any]:
     value, reason = None, None
     if channel.capacity <= 0:
         reason = NO_CAPACITY
     elif row.needs_finite_c1 and math.isinf(channel.c1):
         reason = INFINITE_C1
-    elif math.isinf(value := row.formula(channel, bits, epsilon)):
+    elif row.needs_finite_c1 and row.kind == UPPER and channel.is_limited:
+        reason = LIMITED
+    elif entropy is None:
+        value = row.formula(channel, bits, epsilon)
+    elif row.with_prior is None:
+        reason = UNEQUAL
+    else:
+        value = row.with_prior(channel, entropy, bits, epsilon)
+    if value == math.inf:
         value, reason = None, "it is too large for a double"
     return {"value": value, "kind": row.kind, "about": row.about, "reason": reason}
 
 
 def _reliability_function(channel: Channel) -> list[dict[str, float | None]]:
-    if channel.capacity <= 0 or math.isinf(channel.c1):
+    if channel.capacity <= 0 or math.isinf(channel.c1) or channel.is_limited:
         return []
     return [
         {
@@ -162,16 +213,18 @@ def _reliability_function(channel: Channel) -> list[dict[str, float | None]]:
     ]
 
 
-def _standing(scheme: Scheme, channel: Channel, size: int, epsilon: float) -> dict[str, str | None]:
+def _standing(
+    scheme: Scheme, channel: Channel, size: int, epsilon: float, has_prior: bool
+) -> dict[str, str | None]:
     """What is proven of a scheme here, and what stops it from running."""
     if channel.capacity <= 0:
         return {"guarantee": None, "obstacle": f"{NO_CAPACITY.capitalize()}."}
     # A scheme that is only too large here is still proven; one that never fits the channel is not.
     fits = scheme.obstacle(channel, 2, epsilon) is None
-    return {
-        "guarantee": scheme.guarantee_on(channel) if fits else None,
-        "obstacle": scheme.obstacle(channel, size, epsilon),
-    }
+    obstacle = scheme.obstacle(channel, size, epsilon)
+    if obstacle is None and has_prior and not scheme.takes_prior:
+        obstacle = f"{scheme.name} needs equally likely messages. Use --scheme {RECOMMENDED}."
+    return {"guarantee": scheme.guarantee_on(channel) if fits else None, "obstacle": obstacle}
 
 
 SHOWN_INPUTS, SHOWN_OUTPUTS, LABEL_WIDTH = 8, 8, 16
@@ -204,9 +257,18 @@ def _constants(found: Info) -> Rows:
     yield "Matrix", _matrix(found)
     yield "Symmetry", found.symmetry or "none that a scheme's proof uses"
     gap = f"a lower bound, within {found.capacity_gap:.0e}" if found.capacity_gap else "gap 0"
-    yield "Capacity C", f"{found.capacity:.6g} bits a use ({gap})"
+    limit = "" if found.max_cost is None else f" at a mean cost of at most {found.max_cost:g}"
+    yield "Capacity C", f"{found.capacity:.6g} bits a use{limit} ({gap})"
     law = [f"{share:.6g}" for share in found.input_distribution]
     yield "Input law π*", " ".join(law[:SHOWN_INPUTS]) + (" …" if len(law) > SHOWN_INPUTS else "")
+    if found.mean_cost is not None and (limit or found.es_n0_db is None):
+        yield "Mean cost", f"{found.mean_cost:.6g} a use under π*"
+    if differs_from_label(vars(found)):
+        advice = "" if limit else ". For the capacity at that figure, add --max-cost 1"
+        yield (
+            "Es/N0",
+            f"{found.es_n0_db:.2f} dB under π*, not the figure in {found.channel}{advice}",
+        )
     if math.isinf(found.c1):
         yield "C1, C2", "infinite: some output rules out an input"
     else:
@@ -214,6 +276,11 @@ def _constants(found: Info) -> Rows:
         yield "C1", f"{found.c1:.6g} bits, the divergence of input {yes} from input {no}"
         yield "C2", f"{found.c2:.6g}, the largest ratio within a column"
     yield "Dispersion V", f"{found.dispersion:.6g} bits² a use"
+    if found.prior_entropy is not None:
+        yield (
+            "Prior",
+            f"an entropy of {found.prior_entropy:.6g} bits, against log M = {found.bits:.6g}",
+        )
 
 
 def _matrix(found: Info) -> str:
@@ -256,7 +323,8 @@ def _length(value: float | None) -> str:
 
 def _exponents(found: Info) -> str:
     if not found.reliability_function:
-        return f"Does not apply: {NO_CAPACITY if found.capacity <= 0 else INFINITE_C1}."
+        reason = INFINITE_C1 if math.isinf(found.c1) else LIMITED
+        return f"Does not apply: {NO_CAPACITY if found.capacity <= 0 else reason}."
     labels = {
         "rate": "at rate R",
         "optimal": "C1(1 − R/C): upper bound, met if both tests pass",
@@ -271,13 +339,16 @@ def _exponents(found: Info) -> str:
 def _schemes(found: Info) -> str:
     if found.capacity <= 0:
         return f"None can run: {NO_CAPACITY}."
-    groups, obstacles = defaultdict(list), []
+    groups: dict[str | None, list[str]] = defaultdict(list)
+    obstacles = []
     for name, standing in found.schemes.items():
-        if (obstacle := standing["obstacle"]) is not None:
+        if "--max-cost" in (obstacle := standing["obstacle"] or ""):
+            groups["cannot keep the limit"].append(name)
+        elif obstacle:
             obstacles.append(obstacle.partition(". Use ")[0])
         else:
             groups[standing["guarantee"]].append(name)
     unproven = "no proof, since C1 is infinite" if math.isinf(found.c1) else "no proof"
     rows = [(guarantee or unproven, ", ".join(names)) for guarantee, names in groups.items()]
-    rows.sort(key=lambda row: row[0] == unproven)
+    rows.sort(key=lambda row: (row[0].startswith("cannot"), row[0] == unproven))
     return labelled([*rows, ("cannot run", "\n".join(obstacles))] if obstacles else rows)

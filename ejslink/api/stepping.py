@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import logging
 import math
 import os
 from typing import Any, Self, Unpack
@@ -31,10 +32,15 @@ from ejscode.traces.replay import RESIDUAL_TOLERANCE
 from ejslink.api.keywords import CodeKeywords, FilePath, Real, Whole, arguments, public
 from ejslink.settings import CODE
 
-FORMAT, FORMAT_VERSION = "ejslink-decoder", 1
+# Version 2 has likelihoods among its outputs, or a code of format 3. Other files stay at 1.
+FORMAT, FORMAT_VERSION = "ejslink-decoder", 2
 MAX_VECTOR = 2**20
 # Down to this ε, messages too light to matter may be asked about together with their neighbours.
 LEAST_EPSILON_FOR_NEIGHBOURS = 1e-9
+
+# What one channel use gave: an output, or its likelihood under each input.
+Observation = int | list[float]
+log = logging.getLogger("ejslink")
 
 
 class _End:
@@ -47,10 +53,13 @@ class _End:
         self._seed = units.integer("--seed", seed or 0, 0, MAX_SEED)
         self._number = units.integer("number", number, 0, MAX_COUNT)
         self._stepper = Stepper(code, stream_key(self._seed, Stream.SHARED))
-        self._stepper.begin(self._number, message)
         self._engine, self._alphabet = self._stepper.engine, code.channel.outputs
         self._symbols = self._engine.state.lanes.symbols
-        self._outputs: list[int] = []
+        self._restart()
+
+    def _restart(self) -> None:
+        self._stepper.begin(self._number, self._message)
+        self._outputs: list[Observation] = []
         self._count = -1  # the symbols of this round: 0 after the end, and below 0 until planned
 
     @property
@@ -62,6 +71,11 @@ class _End:
     def epsilon(self) -> float:
         """The message ends when one posterior reaches 1 − ε."""
         return self._code.epsilon
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was assumed in reading the channel and the prior, and remarks on the scheme."""
+        return tuple(self._code.notes)
 
     @property
     def done(self) -> bool:
@@ -94,8 +108,38 @@ class _End:
         """Take the channel's outputs for this round. A refusal changes nothing."""
         received = self._checked(outputs)
         self._symbols[: len(received)] = received
-        self._outputs += received
+        self._outputs.extend(received)
         self._count = advance.compiled(self._engine.state, TAKE + self._steps)
+
+    def observe_likelihoods(self, values: ArrayLike) -> None:
+        """In place of `observe`: the likelihood of this use's output under each input.
+
+        Only their ratios matter, so densities will do. A refusal changes nothing.
+
+        >>> decoder = Decoder("bsc:0.25", "ghbz", bits=1)
+        >>> decoder.observe_likelihoods([0.2, 1.8])
+        >>> decoder.estimate, round(decoder.confidence, 9)
+        (1, 0.9)
+        """
+        if self._require_open("observe_likelihoods") > 1 or self._code.family.sends_blocks:
+            raise InputError(
+                f"observe_likelihoods() needs one symbol a round, and {self._code.scheme} sends "
+                "blocks. Use --scheme lookahead."
+            )
+        likelihoods = _checked_likelihoods(values, self._code.channel.inputs)
+        self._stepper.receive_likelihoods(likelihoods)
+        self._outputs.append(likelihoods.tolist())
+        self._count = advance.compiled(self._engine.state, self._steps)
+
+    def undo(self) -> bool:
+        """Take back the last round, be it a symbol or a block. False if there was none.
+
+        It works the earlier rounds out again, so it takes as long as they did.
+        """
+        outputs, rounds = self._outputs, self.rounds
+        self._restart()
+        self._replay(outputs, rounds - 1)
+        return rounds > 0
 
     def _checked(self, outputs: Any) -> list[int]:
         count = self._require_open("observe")
@@ -116,9 +160,12 @@ class _End:
             return count
         raise InputError(f"{method}() came after the end: the message's status is {self.status}.")
 
-    def _replay(self, outputs: list[int]) -> Self:
-        while self.length < len(outputs):
-            self.observe(outputs[self.length : self.length + self.block_length])
+    def _replay(self, outputs: list[Any], most_rounds: float = math.inf) -> Self:
+        while self.length < len(outputs) and self.rounds < most_rounds:
+            if isinstance(outputs[self.length], list):
+                self.observe_likelihoods(outputs[self.length])
+            else:
+                self.observe(outputs[self.length : self.length + self.block_length])
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -132,7 +179,34 @@ class _End:
         return f"<{type(self).__name__}: {words}; {self.status} after {self.length:,} uses>"
 
 
-def _rebuilt(kind: type[_End], start: tuple[Code, int, int, int], outputs: list[int]) -> Any:
+def _checked_likelihoods(values: object, inputs: int) -> Floats:
+    try:
+        array = np.asarray(values)
+        likelihoods = array.astype(np.float64) if array.dtype.kind in "biufO" else np.zeros(0)
+    except (TypeError, ValueError, OverflowError):
+        likelihoods = np.zeros(0)
+    if likelihoods.shape != (inputs,):
+        raise units.refusal("the likelihoods", f"{inputs} numbers, one for each input", values)
+    if not (np.isfinite(likelihoods).all() and likelihoods.min() >= 0):
+        expected = "finite and not negative (they are not logarithms)"
+        raise units.refusal("the likelihoods", expected, likelihoods.tolist())
+    if not likelihoods.any():
+        raise InputError(
+            "the likelihoods are all zero. If they underflowed, subtract the largest logarithm "
+            "before taking the exponential."
+        )
+    return likelihoods
+
+
+def _code_from(call: dict[str, Any]) -> Code:
+    """The code that a constructor's arguments describe. Its notes go to the log."""
+    code = build_code(CodeSettings.of(arguments(call)))
+    for note in code.notes:
+        log.log(logging.WARNING if note.startswith("Warning:") else logging.INFO, "%s", note)
+    return code
+
+
+def _rebuilt(kind: type[_End], start: tuple[Code, int, int, int], outputs: list[Any]) -> Any:
     end = kind.__new__(kind)
     end._begin(*start)
     return end._replay(outputs)
@@ -165,7 +239,7 @@ class Encoder(_End):
         number: Whole = 0,
         **options: Unpack[CodeKeywords],
     ) -> None:
-        code = build_code(CodeSettings.of(arguments(locals())))
+        code = _code_from(locals())
         chosen = units.integer("message", message, 0, code.size - 1)
         if code.prior is not None and code.prior[chosen] <= LEAST_WEIGHT:
             raise InputError(f"message {chosen} cannot be sent, since --prior gives it no weight.")
@@ -200,7 +274,7 @@ class Decoder(_End):
         number: Whole = 0,
         **options: Unpack[CodeKeywords],
     ) -> None:
-        self._begin(build_code(CodeSettings.of(arguments(locals()))), seed, number, 0)
+        self._begin(_code_from(locals()), seed, number, 0)
 
     @property
     def estimate(self) -> int:
@@ -209,9 +283,11 @@ class Decoder(_End):
 
     @property
     def confidence(self) -> float:
-        """The probability of `estimate`."""
+        """The probability of `estimate`. Without a posterior, it is 0 until the tag passes."""
         estimate, residual = self._stepper.decision()
-        return 1 - residual if residual < 0.5 else 2.0 ** self._stepper.log_probability(estimate)
+        if residual < 0.5 or not self._code.family.has_posterior:
+            return 1 - residual
+        return 2.0 ** self._stepper.log_probability(estimate)
 
     @property
     def residual(self) -> float:
@@ -240,7 +316,7 @@ class Decoder(_End):
 
         Each of the `count` messages from `first` has probability ρ.
         """
-        if self._code.custom is None and self._code.longest_block:
+        if self._code.family.keeps_own_state:
             raise InputError(f"{self._code.scheme} does not hold its posterior as runs.")
         return [(first, count, log) for first, count, log in inspection.all_runs(self._engine, 0)]
 
@@ -264,9 +340,10 @@ class Decoder(_End):
 
     def save(self, path: FilePath) -> None:
         """Write the code and the outputs so far as JSON, replacing any file at `path` whole."""
+        is_soft = any(isinstance(output, list) for output in self._outputs)
         fields = {
             "format": FORMAT,
-            "version": FORMAT_VERSION,
+            "version": 2 if is_soft or self._code.format_version > 2 else 1,
             "code": self._code.to_fields(),
             "seed": self._seed,
             "number": self._number,
@@ -292,9 +369,9 @@ class Decoder(_End):
             seed, number = (
                 typed(fields, key, (int,), "a whole number") for key in ("seed", "number")
             )
-            decoder: Decoder = _rebuilt(
-                cls, (code, seed, number, 0), whole_numbers(fields, "outputs")
-            )
+            outputs = typed(fields, "outputs", (list,), "a list of whole numbers")
+            whole_numbers({"outputs": [y for y in outputs if type(y) is not list]}, "outputs")
+            decoder: Decoder = _rebuilt(cls, (code, seed, number, 0), outputs)
             saved = typed(fields, "residual", (float, int), "a number")
             if not math.isclose(decoder.residual, saved, rel_tol=RESIDUAL_TOLERANCE):
                 raise InputError("its outputs do not lead to the posterior that was saved.")

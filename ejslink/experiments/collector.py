@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from ejscode.coding.mismatch import wrong_model
 from ejscode.coding.report_fields import code_fields, record_fields, tally_fields
 from ejscode.coding.tally import Batch, Tally
 from ejscode.support.seeds import Stream, stream_key
@@ -54,7 +55,10 @@ class Collector:
         experiment = self.experiment
         notes = [*experiment.code.notes, *experiment.true_channel.notes]
         notes += delay_notes(experiment.code, self.tally, more)
-        figures = tally_fields(self.tally, experiment.code)
+        noise = more.get("transitions", ()), experiment.true_channel
+        if not experiment.code.family.has_posterior:
+            notes += wrong_model(experiment.code, *noise)
+        figures = tally_fields(self.tally, experiment.code, *noise)
         figures["warnings"] += self.warnings
         return kind(
             **code_fields(experiment.code),

@@ -1,15 +1,13 @@
 """What a run reports. A result's attributes are the keys of its JSON."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any
 
-from ejslink.terminal.output import strict
-
-OPTIONAL = ("records", "text", "file", "pids", "round_trip_us", "link")
+from ejslink.terminal.output import JsonReport
 
 
 @dataclass(frozen=True, kw_only=True)
-class CodeReport:
+class CodeReport(JsonReport):
     """The keys with which every report on a code begins."""
 
     channel: str
@@ -19,6 +17,8 @@ class CodeReport:
     epsilon: float
     max_length: int
     at_limit: str = "fail"
+    cost: list[float] | None = None
+    max_cost: float | None = None
     prior_entropy: float | None = None
     seed: int
 
@@ -37,7 +37,10 @@ class Result(CodeReport):
     predicted_error: float | None
     mean_length: float | None
     mean_length_stderr: float | None
-    # Fields that are newer than the first release have defaults, which its pickles then show.
+    # Fields that old pickles lack have defaults.
+    predicted_error_high: float | None = None
+    mean_cost: float | None = None
+    es_n0_db: float | None = None
     mean_rounds: float | None = None
     mean_rounds_stderr: float | None = None
     length_quantiles: dict[str, int | None] | None = None
@@ -50,21 +53,14 @@ class Result(CodeReport):
     elapsed_s: float
     interrupted: bool
     transitions: list[list[int]] = field(repr=False)
-    # `OPTIONAL` fields are None, and left out of the JSON, where they do not apply.
+    # These are None, and left out of the JSON, where they do not apply.
+    _omitted_if_none = ("records", "text", "file", "pids", "round_trip_us", "link")
     records: list[dict[str, Any]] | None = field(default=None, repr=False)
     text: str | None = None
     file: dict[str, Any] | None = None
     pids: dict[str, int] | None = None
     round_trip_us: dict[str, float | None] | None = None
     link: dict[str, Any] | None = None
-
-    def to_dict(self) -> dict[str, Any]:
-        """The object that `--json` prints."""
-        return {
-            item.name: strict(getattr(self, item.name))
-            for item in fields(self)
-            if item.name not in OPTIONAL or getattr(self, item.name) is not None
-        }
 
     def _repr_html_(self) -> str:
         from ejslink.reports.summary import summarise_in_html
@@ -101,6 +97,10 @@ class LatencyResult(Result):
     startup_s: float
     handshake_s: float | None
     distributions: dict[str, dict[str, list[float]]] = field(repr=False)
+    # These are measured only under a load of packets.
+    packet_us: Timing | None = None
+    load: float | None = None
+    fixed_length_us: float | None = None
 
 
 class Interrupted(KeyboardInterrupt):

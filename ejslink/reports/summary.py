@@ -3,7 +3,13 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ejscode.coding.report_fields import counted, describe_code, why_no_rate
+from ejscode.coding.report_fields import (
+    KEEP_THE_LABEL,
+    counted,
+    describe_code,
+    differs_from_label,
+    why_no_rate,
+)
 from ejscode.support.units import microseconds
 from ejslink.reports.latency import PARTS, PERCENTILES, describe_emulation
 from ejslink.terminal.output import columns, html_table, labelled, show, show_json, warn
@@ -100,10 +106,22 @@ def _figures(fields: Fields) -> Rows:
     rate, capacity = fields["rate"], fields["capacity"]
     is_model = fields.get("true_channel", fields["channel"]) == fields["channel"]
     limit = ("capacity " if is_model else "the model's capacity ") + _digits(capacity)
+    limit += "" if fields.get("max_cost") is None else " under the limit"
     if (reason := why_no_rate(fields)) is not None:
         yield "Rate", f"none is claimed, since {reason} ({limit})"
     else:
         yield "Rate", f"{_digits(rate)} bits a use, {rate / capacity:.1%} of {limit}"
+    yield from _costs(fields)
+
+
+def _costs(fields: Fields) -> Rows:
+    cost, most, real = (fields.get(key) for key in ("mean_cost", "max_cost", "es_n0_db"))
+    if cost is not None and (most is not None or fields["cost"] is not None):
+        limit = "" if most is None else f", with a limit of {most:g}"
+        yield "Mean cost", f"{cost:.4g} a use{limit}"
+    if differs_from_label(fields):
+        words = f"{real:.2f} dB was really sent, not the figure in {fields['channel']}"
+        yield "Es/N0", words + (f". To keep to that, {KEEP_THE_LABEL}" if most is None else "")
 
 
 def _mean(fields: Fields, key: str) -> str:
@@ -122,7 +140,11 @@ def _errors(fields: Fields) -> str:
     if fields["unfinished"]:
         errors += f"; {fields['unfinished']:,} unfinished"
     else:
-        errors += f" (predicted rate {fields['predicted_error']:.2g})"
+        errors += f" (predicted rate {fields['predicted_error']:.2g}"
+        # Up to ε, the stopping rule already says as much.
+        if (high := fields.get("predicted_error_high") or 0.0) > fields["epsilon"]:
+            errors += f", and below {high:.2g} with 95% confidence"
+        errors += ")"
     if fields.get("failed_messages"):
         errors += f"; the first is message {fields['failed_messages'][0]}"
     return errors
