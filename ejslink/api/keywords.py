@@ -32,7 +32,7 @@ class InfoKeywords(ReadingKeywords, total=False):
     max_cost: Real | None
 
 
-class SweepKeywords(ReadingKeywords, total=False):
+class SweepKeywords(InfoKeywords, total=False):
     at_limit: str
     prior: object
 
