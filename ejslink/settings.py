@@ -179,7 +179,7 @@ CODE, READING = CodeSettings.table(), ReadOptions.table()
 EXPERIMENT, LINK, LIVE = ExperimentSettings.table(), LinkSettings.table(), LiveSettings.table()
 HIDDEN = {"help": ""}
 
-INFO = only(CODE, "channel", "bits", "size", "epsilon") | READING
+INFO = only(CODE, "channel", "bits", "size", "epsilon", "prior", "cost", "max_cost") | READING
 CHECK = varied(
     CODE | only(EXPERIMENT, "count", "seed"),
     count={"help": "Messages to follow.", "shown": "up to 200, fewer if they are long"},
@@ -208,7 +208,7 @@ SEND = varied(
     text=HIDDEN,
 )
 
-NUMERIC_AXES = ("bits", "size", "epsilon", "max_length")
+NUMERIC_AXES = ("bits", "size", "epsilon", "max_length", "max_cost")
 AXES = ("channel", "true_channel", "scheme", *NUMERIC_AXES)
 GRID = CODE | only(EXPERIMENT, "true_channel") | StoppingSettings.table()
 # No record can have a field of this name, which is that of its method.

@@ -11,7 +11,7 @@ from statistics import NormalDist
 import numpy as np
 
 from ejscode.channels.channel import Channel
-from ejscode.support.arrays import Floats
+from ejscode.support.arrays import Floats, Integers
 
 Bound = Callable[[Channel, float, float], float]
 
@@ -88,8 +88,9 @@ def no_feedback(channel: Channel, bits: float, epsilon: float, whole: bool = Tru
     if channel.capacity <= 0:
         return math.inf
     problem = channel, bits, epsilon
-    best = min(normal_approximation(*problem, whole), _gallager(*problem), _uncoded(*problem))
-    best = _random_code(*problem, _repeating_code(*problem, best))
+    best = min(normal_approximation(*problem, whole), _gallager(*problem))
+    if not channel.is_limited:  # These codes do not follow π*, so they could overspend.
+        best = _random_code(*problem, _repeating_code(*problem, min(best, _uncoded(*problem))))
     return float(math.ceil(best)) if whole else best
 
 
@@ -188,12 +189,14 @@ def reliability_rate_only(channel: Channel, rate: float) -> float:
 
 
 def dispersion(channel: Channel) -> float:
-    """V, the variance of the information density under π*, in bits² a use.
+    """V, the variance of the information density given the input, under π*, in bits² a use.
 
     Where several laws reach capacity it is the least of their variances, as ε < ½ calls for.
     """
-    densities, chances = _information_densities(channel, _steadiest_law(channel))
-    return float(chances @ (densities - chances @ densities) ** 2)
+    law = _steadiest_law(channel)
+    densities, chances, inputs = _information_densities(channel, law)
+    means = np.bincount(inputs, chances * densities)[inputs] / law[inputs]
+    return float(chances @ (densities - means) ** 2)
 
 
 def is_singular(channel: Channel) -> bool:
@@ -213,6 +216,8 @@ def _steadiest_law(channel: Channel) -> Floats:
     They all give the same output law, so the variance is linear in the input law.
     """
     law = channel.input_distribution
+    if channel.is_limited:
+        return law
     used = np.flatnonzero(law > NEGLIGIBLE)
     rows, outputs = channel.matrix[used], law[used] @ channel.matrix[used]
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -239,6 +244,7 @@ def _gallager(channel: Channel, bits: float, epsilon: float) -> float:
     terms += [
         (rho * (rivals + 2), law @ overlaps ** (1 / rho) @ law, rho)
         for rho in np.geomspace(1, 300, 40)
+        if not channel.is_limited  # The better half could be the dearer one.
     ]
     lengths = (
         _uses(needed - math.log2(epsilon), -power * math.log2(factor))
@@ -370,12 +376,12 @@ def _theorem_1(channel: Channel, bits: float, epsilon: float, exponent: float) -
     return search + _uses(certainty + 1, exponent) + constant
 
 
-def _information_densities(channel: Channel, law: Floats) -> tuple[Floats, Floats]:
-    """log P(y|x)/P(y) for each pair that can occur under `law`, and the chance of that pair."""
+def _information_densities(channel: Channel, law: Floats) -> tuple[Floats, Floats, Integers]:
+    """log P(y|x)/P(y) for each pair that can occur under `law`, its chance, and its x."""
     joint = law[:, None] * channel.matrix
     inputs, outputs = np.nonzero(joint)
     densities = np.log2(channel.matrix[inputs, outputs]) - np.log2(joint.sum(axis=0)[outputs])
-    return densities, joint[inputs, outputs]
+    return densities, joint[inputs, outputs], inputs
 
 
 def _uses(information: float, bits_a_use: float) -> float:

@@ -35,10 +35,12 @@ class InfoKeywords(ReadingKeywords, total=False):
 class SweepKeywords(InfoKeywords, total=False):
     at_limit: str
     prior: object
+    cost: object
 
 
 class CodeKeywords(SweepKeywords, total=False):
     max_length: Whole | None
+    max_cost: Real | None
 
 
 class ExperimentKeywords(CodeKeywords, total=False):

@@ -32,6 +32,7 @@ def sweep(
     size: int | str | Iterable[int | str] | None = None,
     epsilon: float | str | Iterable[float | str] | None = None,
     max_length: int | str | Iterable[int | str] | None = None,
+    max_cost: float | str | Iterable[float | str] | None = None,
     true_channel: object = None,
     count: Whole | None = None,
     max_errors: Whole | None = None,

@@ -57,9 +57,6 @@ COMFORTABLE_LOAD = 0.8
 class LoadResult(LatencyResult):
     """The outcome of `latency` under a load. Its counts, lengths and errors are of packets."""
 
-    packet_us: Timing | None = None
-    load: float | None = None
-    fixed_length_us: float | None = None
     packet_rate: float
     packet_bytes: int
     packets_per_s: float | None
@@ -217,7 +214,7 @@ class Load:
         fixed, overload = self._fixed_length_us(), self._overload(load, speed)
         fields: dict[str, Any] = {
             **code_fields(code),
-            **tally_fields(tally, code),
+            **tally_fields(tally, code, session.transitions),
             **{f"{name}_us": kept.summary() for name, kept in timed.items()},
             **dict.fromkeys(("ratio_to_bare_ring", "messages_per_s", "handshake_s")),
             **wiring,

@@ -12,6 +12,7 @@ from ejslink.sweeps.series import (
     AXES,
     CHANNEL,
     EPSILON,
+    MAX_COST,
     MAX_LENGTH,
     PRIOR,
     SEED,
@@ -38,7 +39,7 @@ class Abscissa(NamedTuple):
     @property
     def apart(self) -> list[Axis]:
         """The axes of which a panel holds one value."""
-        usual = (CHANNEL, EPSILON, SIZE, PRIOR)
+        usual = (CHANNEL, MAX_COST, EPSILON, SIZE, PRIOR)
         return [*self.families, *(axis for axis in usual if axis is not self.along)]
 
 
@@ -46,6 +47,7 @@ BITS = Abscissa(SIZE, lambda point: point.information, lambda _: "Message size k
 RELIABILITY = Abscissa(EPSILON, reliability_bits, lambda _: "Reliability, log₂ 1/ε (bits)")
 TARGET = Abscissa(EPSILON, lambda point: point.epsilon, lambda _: "Target ε")
 DEADLINE = Abscissa(MAX_LENGTH, lambda point: point.max_length, lambda _: "Length limit (uses)")
+BUDGET = Abscissa(MAX_COST, lambda point: point.max_cost or 0, lambda _: "Limit on the mean cost")
 CAPACITY = Abscissa(CHANNEL, lambda point: point.capacity, lambda _: "Capacity (bits per use)")
 
 
@@ -63,7 +65,8 @@ def choose(points: Sequence[Measured], *preferred: Abscissa) -> Abscissa:
         return max(count_values(panel, abscissa.along) for panel in panels)
 
     fallback = CAPACITY if varies(points, CHANNEL) else preferred[0]
-    limits = [each for each in (DEADLINE,) if values(each) > 1]
+    all_limited = all(point.max_cost is not None for point in points)
+    limits = [each for each in (DEADLINE, BUDGET)[: 1 + all_limited] if values(each) > 1]
     return max([*first, *filter(None, parameters), *limits], key=values, default=fallback)
 
 

@@ -10,9 +10,9 @@ from matplotlib.transforms import offset_copy
 
 from ejslink.plots import figure as look
 from ejslink.plots.abscissa import BITS, RELIABILITY, Abscissa
-from ejslink.plots.panels import Series
+from ejslink.plots.panels import Series, real_es_n0
 from ejslink.sweeps.measured import Measured
-from ejslink.sweeps.series import delivered
+from ejslink.sweeps.series import CHANNEL, delivered
 from ejslink.sweeps.statistics import length_interval
 
 
@@ -63,7 +63,10 @@ def fit_axis(axes: Axes, abscissa: Abscissa, points: list[Measured]) -> None:
     else:
         room = 0.05 * (most - least) or 0.5 * abs(most) or 1
         axes.set_xlim(least - room, most + room)
-    axes.set_xlabel(abscissa.label(points[0]))
+    label = abscissa.label(points[0])
+    if abscissa.along is CHANNEL and label.startswith("Es/N0") and (excess := real_es_n0(points)):
+        label += f", nominal.\nThe real Es/N0 is {excess} from it"
+    axes.set_xlabel(label)
 
 
 def log_axis(axes: Axes, places: list[float]) -> None:

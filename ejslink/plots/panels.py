@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ejscode.coding.report_fields import counted
+from ejscode.coding.report_fields import KEEP_THE_LABEL, counted
 from ejscode.support.errors import InputError
 from ejslink.plots import figure as look
 from ejslink.sweeps.measured import Measured
@@ -75,8 +75,18 @@ def lay_out(points: Sequence[Measured], layout: Layout) -> Figure:
         for paint, axes in zip(layout.painters, its_plots, strict=True):
             paint(axes, series)
     reasons = _reasons(points, layout.axes) if layout.claims_length else []
+    if excess := real_es_n0(points):
+        words = f"The real Es/N0 is {excess} from the channel's. To keep to that, {KEEP_THE_LABEL}."
+        reasons.append(words)
     _legend(figure, list(styles.by_label), [*layout.notes, *reasons])
     return figure
+
+
+def real_es_n0(points: Sequence[Measured]) -> str:
+    """How far the Es/N0 that was sent is from the one in the channel's name, if it differs."""
+    if not (excess := [point.excess_db for point in points if point.excess_db is not None]):
+        return ""
+    return " to ".join(dict.fromkeys(f"{db:+.1f}" for db in (min(excess), max(excess)))) + " dB"
 
 
 def _empty_panels(panels: int, plots: int) -> tuple[Figure, list[list[Axes]]]:

@@ -25,6 +25,7 @@ from ejslink.sweeps.series import (
     AXES,
     CHANNEL,
     EPSILON,
+    MAX_COST,
     PRIOR,
     SIZE,
     Axis,
@@ -48,7 +49,7 @@ BOUNDS: dict[str, tuple[bounds.Bound, str]] = {
     NO_FEEDBACK: (partial(bounds.no_feedback, whole=False), "-."),
 }
 # A panel has bounds only if it has one value of each of these, or runs along it.
-OF_BOUNDS = (CHANNEL, SIZE, EPSILON, PRIOR)
+OF_BOUNDS = (CHANNEL, MAX_COST, SIZE, EPSILON, PRIOR)
 
 
 def check_kind(kind: str) -> None:
@@ -166,7 +167,7 @@ def _reliability(axes: Axes, series: list[Series]) -> None:
         if (fit := fit_slope(line.points)) is not None:
             fitted.append(f"{line.label}: {digits(fit.slope)}")
     points = points_of(series)
-    if not varies(points, CHANNEL):
+    if not (varies(points, CHANNEL) or varies(points, MAX_COST)):
         fitted += _slope_guides(axes, points)
     if 0 < len(fitted) <= 10:
         text = "\n".join(["Slope (uses per bit)", *fitted])
@@ -203,10 +204,13 @@ def _errors(axes: Axes, series: list[Series], abscissa: Abscissa) -> None:
                 counted.append((x, point.errors / point.count, low, high))
             else:
                 limits.append((x, high))
-            predicted.append((x, point.predicted_error or math.nan))
+            predicted.append((x, point.predicted_error or math.nan, point.predicted_error_high))
         draw_bars(axes, counted, line._replace(style=line.style | {"linestyle": ""}))
         colour = line.style["color"]
-        axes.plot(*np.transpose(sorted(predicted)), color=colour, linewidth=0.8, marker="_")
+        places, estimates, highs = np.array(sorted(predicted, key=lambda row: row[0]), float).T
+        axes.plot(places, estimates, color=colour, linewidth=0.8, marker="_")
+        axes.fill_between(places, estimates, highs, color=colour, alpha=0.12, linewidth=0)
+        axes.plot(places, highs, color=colour, linewidth=0.8, ls=":", marker="1", gid="high")
         for limit in limits:
             axes.plot(*limit, **line.style, markerfacecolor="none", gid="upper-limit")
             arrow = {"arrowstyle": "<-", "color": colour, "shrinkA": 0, "shrinkB": 2}
@@ -222,6 +226,7 @@ def _errors(axes: Axes, series: list[Series], abscissa: Abscissa) -> None:
         for epsilon in set(targets):
             axes.plot(axes.get_xlim(), [epsilon] * 2, **guide)
     axes.plot([], [], label="predicted", color=look.BLACK, linewidth=0.8)
+    axes.plot([], [], "k1:", label="predicted, 95% upper end", linewidth=0.8)
     axes.plot([], [], "ko", label="↓ no errors: upper limit", markerfacecolor="none")
     axes.set_ylim(top=min(axes.get_ylim()[1], 1.5))
 

@@ -84,12 +84,13 @@ def make_grid(options: Mapping[str, Any]) -> Grid:
         or [common.messages if weights is None else len(weights)],
         _numbers("epsilon", given.get("epsilon", common.epsilon)),
         _numbers("max_length", given.get("max_length")) or [None],
+        _numbers("max_cost", given.get("max_cost")) or [None],
     )
     if (points := math.prod(map(len, axes))) > MAX_VALUES:
         raise InputError(f"the grid has {points:,} points, over the limit of {MAX_VALUES:,}.")
     grid = Grid()
-    for channel, true, scheme, size, epsilon, max_length in itertools.product(*axes):
-        limits = {"max_length": max_length}
+    for channel, true, scheme, size, epsilon, max_length, max_cost in itertools.product(*axes):
+        limits = {"max_length": max_length, "max_cost": max_cost}
         try:
             own = {
                 "channel": channel.value,
@@ -109,7 +110,7 @@ def make_grid(options: Mapping[str, Any]) -> Grid:
         noise = true.fingerprint or applied.fingerprint
         problem = Problem(code, applied.name, noise, scheme.fingerprint, 0, version, Prior.of(code))
         named = {"channel": str(channel.given), "true_channel": true.value and str(true.given)}
-        words = as_flags(RERUN, given | named | limits)
+        words = as_flags(RERUN, given | named | limits | {"cost": code.cost})
         grid.points.append(Point(problem, applied, rules, tuple(words), notes))
     return grid
 

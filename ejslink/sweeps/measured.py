@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 from ejscode.channels.channel import Channel
 from ejscode.channels.families import named_matrix, parameters_of
-from ejscode.coding.report_fields import why_no_rate
+from ejscode.coding.report_fields import differs_from_label, why_no_rate
 from ejscode.settings.code import CodeSettings
 from ejscode.support.errors import InputError
 from ejscode.support.limits import MAX_BITS
@@ -38,10 +38,14 @@ class Measured:
     epsilon: float
     max_length: int
     at_limit: str
+    cost: tuple[float, ...] | None
+    max_cost: float | None
+    excess_db: float | None  # the real Es/N0 less the one in the channel's name, if they differ
     seed: str
     count: int
     errors: int
     predicted_error: float
+    predicted_error_high: float | None
     mean_length: float
     mean_length_stderr: float | None
     mean_rounds: float
@@ -61,9 +65,14 @@ class Measured:
             "max_length": _optional(row, "max_length", _whole, 0),
             "at_limit": _optional(row, "at_limit", _at_limit, "fail"),
             "predicted_error": _optional(row, "predicted_error", _finite, 0.0),
+            "predicted_error_high": _optional(row, "predicted_error_high", _finite, None),
             "mean_length": mean,
+            "cost": _optional(row, "cost", lambda value: CodeSettings(cost=value).cost, None),
+            "max_cost": _optional(row, "max_cost", _finite, None),
         }
         channel = _optional(row, "channel_matrix", _matrix_channel, None) or named_channel(name)
+        if channel is not None and figures["max_cost"] is not None:
+            channel = _limited(channel, name, figures["cost"], figures["max_cost"])
         return cls(
             scheme=_needed(row, "scheme", str),
             scheme_version=_optional(row, "scheme_version", str, "1").removesuffix(".0"),
@@ -75,6 +84,7 @@ class Measured:
             size=size,
             prior="" if entropy is None else f"{entropy:.6g}",
             information=entropy or math.log2(size),
+            excess_db=_excess_db(name, _optional(row, "es_n0_db", float, None)),
             seed=_optional(row, "seed", str, "").removesuffix(".0"),
             errors=counts["errors"],
             mean_length_stderr=_optional(row, "mean_length_stderr", _finite, None),
@@ -97,6 +107,18 @@ def named_channel(name: str) -> Channel | None:
 @lru_cache(maxsize=64)
 def _matrix_channel(text: str) -> Channel:
     return Channel(json.loads(text))
+
+
+@lru_cache(maxsize=1024)
+def _limited(channel: Channel, name: str, cost: tuple[float, ...] | None, most: float) -> Channel:
+    """The name is needed, since it gives `pam`, `psk` and `qam` their energies."""
+    return Channel(channel.matrix, name=name).with_cost(cost, most)
+
+
+def _excess_db(name: str, real: float | None) -> float | None:
+    if real is None or not (named := parameters_of(name)):
+        return None
+    return real - named[1][1] if differs_from_label({"channel": name, "es_n0_db": real}) else None
 
 
 def _is_blank(value: Any) -> bool:

@@ -48,7 +48,7 @@ class Problem:
             return self.scheme_fingerprint
         family, number = canonical_scheme(self.code.scheme)
         name = family if number is None else f"{family}:{number!r}"
-        # The keys of the first release, which had no versions, must stay as they are.
+        # Keys of format 1 name no version, and must stay as they are.
         return name if self.scheme_version == 1 else f"{name} version {self.scheme_version}"
 
     @property
@@ -72,9 +72,10 @@ class Problem:
         return f"{self.digest}-{self.seed}"
 
     @property
-    def fits_first_release(self) -> bool:
-        """Whether the first release knows every setting, and so reads them rightly."""
-        return self.code.keeps_defaults and self.scheme_version == 1 and self.prior is None
+    def format_version(self) -> int:
+        """The earliest format of a results file whose readers know every setting of this point."""
+        is_plain = self.scheme_version == 1 and self.prior is None
+        return max(self.code.format_version, 1 if is_plain else 2)
 
     def to_fields(self) -> dict[str, Any]:
         return {
@@ -92,7 +93,8 @@ class Problem:
         """A stored problem, to report. It cannot run, since it lacks functions and weights."""
         names = ("true_channel", "true_fingerprint", "scheme_fingerprint")
         true_channel, true_fingerprint, scheme_fingerprint = (str(fields[name]) for name in names)
-        code, version = Code.from_fields(fields), int(fields.get("scheme_version", 1))
+        version = int(fields.get("scheme_version", 1))  # the point's, which includes the code's
+        code = Code.from_fields(fields | {"scheme_version": 1})
         stored = fields.get("prior_summary")
         prior = None if stored is None else Prior(stored["fingerprint"], float(stored["entropy"]))
         return cls(code, true_channel, true_fingerprint, scheme_fingerprint, seed, version, prior)

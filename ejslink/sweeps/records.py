@@ -22,8 +22,8 @@ from ejslink.sweeps.batches import Counts
 from ejslink.sweeps.problem import Problem, split_key
 
 FAMILY = "ejslink-sweep-"
-# A row has format 2 only if the first release would misread it, so that release refuses the file.
-FORMATS = (f"{FAMILY}1", f"{FAMILY}2")
+# A row has the earliest format that can hold it, so an older release refuses only what it must.
+FORMATS = (f"{FAMILY}1", f"{FAMILY}2", f"{FAMILY}3")
 COLUMNS = (
     *("format", "key", "channel", "true_channel", "scheme", "scheme_version", "bits", "epsilon"),
     *("seed", "first", "count", "errors", "unfinished", "uses", "rounds", "elapsed_s"),
@@ -88,8 +88,12 @@ def checksum(key: str, data: str) -> str:
 def to_rows(problem: Problem, counts: Counts, stopped_by: str, introduce: bool) -> list[Row]:
     """The rows of one batch. The first batch that a file gets of a point has to `introduce` it."""
     tally, data = counts.tally, _data(counts, problem.to_fields() if introduce else None)
-    is_new = tally.rounds != tally.lengths or not problem.fits_first_release
-    common = {"format": FORMATS[is_new], "key": problem.key, "check": checksum(problem.key, data)}
+    version = max(problem.format_version, 1 if tally.rounds == tally.lengths else 2)
+    common = {
+        "format": FORMATS[version - 1],
+        "key": problem.key,
+        "check": checksum(problem.key, data),
+    }
     cells = [data[start : start + CELL_LENGTH] for start in range(0, len(data), CELL_LENGTH)]
     rows = [{**common, "data": data}]
     if len(cells) > 1:

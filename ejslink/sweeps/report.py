@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ejscode.channels.channel import Channel
-from ejscode.channels.true_channel import as_true_channel
+from ejscode.channels.true_channel import TrueChannel, as_true_channel
 from ejscode.coding.report_fields import bits_in, code_fields, tally_fields, why_no_rate
 from ejslink.sweeps.batches import Counts
 from ejslink.sweeps.ledger import Ledger
@@ -39,7 +39,7 @@ def sweep_fields(sweep: Sweep, interrupted: bool) -> Fields:
 def point_fields(ledger: Ledger) -> Fields:
     """The keys of `simulate`, and a sweep's own."""
     point, problem, total = ledger.point, ledger.point.problem, ledger.total
-    fields = _counted_fields(problem, total)
+    fields = _counted_fields(problem, total, point.true_channel)
     return {
         **fields,
         **_statistics(problem, total),
@@ -64,6 +64,7 @@ def flat_row(ledger: Ledger) -> Fields:
     row |= {f"unfinished_{why}": count for why, count in row.pop("unfinished_reasons").items()}
     row |= {name: " ".join(row[name]) for name in ("warnings", "notes")}
     row["lengths"] = _compact(row.pop("lengths"))
+    row["cost"] = row["cost"] and " ".join(map(repr, row["cost"]))
     if row["size"] > MAX_NUMERIC_SIZE:
         row["size"] = str(row["size"])
     return row
@@ -80,8 +81,9 @@ def measured(problem: Problem, total: Counts) -> Measured:
     )
 
 
-def _counted_fields(problem: Problem, total: Counts) -> Fields:
+def _counted_fields(problem: Problem, total: Counts, true: TrueChannel | None = None) -> Fields:
     code, tally = problem.code, total.tally
+    counted = tally_fields(tally, code, total.transitions, true)
     return {
         **code_fields(code),
         "prior_entropy": None if problem.prior is None else problem.prior.entropy,
@@ -90,9 +92,10 @@ def _counted_fields(problem: Problem, total: Counts) -> Fields:
         "true_channel": problem.true_channel,
         "seed": problem.seed,
         "first_message": total.first,
-        **tally_fields(tally, code),
+        **counted,
         # Where an earlier run cut a batch changes the order of a sum, and so its last digits.
         "predicted_error": float(f"{tally.predicted_error:.12g}"),
+        "predicted_error_high": float(f"{counted['predicted_error_high']:.9g}"),
         "lengths": dict(sorted(tally.lengths.items())),
     }
 
@@ -140,6 +143,7 @@ def _slopes(sweep: Sweep) -> list[Fields]:
                     "prior_entropy": first.information if first.prior else None,
                     "at_limit": first.at_limit,
                     "max_length": None if varies(line, MAX_LENGTH) else first.max_length,
+                    "max_cost": first.max_cost,
                     "points": fit.points,
                     "slope": fit.slope,
                     "slope_stderr": fit.stderr,

@@ -46,7 +46,11 @@ EPSILON = Axis(lambda p: p.epsilon, lambda p: f"ε = {p.epsilon:g}")
 AT_LIMIT = Axis(
     lambda p: p.at_limit, lambda p: "" if p.at_limit == "fail" else f"{p.at_limit} at the limit"
 )
-AXES = (SCHEME, CHANNEL, TRUE_CHANNEL, SIZE, PRIOR, EPSILON, AT_LIMIT)
+MAX_COST = Axis(
+    lambda p: None if p.max_cost is None else (p.max_cost, p.cost),
+    lambda p: "" if p.max_cost is None else f"mean cost ≤ {p.max_cost:g}",
+)
+AXES = (SCHEME, CHANNEL, MAX_COST, TRUE_CHANNEL, SIZE, PRIOR, EPSILON, AT_LIMIT)
 # These matter only where two points agree on all of the above, or have the same label.
 SEED = Axis(lambda p: p.seed, lambda p: f"seed {p.seed}")
 MAX_LENGTH = Axis(lambda p: p.max_length, lambda p: f"max {p.max_length}")
@@ -59,7 +63,8 @@ def in_fixed_order(points: Iterable[Measured]) -> list[Measured]:
     def rank(p: Measured) -> tuple[object, ...]:
         family, number = canonical_scheme(p.scheme)
         names = family, number or 0, p.scheme_version, p.channel_name, p.true_channel, p.prior
-        return *names, p.at_limit, p.size, -p.epsilon, p.seed, p.max_length, p.capacity
+        costs = p.max_cost or 0, p.cost or ()
+        return *names, p.at_limit, p.size, -p.epsilon, p.seed, p.max_length, p.capacity, costs
 
     return sorted(points, key=rank)
 

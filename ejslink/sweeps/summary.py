@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from ejscode.coding.report_fields import KEEP_THE_LABEL, differs_from_label
 from ejscode.support.files import replacing
 from ejscode.support.limits import describe_number
 from ejslink.sweeps.grid import NAMING, Point
@@ -17,7 +18,7 @@ from ejslink.sweeps.statistics import digits
 from ejslink.sweeps.sweep import Sweep
 from ejslink.terminal.output import columns, labelled, plain
 
-NAMES = ("channel", "true_channel", "at_limit", "max_length", "scheme")
+NAMES = ("channel", "true_channel", "at_limit", "max_length", "max_cost", "scheme")
 SHOWN_REMARKS, SHOWN_ROWS = 12, 200
 WARNING = "Warning: "
 TABLE_FORMAT = "ejslink-table-1"
@@ -89,16 +90,21 @@ def _rerun_command(point: Point, number: int) -> str:
 def _names(points: Sequence[Fields]) -> list[str]:
     """The named settings that are worth showing, which leaves out those that nobody set."""
     # The default length limit follows from these, so points that agree on them were given theirs.
-    others = [[point[name] for name in (*NAMING, "at_limit", "prior_entropy")] for point in points]
+    deciding = (*NAMING, "at_limit", "prior_entropy", "max_cost")
+    others = [[point[name] for name in deciding] for point in points]
     has_limits = len(set(map(tuple, others))) < len(points)
 
     def is_set(name: str, point: Fields) -> bool:
         if name == "max_length":
             return has_limits
-        usual = {"true_channel": point["channel"], "at_limit": "fail"}
+        usual = {"true_channel": point["channel"], "at_limit": "fail", "max_cost": None}
         return name not in usual or point.get(name, usual[name]) != usual[name]
 
     return [name for name in NAMES if any(is_set(name, point) for point in points)]
+
+
+def _shown(value: object) -> str:
+    return "–" if value is None else str(value)
 
 
 def _amount(point: Fields) -> str:
@@ -110,10 +116,13 @@ def _amount(point: Fields) -> str:
 
 def _points_table(points: Sequence[Fields], names: list[str]) -> list[list[object]]:
     rows = [
-        {name.replace("_", " "): point[name] for name in names} | _cells(point) for point in points
+        {name.replace("_", " "): _shown(point[name]) for name in names} | _cells(point)
+        for point in points
     ]
     hidden = {
         "rounds": all(point["mean_rounds"] == point["mean_length"] for point in points),
+        "mean cost": all(point["cost"] is point["max_cost"] is None for point in points),
+        "real Es/N0": not any(map(differs_from_label, points)),
         "unfinished": not any(point["unfinished"] for point in points),
     }
     heading = [name for name in rows[0] if not hidden.get(name)]
@@ -133,6 +142,8 @@ def _cells(point: Fields) -> dict[str, object]:
         "rounds": f"{point['mean_rounds']:.2f}",
         "rate": digits(point["rate"]) if has_rate else "none",
         "of C": f"{digits(100 * point['rate'] / point['capacity'], 1)}%" if has_rate else "–",
+        "mean cost": "–" if point["mean_cost"] is None else f"{point['mean_cost']:.4g}",
+        "real Es/N0": "–" if point["es_n0_db"] is None else f"{point['es_n0_db']:.2f} dB",
         "errors": f"{point['errors']:,}",
         "error rate": interval if point["errors"] else f"< {point['error_rate_high']:.2g}",
         "predicted": f"{point['predicted_error']:.2g}",
@@ -145,7 +156,7 @@ def _slopes_table(slopes: Sequence[Fields], names: list[str]) -> str:
     def row(fit: Fields) -> list[str]:
         slope = f"{digits(fit['slope'])} ± {digits(fit['slope_stderr'])}"
         limits = (digits(fit[name]) for name in ("inverse_c1", "inverse_capacity"))
-        return [*(fit[name] for name in names), _amount(fit), slope, *limits]
+        return [*(_shown(fit[name]) for name in names), _amount(fit), slope, *limits]
 
     heading = [*(name.replace("_", " ") for name in names), "bits", "slope", "1/C1", "1/C"]
     table = columns([heading, *map(row, slopes)], len(names))
@@ -171,6 +182,8 @@ def _remarks(sweep: Sweep, fields: Fields, varying: list[str]) -> Iterator[tuple
             yield name.replace("_", " ").capitalize(), str(points[0][name])
     yield "Seed", str(fields["seed"])
     yield "Intervals", f"{fields['confidence']:.0%}, for the mean length and the error rate"
+    if any(differs_from_label(point) and point["max_cost"] is None for point in points):
+        yield "Es/N0", f"the real one is not the channel's. To keep to that, {KEEP_THE_LABEL}"
     yield from _few("Skipped", skip_lines(fields["skipped"]))
     failed = [point for point in points if point["why_no_rate"] is not None]
     reasons = [f"{_first_of([point], varying)}: {point['why_no_rate']}" for point in failed]

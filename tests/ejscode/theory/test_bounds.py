@@ -200,3 +200,12 @@ def test_the_reliability_functions_fall_to_zero_at_capacity():
     assert best == pytest.approx([2.352715, 2.352715 / 2, 0, 0])
     proven = [bounds.reliability_rate_only(BSC, rate) for rate in rates]
     assert proven == pytest.approx([0.500084, 0.250042, 0, 0])
+
+
+def test_under_a_limit_on_cost_no_code_that_overspends_counts():
+    limited = BSC.with_cost([0, 1], 0.05)
+    assert bounds.no_feedback(limited, 1, 1e-3) > 11
+    assert bounds.no_feedback(limited, 16, 1e-3) > bounds.converse(limited, 16, 1e-3) > 72
+    ones = 0.11 + 0.78 * 0.05
+    gaps = np.log2(0.89 / 0.11) + np.array([1, -1]) * np.log2(ones / (1 - ones))
+    assert bounds.dispersion(limited) == pytest.approx(0.11 * 0.89 * gaps**2 @ [0.95, 0.05])

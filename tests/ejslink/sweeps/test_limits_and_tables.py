@@ -3,16 +3,19 @@
 import csv
 import multiprocessing
 import pickle
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.stats import entropy
 
 from ejscode.support.errors import InputError
 from ejslink import plot, simulate, sweep
 from tests.commands import ejslink as command
-from tests.ejslink.sweeps.support import ROOT, timeless
+from tests.ejslink.sweeps.support import FIXTURE, ROOT, file_rows, timeless
 
 SMALL = {"scheme": "sed", "bits": 4, "count": 300, "seed": 1}
 NOISE = "def flip(inputs, rng):\n    return inputs ^ (rng.random(len(inputs)) < {})\n"
@@ -119,3 +122,49 @@ def test_mplbackend_never_stops_a_picture_and_stays_the_users(backend, monkeypat
 def test_the_example_grid_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert {row["count"] for row in sweep(grid=ROOT / "examples" / "grid.toml", count=5)} == {5}
+
+
+def test_stored_results_under_limits_on_cost_resume_and_plot_against_the_closed_form(tmp_path):
+    """Never record the fixture again: later releases must go on reading it."""
+    output = Path(shutil.copy(FIXTURE.with_name("results-v3.csv"), tmp_path))
+    stored, options = (
+        output.read_bytes(),
+        {"scheme": "pm", "bits": 32, "count": 200, "cost": [0, 1]},
+    )
+    rows = sweep(max_cost="0.1..0.4:0.1", output=output, **options)
+    assert output.read_bytes() == stored
+    fresh = sweep(max_cost=0.2, seed=7, output=tmp_path / "fresh.csv", **options)
+    assert timeless(fresh) == timeless(rows[1:2])
+    assert {row["format"] for row in file_rows(tmp_path / "fresh.csv")} == {"ejslink-sweep-3"}
+    ones = 0.11 + 0.78 * np.array([0.1, 0.2, 0.3, 0.4])
+    capacities = entropy([ones, 1 - ones], base=2) - entropy([0.11, 0.89], base=2)
+    for source in (output, rows):
+        axes = plot(source).axes[0]
+        (drawn,) = [line for line in axes.lines if line.get_label() == "capacity"]
+        assert axes.get_xlabel() == "Limit on the mean cost"
+        np.testing.assert_allclose(drawn.get_ydata(), capacities, rtol=1e-6)
+
+
+def test_the_axis_gives_the_real_es_n0_unless_a_limit_keeps_the_nominal_one():
+    options = {"channel": "pam:4,{-3,0}", "scheme": "pm", "bits": 500, "count": 20, "seed": 1}
+    free, limited = sweep(**options), sweep(max_cost=1, **options)
+    least, most = free[1]["es_n0_db"], free[0]["es_n0_db"] + 3
+    assert f"real Es/N0 is {least:+.1f} to {most:+.1f} dB" in plot(free).axes[0].get_xlabel()
+    assert "--max-cost 1" in plot(free[:1]).legends[0].get_title().get_text().replace("\n", " ")
+    assert "real Es/N0" in free._repr_html_()
+    assert plot(limited).axes[0].get_xlabel() == "Es/N0 (dB)"
+
+
+def test_the_picture_of_errors_reaches_up_to_what_a_deadline_could_hide():
+    (row,) = sweep(max_length=200, at_limit="guess", epsilon=1e-9, **SMALL)
+    (high,) = [
+        line for line in plot([row], kind="errors").axes[0].lines if line.get_gid() == "high"
+    ]
+    assert row["predicted_error"] < 1e-9
+    assert high.get_ydata()[0] == pytest.approx(1 - 0.025 ** (1 / 300), rel=1e-3)
+
+
+def test_a_point_whose_noise_is_not_the_model_warns():
+    same, other = sweep(true_channel=["same", "bsc:0.2"], **SMALL)
+    assert same["warnings"] == ""
+    assert "--scheme adaptive" in other["warnings"]
