@@ -3,24 +3,26 @@
 import math
 from typing import Any, NamedTuple
 
+from ejscode.coding.catalogue import look_up
+from ejscode.payloads.packets import MAX_MESSAGE_BYTES
 from ejscode.support.limits import MAX_LANES
 from ejslink.live.session import LiveSession
 from ejslink.settings import LinkSettings
 
-# With no --symbol-rate the processor sets the pace: about this many uses a second, and this long
-# for a round.
-FASTEST_RATE, ROUND_SECONDS = 4e6, 0.0005
-# Past this R, a round that is saved costs more of the channel than the other lanes can make up.
-LEAST_R, MOST_R = 8, 2000
+# With no --symbol-rate the processor sets the pace: about this many uses a second, and this much
+# of a round's time for each lane.
+FASTEST_RATE, ROUND_SECONDS = 4e6, 0.000125
+# Other lanes use the channel while one waits, so a large R saves time only on an idle link. At 500
+# it costs 6% of capacity, and at 2,000 nearly 20%, which matters where the symbols are limited.
+LEAST_R, MOST_LIMITED_R, MOST_R = 8, 500, 2000
 # The bytes on the link last for this many round trips and this long besides. Fewer would leave
 # the channel idle while messages end, and more would only make a queue.
-WINDOW_ROUNDS, WINDOW_SECONDS = 24, 0.25
-SEGMENTS_IN_A_WINDOW = 8
-# A shorter segment is mostly overhead, and is used only where the lanes hold less than this.
-SHORT_SEGMENT_BYTES, SHORTEST_SEGMENT_BYTES, LONGEST_SEGMENT_BYTES = 512, 64, 2**14
-# What one direction of a connection can have read and not yet written.
-STREAM_BYTES = 2**18
-MESSAGE_BYTES, LEAST_LANES = 1024, 64
+WINDOW_ROUNDS, WINDOW_SECONDS, SEGMENTS_IN_A_WINDOW = 40, 0.5, 8
+# A short segment is mostly overhead, and is used only where the lanes hold no more.
+SHORTEST_SEGMENT_BYTES, SHORT_SEGMENT_BYTES, LONGEST_SEGMENT_BYTES = 64, 256, 2**14
+OVERHEAD_BYTES = 24  # our header and check, and the link's header
+STREAM_BYTES = 2**18  # what one direction of a connection can have read and not yet written
+LEAST_LANES = 64
 
 
 class Window(NamedTuple):
@@ -33,10 +35,11 @@ def choose_code(link: LinkSettings) -> dict[str, Any]:
     """R is what a round trip costs in channel uses, and the lanes hold a window.
 
     >>> choose_code(LinkSettings(symbol_rate="9600", delay="20ms"))
-    {'scheme': 'adaptive:200', 'lanes': 64}
+    {'scheme': 'adaptive:190', 'lanes': 64}
     """
-    uses = min(max(_rate(link) * _round_trip(link), LEAST_R), MOST_R)
-    messages = max(_wanted_bytes(link, capacity=1.0) / MESSAGE_BYTES, LEAST_LANES)
+    most = MOST_LIMITED_R if link.symbol_rate else MOST_R
+    uses = min(max(_rate(link) * _round_trip(link), LEAST_R), most)
+    messages = max(_wanted_bytes(link, capacity=1.0) / MAX_MESSAGE_BYTES, LEAST_LANES)
     lanes = min(2 ** math.ceil(math.log2(messages)), MAX_LANES)
     return {"scheme": f"adaptive:{float(f'{uses:.2g}'):g}", "lanes": lanes}
 
@@ -44,10 +47,13 @@ def choose_code(link: LinkSettings) -> dict[str, Any]:
 def window_of(session: LiveSession) -> Window:
     """For the link as it is now."""
     link, code = session.settings, session.experiment.code
-    in_lanes = link.lanes * code.bits / 8
-    wanted = _wanted_bytes(link, code.channel.capacity)
-    segment = min(max(wanted / SEGMENTS_IN_A_WINDOW, SHORT_SEGMENT_BYTES), in_lanes / 2)
-    segment = min(max(segment, SHORTEST_SEGMENT_BYTES), LONGEST_SEGMENT_BYTES)
+    in_lanes, wanted = link.lanes * code.bits / 8, _wanted_bytes(link, code.channel.capacity)
+    # Each packet spends a few times R uses on saving rounds.
+    round_cost = (code.builtin and look_up(code.scheme)[1]) or 0
+    segment = max(wanted / SEGMENTS_IN_A_WINDOW, SHORT_SEGMENT_BYTES, 2 * round_cost)
+    segment = min(segment, max(in_lanes / 2, SHORTEST_SEGMENT_BYTES), LONGEST_SEGMENT_BYTES)
+    if segment > MAX_MESSAGE_BYTES:  # A short last message would cost nearly as many rounds.
+        segment -= segment % MAX_MESSAGE_BYTES + OVERHEAD_BYTES
     window = max(min(wanted, in_lanes), 2 * segment)
     return Window(int(window), int(segment), int(window / max(link.lanes, 2)))
 
