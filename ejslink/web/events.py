@@ -130,14 +130,16 @@ class Feed:
 
     def _sample(self, growth: dict[str, float]) -> None:
         ended, status = list(self._fresh), self._status()
-        on_link = sum(len(packet.data) for packet in self._session.packets.travelling.values())
+        travelling = self._session.packets.travelling.values()
         latencies = [
             (round(p.time_s + p.latency_s, 3), round(p.latency_s, 6), p.outcome == "delivered")
             for p in thinned(ended, SAMPLED_LATENCIES)
         ]
         sample = growth | {
             "time_s": self.now,
-            "queued": max(status["queued"], on_link),  # The proxy counts only its own bytes.
+            # The proxy counts its own bytes, also those that the link has not taken yet.
+            "queued": max(status["queued"], sum(len(packet.data) for packet in travelling)),
+            "travelling": len(travelling),
             "latencies": latencies,
             "thinned": len(latencies) < self._ended,
         }

@@ -21,7 +21,7 @@ from ejscode.support.errors import EjslinkError
 from ejscode.support.messages import to_integers, to_limbs
 from ejscode.support.system import clock
 from ejslink.live.frames import Backlog, Frame
-from ejslink.live.session import LiveSession, Packet
+from ejslink.live.session import LiveSession, Packet, Reply
 from ejslink.web.events import Feed
 from protocol.settings import Settings
 
@@ -31,6 +31,10 @@ LEADERS, SHOWN_SYMBOLS, SHOWN_DIGITS = 6, 96, 64
 INPUTS, OUTPUTS = ("inputs", "input_blocks"), ("outputs", "output_blocks")
 
 Round = dict[str, Any]
+
+
+def reply_fields(reply: Reply) -> dict[str, Any]:
+    return vars(reply) | {"data": reply.data.hex()}
 
 
 @dataclass
@@ -162,17 +166,18 @@ class Explanation:
             session.send(packet)
         if packet.reply.cancelled():  # Its sender hung up before the link had it.
             session.withdraw(packet)
+        outcome = asyncio.wrap_future(packet.reply)
         async with asyncio.TaskGroup() as group:
             following = group.create_task(self._follow(backlog))
-            await asyncio.wait([outcome := asyncio.wrap_future(packet.reply)])
+            await asyncio.wait([outcome, following], return_when=asyncio.FIRST_COMPLETED)
             await session.remove_reader(backlog)
-        ending: dict[str, Any] = {"cut": not following.result()}
-        if outcome.cancelled() or outcome.exception():
-            error = "its sender withdrew it." if outcome.cancelled() else outcome.exception()
-            self._publish("explained", ending | {"error": str(error)})
+        (ending,) = await asyncio.gather(outcome, return_exceptions=True)
+        told: dict[str, Any] = {"cut": not following.result()}
+        if isinstance(ending, Reply):
+            told["reply"] = reply_fields(ending)
         else:
-            reply = outcome.result()
-            self._publish("explained", ending | {"reply": vars(reply) | {"data": reply.data.hex()}})
+            told["error"] = ending.args[0] if ending.args else "its sender withdrew it."
+        self._publish("explained", told)
 
     async def _follow(self, backlog: Backlog) -> bool:
         """Returns whether every round was published."""

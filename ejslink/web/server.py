@@ -24,7 +24,7 @@ from ejslink.proxy.proxy import Proxy
 from ejslink.web import access
 from ejslink.web.access import RefusalError
 from ejslink.web.events import Feed, Reader
-from ejslink.web.explaining import MAX_EXPLAINED_BYTES, Explanation
+from ejslink.web.explaining import MAX_EXPLAINED_BYTES, Explanation, reply_fields
 from protocol.ring import Role
 
 MAX_JSON_BYTES, MAX_READERS = 2**16, 32
@@ -178,7 +178,7 @@ class Control:
             packet.reply.cancel()
             self._session.withdraw(packet)
             raise
-        return web.json_response(vars(reply) | {"data": reply.data.hex()})
+        return web.json_response(reply_fields(reply))
 
     async def _get_log(self, _: web.Request) -> web.Response:
         lines = await asyncio.to_thread("".join, map(packet_line, list(self._feed.packets)))

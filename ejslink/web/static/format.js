@@ -48,6 +48,10 @@ export function small(chance) {
 /** @param {string} hex */
 const bytesOf = (hex) => Uint8Array.from(hex.match(/../g) ?? [], (pair) => parseInt(pair, 16));
 
+/** @param {string} text */
+export const hexOf = (text) =>
+  Array.from(new TextEncoder().encode(text), (byte) => byte.toString(16).padStart(2, "0")).join("");
+
 /** @param {string} hex */
 export const textOf = (hex) => new TextDecoder("utf-8", { ignoreBOM: true }).decode(bytesOf(hex));
 
@@ -66,4 +70,4 @@ export function nameOf(hex) {
 
 /** An error's words as a sentence. @param {unknown} error */
 export const sentence = (error) =>
-  (error instanceof Error ? error.message : String(error)).replace(/^the /, "The ");
+  (error instanceof Error ? error.message : String(error)).replace(/^(the|no|its) /, (word) => word[0].toUpperCase() + word.slice(1));

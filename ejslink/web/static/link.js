@@ -94,6 +94,7 @@ class Control {
   constructor(condition, parent) {
     const { key, label, hint, stops, spell } = (this.condition = condition);
     this.isEdited = false;
+    this.unanswered = 0;
     this.refusal = make("p", { id: `${key}-refusal`, className: "refusal", role: "alert" });
     this.slider = make("input", { type: "range", max: `${stops.length - 1}`, ariaLabel: `${label} slider` });
     this.box = make("input", { type: "text", id: key, autocomplete: "off", spellcheck: false });
@@ -115,23 +116,27 @@ class Control {
 
   /** @param {string} text */
   async apply(text) {
-    const { key } = this.condition;
+    const { key, label } = this.condition;
     const isUnlimited = key === "symbol_rate" && ["", UNLIMITED].includes(text.toLowerCase());
     const body = JSON.stringify({ [key]: isUnlimited ? null : text });
     this.isEdited = false;
+    this.unanswered += 1;
     const refusal = await act("PATCH", "link", body);
-    write(this.refusal, refusal);
+    this.unanswered -= 1;
+    if (status) this.show(status.settings);
+    write(this.refusal, refusal.startsWith(key) ? refusal.replace(key, label) : refusal);
     this.box.ariaInvalid = `${Boolean(refusal)}`;
   }
 
   /** @param {Settings} settings */
   show(settings) {
-    if (this.isEdited) return;
+    if (this.isEdited || this.unanswered) return;
     const { key, stops, spell } = this.condition;
     const value = settings[key] ?? Infinity;
     const text = typeof value === "string" ? value : spell(value);
     if (this.box.value !== text) this.box.value = this.box.title = this.slider.ariaValueText = text;
-    const place = typeof value === "string" ? Number(/^bsc:(.+)/.exec(value)?.[1] ?? 0) : value;
+    const place = typeof value === "string" ? Number(/^bsc:(.+)/.exec(value)?.[1]) : value;
+    this.slider.classList.toggle("unused", Number.isNaN(place));
     this.slider.valueAsNumber = Math.max(stops.findLastIndex((stop) => stop <= place), 0);
   }
 }
@@ -196,7 +201,7 @@ export function offerNoises(link, isBinary) {
   const { channel } = link.settings;
   const usual = isBinary ? [["None", "bsc:0"], ["Bursts", BURSTS], ["Cut the wire", CUT]] : [];
   const named = link.noises.filter((name) => name !== channel).map((name) => [name, name]);
-  const buttons = [["As the model", channel], ...usual, ...named].map(([label, value]) => {
+  const buttons = [["As expected", channel], ...usual, ...named].map(([label, value]) => {
     const button = make("button", { type: "button", value, title: value }, label);
     button.addEventListener("click", () => noise.apply(value));
     return button;
@@ -216,7 +221,7 @@ export function obstacle(link) {
     return `The link is down, because ${who} not running. Press Restart, and traffic goes on.`;
   }
   return link.settings.true_channel === CUT
-    ? "The link is down: half of all bits are flipped, so nothing gets through. Lower the noise."
+    ? "The link is down: half of all bits are flipped, so what is heard says nothing of what was sent. Lower the noise."
     : "";
 }
 
@@ -224,7 +229,7 @@ export function obstacle(link) {
 export function showLink(link) {
   status = link;
   const { scheme, channel, epsilon, true_channel } = link.settings;
-  write(part("code"), `Scheme ${scheme}, with the model ${channel} and the error target ε = ${small(epsilon)}`);
+  write(part("code"), `The scheme ${scheme} expects the noise ${channel}. Its error target is ε = ${small(epsilon)}.`);
   for (const { name, state, pid, buttons } of roles) {
     const role = link.roles[name];
     part(name).classList.toggle("dead", !role.alive);

@@ -4,11 +4,13 @@ import { listen, Refusal, token } from "./api.js";
 import { find, part, write } from "./dom.js";
 import { obstacle, offerNoises, showForwards, showLink, showNotes } from "./link.js";
 import { addRound, beginMessage, endMessage, resetMessage } from "./message.js";
-import { addMark, addPackets, addSample, resetTraffic, showTotals } from "./traffic.js";
+import { addMark, addPackets, addSample, resetTraffic, showTotals, stalledSeconds } from "./traffic.js";
 
 /** @typedef {import("./link.js").Status & {notes: string[]}} Status */
 
 const RETRY_MS = 1000;
+const STALL_SECONDS = 4;
+const STALLED = "Packets are waiting, but no symbol gets through. The link is very slow, or a role is frozen.";
 const LOST = "The connection to ejslink is lost. Is it still running? This page keeps trying.";
 
 let stopper = new AbortController();
@@ -17,8 +19,8 @@ let retry = 0;
 const handlers = {
   /** @param {{link: Status, opened_at: number, is_binary: boolean, has_posterior: boolean}} hello */
   hello({ link, opened_at, is_binary, has_posterior }) {
-    resetTraffic(opened_at);
-    resetMessage({ ...link.settings, has_posterior });
+    resetTraffic(opened_at, is_binary);
+    resetMessage({ ...link.settings, has_posterior, is_binary });
     offerNoises(link, is_binary);
     showForwards(link);
     handlers.link(link);
@@ -29,7 +31,9 @@ const handlers = {
     showNotes(link.notes);
     showTotals(link);
     const trouble = obstacle(link);
-    stand(trouble ? "Link down" : "Link up", trouble);
+    if (trouble) stand("Link down", trouble);
+    else if (stalledSeconds() >= STALL_SECONDS) stand("Link stalled", STALLED);
+    else stand("Link up", "");
     part("entry").hidden = true;
     part("main").hidden = part("main").inert = false;
     part("main").classList.remove("stale");

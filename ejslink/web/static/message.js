@@ -4,7 +4,7 @@
 import { request } from "./api.js";
 import { Chart, linearAxis, logAxis, measured } from "./chart.js";
 import { find, make, part, write } from "./dom.js";
-import { counted, duration, nameOf, percent, small, textOf, whole } from "./format.js";
+import { counted, duration, hexOf, nameOf, percent, sentence, small, textOf, whole } from "./format.js";
 
 /** @typedef {import("./chart.js").Point} Point */
 /** @typedef {{data: string, probability: number, is_sent: boolean}} Leader */
@@ -25,7 +25,7 @@ import { counted, duration, nameOf, percent, small, textOf, whole } from "./form
  * @property {boolean} [is_header] in round 0, whether that is only the packet's length
  */
 /** @typedef {{data: string, length: number, rounds: number, seconds: number, damaged: boolean}} Reply */
-/** @typedef {{has_posterior: boolean, scheme: string, epsilon: number}} Code */
+/** @typedef {{has_posterior: boolean, is_binary: boolean, scheme: string, epsilon: number}} Code */
 
 const ROUND_MS = { symbol: 450, block: 1400 };
 const TAPE_SYMBOLS = 96;
@@ -33,13 +33,14 @@ const CARRIED = {
   arq: "Every round repeats the piece and its tag, a short check. The receiver stops at the first copy whose tag is right.",
   other:
     "The first rounds carry the piece and its tag, a short check. Later rounds describe the flips " +
-    "in earlier ones, so that the receiver can undo them. It stops when the tag is right.",
+    "in earlier ones, so that the receiver can undo them. The last round repeats what is left, " +
+    "and the receiver stops when the tag is right.",
 };
 
 /** Each piece's rounds, by its place in the packet. @type {Round[][]} */
 let pieces = [];
 /** @type {Code} */
-let code = { has_posterior: true, scheme: "", epsilon: 0.001 };
+let code = { has_posterior: true, is_binary: true, scheme: "", epsilon: 0.001 };
 let sent = "";
 let [piece, round] = [-1, 0];
 let [isPlaying, hasEnded, isCut, isDrawDue] = [false, true, false, false];
@@ -87,11 +88,16 @@ export function endMessage({ reply, error, cut }) {
   [hasEnded, isCut] = [true, cut];
   if (piece < 0) go(0, 0);
   drawSoon();
-  if (!reply) return say(`It did not arrive: ${error}`, true);
+  if (reply) showReply(reply, sent);
+  else say(`It did not arrive. ${sentence(error)}`, true);
+}
+
+/** @param {Reply} reply @param {string} sent in hex */
+function showReply(reply, sent) {
   write(part("decoded"), textOf(reply.data));
   const cost = `${counted(reply.length, "symbol")} for ${counted(4 * sent.length, "bit")} of text, in ${duration(reply.seconds)}`;
   const why = reply.damaged ? "the receiver knows that it is damaged"
-    : "each piece is wrong with a chance of up to ε, or more if the noise is worse than the model";
+    : "each piece is wrong with a chance of up to ε, or more if the noise is worse than expected";
   if (reply.data === sent) say(`✓ The same as was sent. It took ${cost}.`, false);
   else say(`✗ Not what was sent: ${why}. It took ${cost}.`, true);
 }
@@ -115,6 +121,8 @@ function neighbour(way) {
   if (!other || (way > 0 && !isOver())) return null;
   return [piece + way, way > 0 ? 0 : other.length - 1];
 }
+
+const spoiled = () => (code.is_binary ? "flipped" : "changed or erased");
 
 /** Whether the shown piece has had its last round. */
 const isOver = () => hasEnded || (pieces[piece]?.at(-1)?.doubt ?? 1) <= code.epsilon;
@@ -169,7 +177,8 @@ function drawPieces() {
   const row = part("pieces");
   const names = Array.from(pieces, (rounds, index) => {
     const { data, is_header } = rounds?.[0] ?? {};
-    return is_header ? "length" : data && data.length <= 8 ? nameOf(data) : `piece ${index + 1}`;
+    if (is_header) return index === 1 && !pieces[2]?.[0].is_header ? "check" : "length";
+    return data && data.length <= 8 ? nameOf(data) : `piece ${index + 1}`;
   });
   // The buttons are reused, so that the one with the keyboard's focus keeps it.
   while (row.children.length > names.length) row.lastChild?.remove();
@@ -179,7 +188,7 @@ function drawPieces() {
     button.ariaPressed = `${index === piece}`;
   });
   const caption = names.length > 1
-    ? `The text travels in ${names.length} pieces${names[0] === "length" ? ", with its length first" : ""}. Choose one.`
+    ? "The text travels in pieces, and its length goes first. Choose a piece to follow."
     : "The text travels in one piece.";
   write(part("pieces-caption"), isCut ? "There was too much to keep, so only the first rounds are shown." : caption);
   row.hidden = names.length < 2;
@@ -200,7 +209,7 @@ function story(rounds, now) {
       : "Nothing is sent yet. This scheme keeps no guesses: the receiver waits until a check passes.";
   }
   const passage = now.uses > 1
-    ? `The transmitter sent ${whole(now.uses)} symbols, and the noise flipped ${now.flipped ? whole(now.flipped) : "none"}.`
+    ? `The transmitter sent ${whole(now.uses)} symbols, and the noise ${spoiled()} ${now.flipped ? whole(now.flipped) : "none"}.`
     : now.flipped ? `The transmitter sent ${now.sent[0]}, but the noise turned it into ${now.heard[0]}.`
     : `The transmitter sent ${now.sent[0]}, and the receiver heard ${now.heard[0]}.`;
   if (!best || now.doubt === undefined) {
@@ -211,7 +220,7 @@ function story(rounds, now) {
     const verdict = best.is_sent ? "That is right." : "That is wrong: the noise has fooled it.";
     return `${passage} The doubt is down to ε, so the receiver decides on “${nameOf(best.data)}”. ${verdict}`;
   }
-  if (now.uses === 1 && now.flipped) return `${passage} The receiver is misled. The transmitter sees that in the feedback, and will correct it.`;
+  if (now.uses === 1 && now.flipped) return `${passage} The transmitter sees that in the feedback, and will make up for it.`;
   if (now.doubt > 0.5) return `${passage} Values that fit what was heard become likelier, and the others less likely.`;
   return `${passage} The receiver leans to “${nameOf(best.data)}”, but is not sure enough yet.`;
 }
@@ -228,7 +237,7 @@ function drawTape(rounds, now) {
   );
   part("tape").replaceChildren(...cells);
   const extent = now.sent.length < now.uses ? ` These are the first ${now.sent.length} of this round's ${whole(now.uses)}.` : "";
-  write(part("tape-caption"), `Orange marks a symbol that the noise flipped.${extent}`);
+  write(part("tape-caption"), `Orange marks a symbol that the noise ${spoiled()}.${extent}`);
 }
 
 /** @param {Leader[]} leaders */
@@ -277,7 +286,7 @@ function drawBlocks(rounds, now) {
   chart.bars(rounds.slice(now.round + 1).map((each) => [each.round, each.uses]), "faint");
   chart.bars(past.map((each) => [each.round, each.uses]));
   chart.bars(past.map((each) => [each.round, each.flipped]), "bad");
-  write(part("carried-caption"), `${code.scheme === "arq" ? CARRIED.arq : CARRIED.other} The orange part was flipped.`);
+  write(part("carried-caption"), `${code.scheme === "arq" ? CARRIED.arq : CARRIED.other} The orange part was ${spoiled()}.`);
 }
 
 for (const [id, way] of /** @type {const} */ ([["back", -1], ["next", 1]])) {
@@ -306,8 +315,11 @@ part("compose").addEventListener("submit", async (event) => {
   sending?.abort();
   const { signal } = (sending = new AbortController());
   const body = find("message", HTMLInputElement).value;
-  // The rounds and the reply come as events, which every tab gets.
-  await request("POST", "packets?explain=true", { body, signal }).catch((error) => {
-    if (!signal.aborted) say(`It did not arrive: ${error.message}`, true);
-  });
+  try {
+    // Every tab gets the reply as an event too, but only after all the rounds.
+    const response = await request("POST", "packets?explain=true", { body, signal });
+    showReply(await response.json(), hexOf(body));
+  } catch (error) {
+    if (!signal.aborted) say(`It did not arrive. ${sentence(error)}`, true);
+  }
 });

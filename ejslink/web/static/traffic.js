@@ -16,6 +16,7 @@ import { describeChanges } from "./link.js";
  * @property {number} uses
  * @property {number} flipped
  * @property {number} queued bytes
+ * @property {number} travelling packets that the link has taken and not yet decoded
  * @property {[endedAt: number, latency: number, isDelivered: boolean][]} latencies
  * @property {boolean} thinned whether `latencies` leaves some packets out
  */
@@ -45,7 +46,7 @@ const KEPT_MARKS = 100;
 const LISTED_MARKS = 6;
 const ROWS = 10;
 // A browser has six connections to a host, and the controls must always find a free one.
-const TEST_PACKETS = { bytes: 16, everyMs: 200, mostAtOnce: 3 };
+const TEST_PACKETS = { bytes: 8, everyMs: 200, mostAtOnce: 3 };
 
 /** @type {Sample[]} */
 let samples = [];
@@ -62,10 +63,14 @@ const [flips, latency, queue, throughput] = ["flips", "latency", "queue", "throu
   return { svg, room: measured(svg, drawSoon) };
 });
 
-/** Forget everything, since a new stream begins with the history. @param {number} unixSeconds */
-export function resetTraffic(unixSeconds) {
-  [samples, marks, openedAt] = [[], [], unixSeconds];
-  packets = [];
+/**
+ * Forget everything, since a new stream begins with the history.
+ * @param {number} unixSeconds when the link opened
+ * @param {boolean} isBinary
+ */
+export function resetTraffic(unixSeconds, isBinary) {
+  [samples, marks, packets, openedAt] = [[], [], [], unixSeconds];
+  write(part("flips-unit"), `% of those sent${isBinary ? "" : ", with any that were erased"}`);
   addPackets([]);
   drawSoon();
 }
@@ -75,6 +80,10 @@ export function addSample(sample) {
   samples = [...samples.slice(1 - KEPT_SAMPLES), sample];
   drawSoon();
 }
+
+/** For how many of the last seconds packets have waited and no symbol has crossed. */
+export const stalledSeconds = () =>
+  samples.length - 1 - samples.findLastIndex(({ uses, travelling }) => uses || !travelling);
 
 /** @param {Mark} mark */
 export function addMark(mark) {

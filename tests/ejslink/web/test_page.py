@@ -1,7 +1,9 @@
 """The page in Chromium, against a real link."""
 
+import os
 import re
 import shutil
+import signal
 
 import pytest
 
@@ -68,7 +70,7 @@ def send(page, text):
 
 def test_a_text_is_decoded_and_can_be_stepped_through(page):
     send(page, "hé")
-    expect(page.locator("#pieces button")).to_have_text(["length", "length", "h", "0xc3", "0xa9"])
+    expect(page.locator("#pieces button")).to_have_text(["length", "check", "h", "0xc3", "0xa9"])
     button(page, "Pause").click()
     button(page, "h").click()
     expect(page.locator("#place")).to_contain_text("Round 0 of")
@@ -90,7 +92,7 @@ def test_a_control_applies_at_once_and_shows_the_real_value(page, server):
     assert server.link()["settings"]["delay"] == 0.001
     delay.fill("soon")
     delay.press("Enter")
-    expect(page.locator("#delay-refusal")).to_contain_text("delay must be a time")
+    expect(page.locator("#delay-refusal")).to_contain_text("Delay must be a time")
     expect(delay).to_have_value("1 ms")
     server.change(delay="3ms", symbol_rate=9600)
     expect(delay).to_have_value("3 ms")
@@ -112,6 +114,18 @@ def test_a_killed_role_shows_in_every_tab_until_it_is_restarted(page, server):
     expect(page.locator("#channel")).to_contain_text(str(server.link()["roles"]["channel"]["pid"]))
 
 
+@pytest.mark.skipif(not hasattr(signal, "SIGSTOP"), reason="this freezes a process")
+def test_a_frozen_role_shows_as_a_stall(page, server):
+    os.kill(pid := server.link()["roles"]["channel"]["pid"], signal.SIGSTOP)
+    try:
+        button(page, "Send").click()
+        expect(page.locator("#standing")).to_have_text("Link stalled")
+    finally:
+        os.kill(pid, signal.SIGCONT)
+    expect(page.get_by_label("Decoded")).to_have_text("hello")
+    expect(page.locator("#standing")).to_have_text("Link up")
+
+
 def test_texts_and_file_names_stay_text_and_fit_a_phone(page):
     page.set_viewport_size({"width": 360, "height": 740})
     send(page, MARKUP)
@@ -126,13 +140,13 @@ def test_texts_and_file_names_stay_text_and_fit_a_phone(page):
 
 def test_the_traffic_is_drawn_and_its_log_can_be_plotted(page, tmp_path):
     page.get_by_label("Add test packets").check()
-    expect(page.locator("#packets td:nth-child(3)").first).to_have_text("16")
+    expect(page.locator("#packets td:nth-child(3)").first).to_have_text("8")
     expect(page.locator("#latency .dots").first).to_have_attribute("d", re.compile(r"^M\d+ \d+"))
     page.get_by_label("Add test packets").uncheck()
     with page.expect_download() as download:
         button(page, "Download the log").click()
     download.value.save_as(log := tmp_path / "packets.jsonl")
-    assert 16 in [packet.bytes for packet in read_log(log)[1]]
+    assert 8 in [packet.bytes for packet in read_log(log)[1]]
     ejslink("plot", log, "--output", tmp_path / "packets.svg")
     assert (tmp_path / "packets.svg").stat().st_size
 
