@@ -13,18 +13,24 @@ from ejscode.adaptive.layout import (
     STATES,
     WINDOW,
     floats_at,
+    integers_at,
     settings_of,
 )
 from ejscode.adaptive.plain import masked
 from ejscode.adaptive.stack import pop_bit, pop_digit, push_bit, push_digit
-from ejscode.kernels.arithmetic import TINY, log2
+from ejscode.kernels.arithmetic import TINY, log2, power_of_two
 from ejscode.kernels.jit import inlined, kernel
-from ejscode.support.arrays import Floats, Integers, Row, Symbols
+from ejscode.support.arrays import Floats, Integers, Row, Symbols, Table
 
-# Zeros follow the word, so that its last bits shape as many inputs as the others.
-TAIL = WINDOW - 1
-RESCALE_EVERY = 16
+# Zeros follow the word, so that its last bits shape nearly as many inputs as the others.
+TAIL = WINDOW - 2
 GOLDEN_SHARE = 0.382
+# Weights have single precision, so that more fit in a vector register. They are rescaled after
+# this many uses, and stay clear of the numbers near zero on which some CPUs are very slow.
+RESCALE_EVERY, LEAST_WEIGHT = 8, np.float32(1e-18)
+SINGLE_MANTISSA_BITS, SINGLE_BIAS = 23, 127
+# The search for a word stops once the evidence is below this many bits, plus a part of each bit.
+HOPELESS, HOPELESS_SLOPE = -3.0, 0.15
 
 
 @kernel
@@ -42,16 +48,14 @@ def interleave(settings: Row, length: int) -> None:
 @kernel
 def take(settings: Row, stack: Integers, length: int, bits: int) -> None:
     """Pop a word of `bits` bits, and write the round's masked digits."""
-    window, steps = 0, bits + int(settings.knobs[0])
+    window, steps, rank = 0, bits + TAIL, 0
     for step in range(steps):
         window = window >> 1 | (pop_digit(stack, 2) * STATES if step < bits else 0)
-        settings.windows[step], first = window, step * length // steps
-        for rank in range(first, (step + 1) * length // steps):
-            use = settings.cells[rank]
-            label = settings.labels[
-                (rank - first * int(settings.knobs[1])) % LABELLINGS * BRANCHES + window
-            ]
+        settings.windows[step] = window
+        while rank * steps < (step + 1) * length:
+            use, label = settings.cells[rank], settings.labels[_labels_at(rank) + window]
             settings.digits[use] = masked(label, settings.masks[use], settings.base)
+            rank += 1
 
 
 @kernel
@@ -61,64 +65,70 @@ def put_back(settings: Row, stack: Integers, bits: int) -> None:
         push_digit(stack, 2, settings.windows[step] >> WINDOW - 1)
 
 
+@inlined
+def _labels_at(rank: int) -> int:
+    return rank % LABELLINGS * BRANCHES
+
+
 @kernel
-def weigh(tables: Integers, outputs: Symbols, bits: int, level: int, least: float) -> float:
+def weigh(tables: Integers, outputs: Symbols, bits: int, level: int, may_stop: bool) -> float:
     """The backward algorithm, which leaves in `paths` the weight of each window at each step.
 
-    Returns the evidence in bits that the block holds a word of this size, rather than plain
-    digits. It gives up as soon as that falls below `least`.
+    Returns the evidence in bits that the block holds a word of this size, and not plain digits.
+    With `may_stop`, it returns −∞ as soon as that looks hopeless.
     """
     settings, length = settings_of(tables), len(outputs)
-    base, steps, ahead = settings.base, bits + int(settings.knobs[0]), settings.ahead[:]
-    for state in range(STATES):
+    # The compiler vectorises a loop only if it does not know the loop's length.
+    base, steps, states = settings.base, bits + TAIL, settings.states
+    ahead = settings.ahead[:states]
+    for state in range(states):
         ahead[state] = 1.0
-    evidence, unscaled, end = 0.0, 0, length
+    evidence, rank = 0, length - 1
     for step in range(steps - 1, -1, -1):
-        paths, first = settings.paths[step * BRANCHES :][:BRANCHES], step * length // steps
-        for state in range(STATES):
+        paths = settings.paths[step * BRANCHES :][: 2 * states]
+        for state in range(states):
             paths[2 * state] = paths[2 * state + 1] = ahead[state]
-        for rank in range(first, end):
+        while rank * steps >= step * length:
             use = settings.cells[rank]
             at = settings.fits_at + np.int64(outputs[use]) * base * LEVELS + level
-            labels = settings.labels[
-                (rank - first * int(settings.knobs[1])) % LABELLINGS * BRANCHES :
-            ][:BRANCHES]
-            _take_in(paths, labels, floats_at(tables, at, base * LEVELS), settings.masks[use], base)
-            unscaled += 1
-            if unscaled == RESCALE_EVERY:
-                evidence, unscaled = evidence + _rescale(paths), 0
-                if evidence < least and step < bits:
-                    return evidence
-        chance_of_one, end = 0.5 * (step < bits), first
-        for state in range(STATES):
-            ahead[state] = (1 - chance_of_one) * paths[state] + chance_of_one * paths[
-                STATES + state
-            ]
-    return evidence + log2(ahead[0])
+            labels, fits = settings.labels[_labels_at(rank) :], floats_at(tables, at, base * LEVELS)
+            _take_in(paths, labels, fits, settings.masks[use], base)
+            if (length - rank) % RESCALE_EVERY == 0:
+                evidence += _rescale(paths)
+                if may_stop and evidence < HOPELESS + HOPELESS_SLOPE * (bits - step):
+                    return -np.inf
+            rank -= 1
+        one, zeros, ones = np.float32(0.5 * (step < bits)), paths[:states], paths[states:]
+        for state in range(states):
+            ahead[state] = (np.float32(1) - one) * zeros[state] + one * ones[state] + LEAST_WEIGHT
+    return evidence + log2(np.float64(ahead[0]))
 
 
 @inlined
-def _take_in(paths: Floats, labels: Integers, fits: Floats, mask: int, base: int) -> None:
-    """Multiply by one output's likelihoods. Two inputs need no look-up, and so vectorise."""
+def _take_in(paths: Table, labels: Table, fits: Floats, mask: int, base: int) -> None:
+    """Multiply by one output's likelihoods. Two inputs need no look-up, which is much quicker."""
     if base == 2:
-        zero, one = fits[mask * LEVELS], fits[(1 - mask) * LEVELS]
+        zero, one = np.float32(fits[mask * LEVELS]), np.float32(fits[(1 - mask) * LEVELS])
         for window in range(len(paths)):
             paths[window] *= one if labels[window] else zero
     else:
         for window in range(len(paths)):
-            paths[window] *= fits[masked(labels[window], mask, base) * LEVELS]
+            paths[window] *= np.float32(
+                fits[np.uint64(masked(labels[window], mask, base) * LEVELS)]
+            )
 
 
-@kernel
-def _rescale(paths: Floats) -> float:
-    """Divide by the mean, and return its logarithm."""
-    lower = upper = TINY
-    for state in range(STATES):
-        lower, upper = lower + paths[state], upper + paths[STATES + state]
-    scale = BRANCHES / (lower + upper)
+@inlined
+def _rescale(paths: Table) -> int:
+    """Divide by the power of two that brings the largest weight into [1, 2), and return its log."""
+    largest = np.int32(0)
+    for pattern in integers_at(paths, 0, len(paths)):
+        largest = max(largest, pattern)
+    exponent = (largest >> SINGLE_MANTISSA_BITS) - SINGLE_BIAS
+    scale = np.float32(power_of_two(-exponent))
     for window in range(len(paths)):
         paths[window] *= scale
-    return -log2(scale)
+    return int(exponent)
 
 
 @inlined

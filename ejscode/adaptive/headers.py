@@ -4,14 +4,17 @@ The receiver undoes the rounds from last to first. So a header is coded given th
 and is pushed during that round. Steady noise then costs a fraction of a bit a round.
 """
 
-from ejscode.adaptive.layout import CODED, MODELS, PLAIN, VOID
+from ejscode.adaptive.layout import CODED, PLAIN, VOID
+from ejscode.adaptive.policy import OPTIONS
 from ejscode.adaptive.stack import pop_bit, pop_choice, pop_digit, push_bit, push_choice, push_digit
-from ejscode.kernels.arithmetic import log2, power_of_two
+from ejscode.kernels.arithmetic import log2
 from ejscode.kernels.jit import kernel, macro
 from ejscode.support.arrays import Floats, Integers, Row
 
-# The model of a coded round is one of this many levels.
-OPTIONS = 3
+# The chance that a plain round has the same model as the plain round after it.
+KEEP = 0.93
+# The odds of a void round and of a coded one against a plain one, given the later round's kind.
+VOID_ODDS, CODED_ODDS = (1.0, 0.03, 0.1), (0.5, 0.02, 0.7)
 SHORT_BITS = 300
 
 
@@ -30,7 +33,7 @@ def push_header(
         if not is_kept:
             _push_option(stack, _prior(settings, lane), lane.model)
         if later_kind == PLAIN:
-            push_bit(stack, settings.knobs[25], int(is_kept))
+            push_bit(stack, KEEP, int(is_kept))
     elif lane.kind != VOID:
         push_digit(stack, OPTIONS, lane.model)
     _weigh_kinds(settings, round_, later_kind)
@@ -45,39 +48,30 @@ def pop_header(
     kind = _pop_option(stack, settings.weights[: round_.kinds + 1])
     if kind != PLAIN:
         return kind, 0 if kind == VOID else pop_digit(stack, OPTIONS)
-    if later_kind == PLAIN and pop_bit(stack, settings.knobs[25]):
+    if later_kind == PLAIN and pop_bit(stack, KEEP):
         return kind, later_model
     return kind, _pop_option(stack, _prior(settings, lane))
 
 
 @kernel
-def price_models(settings: Row, lane: Row) -> None:
-    """Set `costs` to minus the bits that each model would add to the headers."""
-    prior, keep = _prior(settings, lane), settings.knobs[25]
-    for model in range(MODELS):
-        settings.costs[model] = log2(prior[model + 1] - prior[model])
-    if lane.kind == PLAIN:
-        settings.costs[lane.model] = min(log2(keep / (1 - keep)), 0.0) - 1e-9
-        for model in range(MODELS):
-            if model != lane.model:
-                settings.costs[model] -= max(log2(keep / (1 - keep)), 0.0)
+def model_bits(settings: Row, lane: Row, model: int) -> float:
+    """What it adds to the headers if this plain round takes `model`."""
+    if lane.kind == PLAIN and model == lane.model:
+        return -log2(KEEP / (1 - KEEP))
+    prior = _prior(settings, lane)
+    return -log2(prior[model + 1] - prior[model])
 
 
 @kernel
 def _weigh_kinds(settings: Row, round_: Row, later_kind: int) -> None:
-    k, edges = settings.knobs, settings.weights[:]
-    void, coded = k[26], k[27]
-    if later_kind == PLAIN:
-        void, coded = 0.03, 0.02
-    elif later_kind == VOID:
-        void, coded = 1.0, 0.5
-    is_coded_only = round_.step == 0 and round_.kinds > CODED
-    edges[VOID], edges[PLAIN], edges[CODED] = 0.0, void, void + (not is_coded_only)
+    """Put the sums of the kinds' weights in `weights`."""
+    edges, later = settings.weights[:], min(later_kind, CODED)
+    void, coded, plain = VOID_ODDS[later], CODED_ODDS[later], 1.0
+    if round_.step == 0 and round_.kinds > CODED:
+        coded, plain = 1.0, 0.0
+    edges[VOID], edges[PLAIN], edges[CODED] = 0.0, void, void + plain
     for kind in range(CODED, round_.kinds):
-        weight = 1.0 if is_coded_only else coded / (round_.kinds - CODED)
-        if kind == round_.sensed:
-            weight *= 1 + k[28] * power_of_two(int(min(max(round_.evidence, -8.0), 12.0)))
-        edges[kind + 1] = edges[kind] + weight
+        edges[kind + 1] = edges[kind] + coded / (round_.kinds - CODED)
 
 
 @kernel

@@ -10,9 +10,9 @@ from ejscode.support.arrays import Integers, Limbs, Row
 from ejscode.support.limits import MAX_BITS
 
 # A model of the noise is a level, from nearly clean to nearly useless, and a pattern of bursts.
-LEVELS, PATTERNS = 16, 13
+LEVELS, PATTERNS = 16, 49
 MODELS = LEVELS * PATTERNS
-MOST_NEIGHBOURS = 12
+MOST_NEIGHBOURS = 14
 
 # A coded round's input depends on the last WINDOW bits of its word.
 WINDOW = 6
@@ -42,31 +42,32 @@ SETTINGS = np.dtype(
         ("own_level", "i8"),  # the level that is the user's model
         ("fits_at", "i8"),  # [y, x, level]: P(x | y) times `base`
         ("edges_at", "i8"),  # [level, y, x]: the sums of P(x | y) below x
-        ("knobs", "f8", 32),
+        ("states", "i8"),
         ("largest", "u8", MESSAGE_WORDS),  # M − 1
         ("inputs", "i8", 256),  # the input that stands for each digit
         ("rates", "f8", LEVELS),  # the bits a use that each level lets through
         ("starts", "f8", PATTERNS),  # the chance that a burst starts at a use
         ("ends", "f8", PATTERNS),
+        ("depths", "f8", PATTERNS),  # the share of a burst's outputs that say nothing
         ("short_prior", "f8", MODELS + 1),  # the sums of the models' weights
         ("long_prior", "f8", MODELS + 1),
         ("neighbours", "i8", MODELS * MOST_NEIGHBOURS),  # where the search for a model goes next
         ("shares", "f8", MOST_KINDS),  # the size of each coded kind, as a share of the first
-        ("labels", "i8", LABELLINGS * BRANCHES),  # the digit that each window sends
+        ("labels", "i4", LABELLINGS * BRANCHES),  # the digit that each window sends
         # The working arrays.
         ("stack", "i8", WORK_WORDS),
         ("trial", "i8", WORK_WORDS),
         ("best", "i8", WORK_WORDS),
         ("tag", "i8", MOST_TAG_BITS),
         ("weights", "f8", MOST_KINDS + 1),
-        ("costs", "f8", MODELS),
+        ("is_tried", "u1", MODELS),
         ("masks", "i8", MAX_BLOCK),
         ("digits", "i8", MAX_BLOCK),  # a round's inputs, with the mask
-        ("cells", "i8", MAX_BLOCK),
+        ("cells", "i8", MAX_BLOCK),  # where each use is in `fits`, or the order of a coded round
         ("blends", "f8", MAX_BLOCK),
         ("windows", "i8", MOST_CODED_BITS + WINDOW),
-        ("ahead", "f8", STATES),
-        ("paths", "f8", (MOST_CODED_BITS + WINDOW) * BRANCHES),
+        ("ahead", "f4", STATES),
+        ("paths", "f4", (MOST_CODED_BITS + WINDOW) * BRANCHES),
     ]
 )
 
@@ -82,7 +83,7 @@ LANE = np.dtype(
         ("is_sending", "i8"),  # whether this end wrote the round's inputs
         ("kind", "i8"),  # how the transmitter described the last round
         ("model", "i8"),
-        ("digest", "u8"),
+        ("digest", "u8"),  # of all that the two ends have computed from the outputs
         ("mask_key", "u8"),
         ("tag_key", "u8"),
         ("message", "u8", MESSAGE_WORDS),
@@ -100,16 +101,13 @@ ROUND = np.dtype(
         ("kinds", "i8"),  # how many it may be of
         ("most_bits", "i8"),  # the size of its first coded kind
         ("pace", "f8"),  # the bits a use that the message will have had, if it ends about now
-        ("sensed", "i8"),  # the coded kind that its outputs suggest, or VOID
-        ("evidence", "f8"),  # for that kind, in bits
-        ("doubt", "f8"),  # log 1/probability of that kind's likeliest word
         ("is_tested", "i8"),  # whether the receiver tested a tag after it
     ]
 )
 SETTINGS_WORDS, LANE_WORDS, ROUND_WORDS = (kind.itemsize // 8 for kind in (SETTINGS, LANE, ROUND))
 
 settings_at, lane_at, round_at = record_at(SETTINGS), record_at(LANE), record_at(ROUND)
-floats_at, symbols_at = array_at(np.float64), array_at(np.uint16)
+floats_at, integers_at, symbols_at = (array_at(kind) for kind in (np.float64, np.int32, np.uint16))
 
 
 @inlined

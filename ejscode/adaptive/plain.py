@@ -1,16 +1,20 @@
 """A plain round: digits off the stack, sent uncoded, and then described under a model of the noise.
 
-A model has a good state, in which P(x | y) is one of the levels, and bursts, in which an output
-says nothing. The transmitter has seen the noise when it chooses the model.
+A model has a good state, in which P(x | y) is one of the levels, and bursts, in which some or all
+outputs say nothing. The transmitter has seen the noise when it chooses the model.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
+from ejscode.adaptive.headers import model_bits
 from ejscode.adaptive.layout import (
     LEVELS,
     MODELS,
     MOST_NEIGHBOURS,
     PATTERNS,
+    PLAIN,
     floats_at,
     settings_of,
 )
@@ -22,14 +26,28 @@ from ejscode.support.arrays import Floats, Integers, Row, Symbols
 
 # A product of this many likelihoods can neither underflow nor overflow.
 RESCALE_EVERY = 48
+# This many uses are enough to choose where the search for a model starts.
+GLANCE = 1000
+# Masks are the leading digits of a random fraction with this many bits.
+FRACTION_BITS = 54
+
+
+class Bursts(NamedTuple):
+    start: float  # the chance at each use
+    end: float
+    depth: float  # the share of a burst's outputs that say nothing
 
 
 @kernel
 def draw_masks(settings: Row, lane: Row, step: int, length: int) -> None:
     """What both ends add to the digits, so that the inputs are uniform whatever the stack holds."""
-    masks, base = settings.masks[:length], np.uint64(settings.base)
-    for use in range(length):
-        masks[use] = (word(lane.mask_key, step + use) >> np.uint64(32)) * base >> np.uint64(32)
+    base = settings.base
+    digits_a_draw = 32 if base == 2 else 4
+    for first in range(0, length, digits_a_draw):
+        fraction = np.int64(word(lane.mask_key, step + first) >> np.uint64(64 - FRACTION_BITS))
+        for use in range(first, min(first + digits_a_draw, length)):
+            settings.masks[np.uint64(use)] = fraction * base >> FRACTION_BITS
+            fraction = fraction * base & (1 << FRACTION_BITS) - 1
 
 
 @inlined
@@ -58,99 +76,118 @@ def put_back(settings: Row, stack: Integers, length: int) -> None:
 @kernel
 def describe(tables: Integers, outputs: Symbols, model: int, stack: Integers) -> None:
     """Push the digits that were sent, given the outputs."""
-    settings = settings_of(tables)
-    level, start, end, blend = _parts(settings, model)
-    base, digits, blends = settings.base, settings.digits[:], settings.blends[:]
-    for use in range(len(outputs)):
-        edges = floats_at(tables, level + np.int64(outputs[use]) * (base + 1), base + 1)
-        blends[use] = blend
-        blend = _next_blend(blend, edges, digits[use], start, end)
-    for use in range(len(outputs) - 1, -1, -1):
-        at = level + np.int64(outputs[use]) * (base + 1)
-        if base == 2:
-            push_choice(stack, floats_at(tables, at, 3), blends[use], digits[use])
-        else:
-            push_choice(stack, floats_at(tables, at, base + 1), blends[use], digits[use])
+    if settings_of(tables).base == 2:
+        _describe(tables, outputs, model, stack, 2)
+    else:
+        _describe(tables, outputs, model, stack, settings_of(tables).base)
 
 
 @kernel
 def recover(tables: Integers, outputs: Symbols, model: int, stack: Integers) -> None:
     """The inverse of `describe`."""
+    if settings_of(tables).base == 2:
+        _recover(tables, outputs, model, stack, 2)
+    else:
+        _recover(tables, outputs, model, stack, settings_of(tables).base)
+
+
+@inlined
+def _describe(tables: Integers, outputs: Symbols, model: int, stack: Integers, base: int) -> None:
     settings = settings_of(tables)
-    level, start, end, blend = _parts(settings, model)
-    base, digits = settings.base, settings.digits[:]
+    level, bursts = _edges_at(settings, model), _bursts_of(settings, model)
+    digits, blends = settings.digits[: len(outputs)], settings.blends[: len(outputs)]
+    in_burst = bursts.start / (bursts.start + bursts.end)
     for use in range(len(outputs)):
         edges = floats_at(tables, level + np.int64(outputs[use]) * (base + 1), base + 1)
-        digit = (
-            pop_choice(stack, edges[:3], blend) if base == 2 else pop_choice(stack, edges, blend)
-        )
-        digits[use] = digit
-        blend = _next_blend(blend, edges, digit, start, end)
+        blends[use] = in_burst * bursts.depth
+        in_burst = _next_chance(in_burst, bursts, edges, digits[use])
+    for use in range(len(outputs) - 1, -1, -1):
+        edges = floats_at(tables, level + np.int64(outputs[use]) * (base + 1), base + 1)
+        push_choice(stack, edges, blends[use], digits[use])
 
 
 @inlined
-def _parts(settings: Row, model: int) -> tuple[int, float, float, float]:
-    """Where the level's edges are, the chances that a burst starts and ends, and the first blend.
-
-    A blend is the odds of being in a burst, shared evenly among the inputs.
-    """
-    level = settings.edges_at + model // PATTERNS * settings.outputs * (settings.base + 1)
-    start, end = settings.starts[model % PATTERNS], settings.ends[model % PATTERNS]
-    return level, start, end, start / end / settings.base
+def _recover(tables: Integers, outputs: Symbols, model: int, stack: Integers, base: int) -> None:
+    settings = settings_of(tables)
+    level, bursts = _edges_at(settings, model), _bursts_of(settings, model)
+    digits, in_burst = settings.digits[: len(outputs)], bursts.start / (bursts.start + bursts.end)
+    for use in range(len(outputs)):
+        edges = floats_at(tables, level + np.int64(outputs[use]) * (base + 1), base + 1)
+        digits[use] = digit = pop_choice(stack, edges, in_burst * bursts.depth)
+        in_burst = _next_chance(in_burst, bursts, edges, digit)
 
 
 @inlined
-def _next_blend(blend: float, edges: Floats, digit: int, start: float, end: float) -> float:
-    """Bayes' rule for the state, and one step of its Markov chain."""
-    if start == 0.0:
+def _edges_at(settings: Row, model: int) -> int:
+    return int(settings.edges_at + model // PATTERNS * settings.outputs * (settings.base + 1))
+
+
+@inlined
+def _bursts_of(settings: Row, model: int) -> Bursts:
+    pattern = model % PATTERNS
+    return Bursts(settings.starts[pattern], settings.ends[pattern], settings.depths[pattern])
+
+
+@inlined
+def _next_chance(in_burst: float, bursts: Bursts, edges: Floats, digit: int) -> float:
+    """The chance that the next use is in a burst: Bayes' rule, and a step of the Markov chain."""
+    if bursts.start == 0.0:
         return 0.0
-    fit, base = edges[digit + 1] - edges[digit], len(edges) - 1
-    return float(
-        (blend * (1 - end) + fit * start) / (blend * (end * base) + fit * ((1 - start) * base))
-    )
+    fit = edges[digit + 1] - edges[digit]
+    change = bursts.depth * (1 / (len(edges) - 1) - fit)
+    stays = 1 - bursts.end - bursts.start
+    return float(bursts.start + in_burst * ((fit + change) * stays) / (fit + in_burst * change))
 
 
 @kernel
-def best_model(tables: Integers, outputs: Symbols, first: int) -> int:
-    """Climb from `first` to a model that no neighbour beats.
-
-    `costs` must hold minus the bits that naming each model takes, and each is made positive once
-    its description's bits are added.
-    """
+def best_model(tables: Integers, lane: Row, outputs: Symbols) -> int:
+    """Climb from the last round's model, or else a steady one, to one that no neighbour beats."""
     settings = settings_of(tables)
-    cells, costs = settings.cells[: len(outputs)], settings.costs[:]
+    cells, is_tried = settings.cells[: len(outputs)], settings.is_tried[:]
     for use in range(len(cells)):
         cells[use] = (np.int64(outputs[use]) * settings.base + settings.digits[use]) * LEVELS
-    best, centre = first, MODELS
-    costs[best] = _bits_under(tables, cells, best) - costs[best]
+    for model in range(MODELS):
+        is_tried[model] = False
+    best, centre, least = lane.model, MODELS, np.inf
+    if lane.kind != PLAIN:
+        best = _steady_model(tables, cells[:GLANCE])
     while centre != best:
         centre = best
         for model in settings.neighbours[centre * MOST_NEIGHBOURS :][:MOST_NEIGHBOURS]:
-            if costs[model] < 0.0:
-                costs[model] = _bits_under(tables, cells, model) - costs[model]
-                best = model if costs[model] < costs[best] else best
+            if not is_tried[model]:
+                is_tried[model] = True
+                bits = model_bits(settings, lane, model) - _bits_saved(tables, cells, model)
+                best, least = (model, bits) if bits < least else (best, least)
+    return int(best)
+
+
+@kernel
+def _steady_model(tables: Integers, cells: Integers) -> int:
+    best, most = 0, -np.inf
+    for model in range(0, MODELS, PATTERNS):
+        saved = _bits_saved(tables, cells, model)
+        best, most = (model, saved) if saved > most else (best, most)
     return best
 
 
 @kernel
-def _bits_under(tables: Integers, cells: Integers, model: int) -> float:
-    """The length of the description, by the forward algorithm."""
+def _bits_saved(tables: Integers, cells: Integers, model: int) -> float:
+    """How much shorter than the digits their description is, by the forward algorithm."""
     settings = settings_of(tables)
-    _, start, end, _ = _parts(settings, model)
-    level = settings.fits_at + model // PATTERNS
-    fits = floats_at(tables, level, settings.outputs * settings.base * LEVELS)
-    good, bad, bits = (
-        end / (start + end),
-        start / (start + end),
-        len(cells) * log2(float(settings.base)),
-    )
+    start, end, depth = _bursts_of(settings, model)
+    fits = floats_at(tables, settings.fits_at + model // PATTERNS, settings.edges_at)
+    good, bad, bits = end / (start + end), start / (start + end), 0.0
     for first in range(0, len(cells), RESCALE_EVERY):
         for cell in cells[first : first + RESCALE_EVERY]:
             fit = fits[np.uint64(cell)]
+            if start == 0.0:
+                good *= fit
+                continue
+            faded = fit + depth * (1 - fit)
             good, bad = (
-                good * (fit * (1 - start)) + bad * end,
-                good * (fit * start) + bad * (1 - end),
+                good * (fit * (1 - start)) + bad * (faded * end),
+                good * (fit * start) + bad * (faded * (1 - end)),
             )
         total = good + bad
-        good, bad, bits = good / total, bad / total, bits - log2(total)
-    return float(max(bits, 0.0))
+        good, bad, bits = good / total, bad / total, bits + log2(total)
+    return bits

@@ -3,12 +3,11 @@
 import numpy as np
 
 from ejscode.adaptive import coded, plain, policy, tag
-from ejscode.adaptive.headers import OPTIONS, pop_header, price_models, push_header
+from ejscode.adaptive.headers import pop_header, push_header
 from ejscode.adaptive.layout import (
     CODED,
     LANE_WORDS,
     MESSAGE_WORDS,
-    PATTERNS,
     PLAIN,
     ROUND_WORDS,
     STACK_WORDS,
@@ -27,7 +26,8 @@ from ejscode.support.arrays import Integers, Limbs, Row, Symbols
 from ejscode.support.limits import MAX_BITS
 
 CLEANEST_MODEL = 0
-NEVER = -np.inf
+# A test costs a bit of tag, so a guess must be about as likely as a plain round to be tested.
+LEAST_SCORE = -1.0
 # The room that a stack needs for one more header and a longer tag.
 SPARE_WORDS = 8
 
@@ -65,10 +65,8 @@ def arq(
         plain.take(settings, stack, head.block)
         _send(settings, symbols[: head.block])
     elif task == Task.OBSERVE.value:
-        clear(stack)
         plain.draw_masks(settings, lane, head.step, head.block)
-        plain.recover(tables, symbols, CLEANEST_MODEL, stack)
-        plain.put_back(settings, stack, head.block)
+        _guess_uncoded(tables, symbols)
         if tag.passes(tables, memory, stack, tag.tag_bits(lane, lane.tests)):
             head.residual = tag.error_bound(lane)
         lane.tests += 1
@@ -112,7 +110,8 @@ def _send(settings: Row, inputs: Symbols) -> None:
 def _plan(head: Row, memory: Limbs, settings: Row) -> int:
     lane = lane_of(memory)
     round_ = round_at(memory, lane.next)
-    policy.plan(settings, memory, head.step, head.block, round_)
+    policy.plan(settings, lane, head.step, head.block, round_)
+    round_.previous = lane.last
     # A round is planned before its room is known, so there is always room for that.
     if _end_of(memory, lane.next) + ROUND_WORDS > len(memory):
         return Need.ROOM.value
@@ -161,11 +160,12 @@ def _observe(head: Row, memory: Limbs, tables: Integers, symbols: Symbols) -> No
     outputs = symbols_at(memory, lane.next + ROUND_WORDS, round_.length)
     for use in range(len(outputs)):
         outputs[use] = symbols[use]
-    if _guess_last_round(tables, memory, outputs):
-        round_.is_tested = True
-        if _unwind(tables, memory) and tag.passes(tables, memory, settings.stack[:], lane.tag_bits):
-            head.residual = tag.error_bound(lane)
-            return
+    score = _guess_last_round(tables, memory, outputs)
+    round_.is_tested = round_.step == 0 or score > LEAST_SCORE
+    is_whole = round_.is_tested and _unwind(tables, memory)
+    if is_whole and tag.passes(tables, memory, settings.stack[:], lane.tag_bits):
+        head.residual = tag.error_bound(lane)
+        return
     if lane.is_sending:
         _describe(tables, memory, outputs)
     if round_.is_tested:
@@ -173,39 +173,46 @@ def _observe(head: Row, memory: Limbs, tables: Integers, symbols: Symbols) -> No
         if lane.is_sending:
             first, end = tag.tag_bits(lane, lane.tests - 1), tag.tag_bits(lane, lane.tests)
             tag.push_tag(lane, lane.stack[:], first, end)
-    lane.digest = word(lane.digest, bits_of(round_.evidence) + lane.tests)
+    lane.digest = word(lane.digest, bits_of(score))
     lane.last, lane.next = lane.next, _end_of(memory, lane.next)
     lane.used, lane.is_sending = lane.next + ROUND_WORDS, False
 
 
 @kernel
-def _guess_last_round(tables: Integers, memory: Limbs, outputs: Symbols) -> bool:
-    """If the round may have held the whole stack, make the working stack a guess of it."""
+def _guess_last_round(tables: Integers, memory: Limbs, outputs: Symbols) -> float:
+    """Suppose that the round held the whole stack, and make the working stack the best guess.
+
+    Returns the log of how much better that guess explains the outputs than plain digits do.
+    """
     settings, lane = settings_of(tables), lane_of(memory)
-    round_, stack, k = round_at(memory, lane.next), settings.stack[:], settings.knobs
-    clear(stack)
+    round_, stack, best = round_at(memory, lane.next), settings.stack[:], -np.inf
     plain.draw_masks(settings, lane, round_.step, round_.length)
-    least = k[29] if round_.step else NEVER
-    round_.evidence = least
     if round_.step == 0 and round_.kinds == CODED:
-        plain.recover(tables, outputs, CLEANEST_MODEL, stack)
-        plain.put_back(settings, stack, round_.length)
-        return True
+        _guess_uncoded(tables, outputs)
+        return 0.0
     coded.interleave(settings, round_.length)
     for kind in range(CODED, round_.kinds):
         bits = policy.coded_bits(settings, round_, kind)
         level = policy.sensing_level(settings, round_, bits)
-        evidence = coded.weigh(tables, outputs, bits, level, least)
-        if evidence > round_.evidence:
-            clear(stack)
-            round_.sensed, round_.evidence = kind, evidence
-            round_.doubt = coded.recover(settings, stack, bits)
-            coded.put_back(settings, stack, bits)
-    if round_.step == 0:
-        return True
-    return bool(
-        round_.sensed != VOID and round_.evidence - round_.doubt > k[30] and round_.doubt < k[31]
-    )
+        evidence = coded.weigh(tables, outputs, bits, level, round_.step > 0)
+        if evidence > best:
+            # An empty stack gives the likelier bit at each step.
+            clear(settings.trial[:])
+            score = evidence - coded.recover(settings, settings.trial[:], bits)
+            if score > best:
+                best = score
+                clear(stack)
+                coded.put_back(settings, stack, bits)
+    return best
+
+
+@kernel
+def _guess_uncoded(tables: Integers, outputs: Symbols) -> None:
+    """Make the working stack the likeliest digit of each use."""
+    settings = settings_of(tables)
+    clear(settings.stack[:])
+    plain.recover(tables, outputs, CLEANEST_MODEL, settings.stack[:])
+    plain.put_back(settings, settings.stack[:], len(outputs))
 
 
 @kernel
@@ -229,7 +236,7 @@ def _unwind(tables: Integers, memory: Limbs) -> bool:
             bits = policy.coded_bits(settings, round_, kind)
             coded.interleave(settings, round_.length)
             level = policy.describing_level(settings, round_, bits, model)
-            coded.weigh(tables, outputs, bits, level, NEVER)
+            coded.weigh(tables, outputs, bits, level, False)
             coded.recover(settings, stack, bits)
             coded.put_back(settings, stack, bits)
         start = round_.previous
@@ -249,18 +256,16 @@ def _describe(tables: Integers, memory: Limbs, outputs: Symbols) -> None:
     round_, kind, model = round_at(memory, lane.next), _compose(settings, memory), 0
     rest, trial, best = settings.stack[:], settings.trial[:], settings.best[:]
     if kind == PLAIN:
-        price_models(settings, lane)
-        first = lane.model if lane.kind == PLAIN else settings.own_level * PATTERNS
-        model = plain.best_model(tables, outputs, first)
+        model = plain.best_model(tables, lane, outputs)
         copy(rest, best)
         if lane.last:
             push_header(settings, lane, round_at(memory, lane.last), best, kind, model)
         plain.describe(tables, outputs, model, best)
     else:
         bits = policy.coded_bits(settings, round_, kind)
-        for option in range(OPTIONS):
+        for option in range(policy.OPTIONS):
             level = policy.describing_level(settings, round_, bits, option)
-            coded.weigh(tables, outputs, bits, level, NEVER)
+            coded.weigh(tables, outputs, bits, level, False)
             copy(rest, trial)
             coded.describe(settings, trial, bits)
             if option == 0 or size_of(trial) < size_of(best):
@@ -269,7 +274,7 @@ def _describe(tables: Integers, memory: Limbs, outputs: Symbols) -> None:
     _with_header(settings, memory, trial, VOID)
     if size_of(trial) < size_of(best):
         kind, best = VOID, trial
-    # A stack that has outgrown its room is left as it is, and its message ends unfinished.
+    # A stack that has outgrown its room is dropped, and its message ends unfinished.
     if WORDS + best[DEPTH] + SPARE_WORDS <= STACK_WORDS:
         copy(best, lane.stack[:])
     else:

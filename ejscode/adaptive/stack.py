@@ -81,7 +81,10 @@ def pop_bit(stack: Integers, chance_of_one: float) -> int:
 
 @inlined
 def push_choice(stack: Integers, edges: Floats, blend: float, choice: int) -> None:
-    """Push one of several options, by halves. Option i weighs edges[i+1] − edges[i] + blend."""
+    """Push one of several options, by halves.
+
+    Option i weighs edges[i+1] − edges[i], but a share `blend` of all the weight is spread evenly.
+    """
     count, half = len(edges) - 1, 1
     while half < count:
         low = choice & -2 * half
@@ -105,8 +108,9 @@ def pop_choice(stack: Integers, edges: Floats, blend: float) -> int:
 @inlined
 def _upper_share(edges: Floats, blend: float, low: int, half: int) -> float:
     middle, high = low + half, min(low + 2 * half, len(edges) - 1)
-    upper = edges[high] - edges[middle] + blend * (high - middle)
-    return float(upper / (edges[high] - edges[low] + blend * (high - low)))
+    even = blend / (len(edges) - 1)
+    upper = (1 - blend) * (edges[high] - edges[middle]) + even * (high - middle)
+    return float(upper / ((1 - blend) * (edges[high] - edges[low]) + even * (high - low)))
 
 
 @inlined

@@ -1,6 +1,7 @@
 """Builds the tables that both ends share. They have the same bits on every CPU."""
 
 import itertools
+from functools import cache
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from ejscode.adaptive.layout import (
     PATTERNS,
     SETTINGS,
     SETTINGS_WORDS,
+    STATES,
 )
 from ejscode.kernels.family import Terms
 from ejscode.support.arrays import Floats, Integers
@@ -39,50 +41,29 @@ NOISE = (
     0.84,
     0.92,
 )
-# The mean uses between bursts, and within one. Pattern 0 has no bursts.
-GAPS, LENGTHS = (1024, 256, 64, 16), (2, 8, 32)
-BURSTS = list(itertools.product(range(len(GAPS)), range(len(LENGTHS))))
+# A pattern of bursts has the mean uses between them, their mean length, and their depth. It is
+# named by its place in each of these. Pattern 0 has no bursts.
+GAPS, LENGTHS, DEPTHS = (1024, 256, 64, 16), (2, 8, 32, 128), (1.0, 0.5, 0.2)
+BURSTS = list(itertools.product(range(len(GAPS)), range(len(LENGTHS)), range(len(DEPTHS))))
+# The search's steps from a model with bursts, in its level, gap, length and depth.
+STEPS = [
+    *np.eye(4, dtype=int)[1:],
+    *-np.eye(4, dtype=int)[1:],
+    (-1, 1, 0, 0),
+    (0, -1, 1, 0),
+    (0, 0, 1, 1),
+]
 # No level rules an input out, since the model's zeros may be wrong too.
 LEAST_RATIO, UNIFORM_SHARE = 1e-9, 1e-4
 # The taps of good convolutional codes with a window of 6. The first 2, 3 or 4 form one too.
 TAPS = (0o53, 0o75, 0o47, 0o71, 0o67, 0o55, 0o73, 0o65)
 # Logarithms differ between CPUs in their last bits, so their results are rounded to this.
 RATE_GRID = 2.0**-16
-KNOBS = dict(
-    tail=5,
-    byrank=1,
-    r0=1,
-    fc=0.5,
-    fc_a=1.3,
-    fc_b=0.5,
-    b_min=16,
-    b_a=0.2,
-    b_b=1.0,
-    near_ev=4,
-    near_a=20,
-    near_b=2,
-    near_c=2,
-    top=0.8,
-    low=0.25,
-    low_cap=64,
-    car=8,
-    pad_a=2,
-    pad_b=0.15,
-    pad_plain=4,
-    hope=1.5,
-    s_rate=1.0,
-    s_pace=0.6,
-    d_rate=1.0,
-    d_step=2,
-    keep=0.9,
-    w_void=0.1,
-    w_coded=0.8,
-    w_ev=0.5,
-    least=-8,
-    test_ev=0,
-    test_doubt=8,
-)
-KNOBS.update(ratio=0.8, fine=0.2, own=4, steady=1.5)
+# Each coded kind has this share of the bits of the kind before it.
+KIND_RATIO = 0.8
+# In the prior over models: the weight of a needless detail, of the user's own level, and of steady
+# noise against all patterns of bursts together.
+DETAIL, OWN_LEVEL, STEADY = 0.2, 4.0, 1.5
 
 
 def used_inputs(matrix: Floats, law: Floats) -> Integers:
@@ -111,16 +92,13 @@ def make_tables(terms: Terms) -> Integers:
     settings["largest"] = to_limbs([terms.size - 1], MESSAGE_WORDS)[0]
     settings["worth"], settings["own_level"] = terms.parameter, own_level
     settings["inputs"][:base], settings["rates"] = inputs, _rates(matrix, levels)
-    settings["starts"] = [0.0, *(1 / GAPS[gap] for gap, _ in BURSTS)]
-    settings["ends"] = [1.0, *(1 / LENGTHS[length] for _, length in BURSTS)]
+    patterns = [(1 / GAPS[g], 1 / LENGTHS[n], DEPTHS[d]) for g, n, d in BURSTS]
+    settings["starts"], settings["ends"], settings["depths"] = np.array([(0, 1, 0), *patterns]).T
     settings["short_prior"][1:] = _prior(own_level, is_short=True).cumsum()
     settings["long_prior"][1:] = _prior(own_level, is_short=False).cumsum()
     settings["neighbours"] = _neighbours().ravel()
-    settings["shares"][CODED:] = np.r_[
-        1.0, np.full(MOST_KINDS - CODED - 1, KNOBS["ratio"]).cumprod()
-    ]
-    settings["labels"] = _labels(base).ravel()
-    settings["knobs"] = list(KNOBS.values())[:32]
+    settings["shares"][CODED:] = np.r_[1.0, np.full(MOST_KINDS - CODED - 1, KIND_RATIO).cumprod()]
+    settings["labels"], settings["states"] = _labels(base).ravel(), STATES
     return tables
 
 
@@ -164,44 +142,39 @@ def _rates(matrix: Floats, levels: Floats) -> Floats:
 def _prior(own_level: int, is_short: bool) -> Floats:
     """The models' weights. A short message cannot pay for naming a model finely."""
     levels, patterns = np.ones(LEVELS), np.ones(PATTERNS)
+    # Brief bursts that are also shallow look like steady noise.
+    patterns[1:] = [DETAIL if depth > length else 1.0 for _, length, depth in BURSTS]
     if is_short:
-        levels[own_level % 2 ^ 1 :: 2] = KNOBS["fine"]
+        levels[own_level % 2 ^ 1 :: 2] = DETAIL
         levels[:2] = 1.0
-        patterns[1:] = [KNOBS["fine"] if gap < 2 else 1.0 for gap, _ in BURSTS]
-    levels[own_level] = KNOBS["own"]
-    patterns[0] = KNOBS["steady"] * _sums(patterns[1:])
+        patterns[1:] *= [
+            DETAIL ** ((gap < 2) + (length > 2) + (depth > 0)) for gap, length, depth in BURSTS
+        ]
+    levels[own_level] = OWN_LEVEL
+    patterns[0] = STEADY * _sums(patterns[1:])
     weights = levels[:, None] * patterns
     # Bursts on top of noise that is already heavy are rare.
-    weights[LEVELS // 3 :, 1:] *= KNOBS["fine"]
+    weights[LEVELS // 3 :, 1:] *= DETAIL
     return np.asarray(weights.ravel() / _sums(weights.ravel()))
 
 
+@cache
 def _neighbours() -> Integers:
-    """For each model, those a small step away. A row is filled up with the model itself."""
+    """For each model, itself and those a small step away. A row is filled up with itself."""
+    pattern_of = {burst: pattern for pattern, burst in enumerate(BURSTS, 1)}
     rows = []
     for level, pattern in itertools.product(range(LEVELS), range(PATTERNS)):
-        found = [(level + step, pattern) for step in (-2, -1, 1, 2)]
+        found = [(level + step, pattern) for step in (0, -1, 1)]
         if pattern == 0:
             # Bursts explain some of the errors, which leaves a cleaner level between them.
-            seeds = [
-                (level // 3, 3, 0),
-                (level // 3, 2, 1),
-                (level // 3, 2, 2),
-                (level // 2, 1, 2),
-                (level, 0, 1),
-            ]
+            found += [(level - 2, 0), (level + 2, 0)]
+            seeds = [(level // 3, 3, 0, 0), (level // 3, 2, 1, 0), (level // 2, 1, 2, 1)]
         else:
-            gap, length = BURSTS[pattern - 1]
             found += [(level + 2, 0), (level + 5, 0)]
-            steps = (0, 1, 0), (0, -1, 0), (0, 0, 1), (0, 0, -1), (-1, 1, 0), (0, -1, 1)
-            seeds = [(level + up, gap + more, length + longer) for up, more, longer in steps]
-        found += [
-            (at, 1 + BURSTS.index((gap, length)))
-            for at, gap, length in seeds
-            if (gap, length) in BURSTS
-        ]
+            seeds = [np.add((level, *BURSTS[pattern - 1]), step).tolist() for step in STEPS]
+        found += [(at, pattern_of[(*burst,)]) for at, *burst in seeds if (*burst,) in pattern_of]
         models = [at * PATTERNS + burst for at, burst in found if 0 <= at < LEVELS]
-        rows.append(models + [level * PATTERNS + pattern] * (MOST_NEIGHBOURS - len(models)))
+        rows.append(models + models[:1] * (MOST_NEIGHBOURS - len(models)))
     return np.array(rows)
 
 
