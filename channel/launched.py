@@ -24,6 +24,7 @@ class LaunchedRelay(LaunchedService):
 
     def obey(self, order: pipe.Order) -> None:
         if isinstance(order, pipe.UseNoise):
+            self._report_counts()
             self.machine.use(TrueChannel.from_fields(order.true_channel))
         super().obey(order)
 
@@ -32,10 +33,14 @@ class LaunchedRelay(LaunchedService):
         if relay.log:
             self.launcher.tell(pipe.Traced(relay.log))
             relay.log = []
-        if relay.is_supervised and relay.uses > self._counted_uses and now >= self._count_at:
+        if relay.is_supervised and (now >= self._count_at or self.wiring.stop.is_set()):
+            self._count_at = now + self._counted.nbytes / COUNTED_BYTES
+            self._report_counts()
+
+    def _report_counts(self) -> None:
+        if (relay := self.machine).uses > self._counted_uses:
             self.launcher.tell(pipe.Counted((relay.transitions - self._counted).tobytes()))
             self._counted, self._counted_uses = relay.transitions.copy(), relay.uses
-            self._count_at = now + self._counted.nbytes / COUNTED_BYTES
 
 
 def serve(launcher: Launcher, task: pipe.RelayTask) -> dict[str, Any]:

@@ -42,12 +42,13 @@ class RelayTask(_Message):
 
 
 class ReceiverTask(_Message):
-    """This holds nothing about the messages or the noise."""
+    """This holds nothing of the messages' content or of the noise."""
 
     settings: Fields
     count: int | None
     output: bytes | None
     pace: Pace
+    early_messages: int  # of a file, that may begin before its header has arrived
 
 
 Task = TransmitterTask | RelayTask | ReceiverTask

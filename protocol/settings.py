@@ -96,7 +96,7 @@ class Settings:
     def to_fields(self) -> dict[str, Any]:
         return {
             **{key: value for key, value in vars(self).items() if value or key not in OPTIONAL},
-            "code": self.code.to_fields(),
+            "code": self.code.to_announcement(),
             "shared_key": f"{self.shared_key:016x}",
         }
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ejscode.coding.mismatch import remedy
 from ejscode.payloads.contents import Assembler, IncomingFile, IncomingText
 from ejscode.payloads.kinds import TEXT
 from ejscode.payloads.sources import Mask
@@ -31,8 +32,8 @@ class OutputFile:
         self.incoming = IncomingFile(mask, self._write)
         self._name = os.fsencode(path).decode(errors="backslashreplace")
 
-    def commit(self) -> None:
-        self.incoming.verify()
+    def commit(self, advice: str) -> None:
+        self.incoming.verify(advice)
         with replacing("--output", self._path) as file:
             self._spool.seek(0)
             shutil.copyfileobj(self._spool, file)
@@ -49,14 +50,25 @@ class OutputFile:
 
 
 class InOrder(Schedule):
-    """A file for `output`, or else a text, or else `count` random messages, on one track."""
+    """A file for `output`, or else a text, or else `count` random messages, on one track.
 
-    def __init__(self, settings: Settings, count: int | None, output: Path | None = None) -> None:
+    Until a file's header has told its length, only the header's messages begin, or the first
+    `early_messages`. More lanes might carry nothing but padding.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        count: int | None,
+        output: Path | None = None,
+        early_messages: int = 0,
+    ) -> None:
         self._file: OutputFile | None = None
         self.assembler: Assembler | None = None
         if output is not None:
             self._file = OutputFile(output, Mask(settings.code.size, settings.shared_key))
             self.assembler = self._file.incoming
+            self._early = max(early_messages, self._file.incoming.header_blocks)
         elif settings.kind is TEXT:
             self.assembler = IncomingText(Mask(settings.code.size, settings.shared_key))
         super().__init__(settings, count if self.assembler is None else None)
@@ -67,7 +79,9 @@ class InOrder(Schedule):
     @property
     def limit(self) -> int:
         """No message from this number on may begin yet."""
-        known = self.count if self.assembler is None else self.assembler.blocks
+        known = self.count
+        if self._file is not None:
+            known = self._file.incoming.blocks or self._early
         return self.done if self.complete else min(known or MAX_COUNT, MAX_COUNT)
 
     def add(self, decoded: Limbs, outcomes: Table) -> int:
@@ -95,7 +109,7 @@ class InOrder(Schedule):
 
     def finish(self) -> None:
         if self._file is not None:
-            self._file.commit()
+            self._file.commit(remedy(self.settings.code))
 
     def progress(self) -> tuple[int, int | None]:
         """Bytes of a file, or else messages."""

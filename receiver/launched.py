@@ -95,6 +95,6 @@ def serve(launcher: Launcher, task: pipe.ReceiverTask) -> dict[str, Any]:
         PacketService(launcher, task, Packets(settings)).run()
         return {}
     output = None if task.output is None else Path(os.fsdecode(task.output))
-    schedule = InOrder(settings, task.count, output)
+    schedule = InOrder(settings, task.count, output, task.early_messages)
     (service := MessageService(launcher, task, schedule)).run()
     return {**service.report(), **schedule.contents(), "complete": schedule.complete}

@@ -37,11 +37,14 @@ class Faults:
 class Ring:
     def __init__(self, seed=1, count=5, text=None, true_channel=None, timeout=30.0, **options):
         link = {key: options.pop(key) for key in ("feedback", "lanes", "timed") if key in options}
-        self.seed, self.text, self.timeout, self.options = seed, text, timeout, options
+        self.seed, self.text, self.options = seed, text, options
         self.count = count if text is None else None
         code, payload = make_code(**options), "random" if text is None else "text"
-        self.settings = Settings(code, stream_key(seed, Stream.SHARED), payload, **link)
-        self.true_channel = as_true_channel(true_channel or code.channel)
+        settings = Settings(code, stream_key(seed, Stream.SHARED), payload, **link)
+        self._wire(settings, as_true_channel(true_channel or code.channel), seed, timeout)
+
+    def _wire(self, settings, true_channel, seed, timeout):
+        self.settings, self.true_channel, self.timeout = settings, true_channel, timeout
         self.message_key = stream_key(seed, Stream.MESSAGES)
         self.noise_key = stream_key(seed, Stream.NOISE)
         self.now, self._next_tick = 0.0, 0.0
@@ -59,8 +62,9 @@ class Ring:
 
     def run(self, faults=None, until=None):
         """Run until all three have ended, or `until` is true."""
-        self._faults = faults or Faults()
-        self._chance = random.Random(self._faults.seed)
+        if faults is not self._faults:
+            self._faults = faults or Faults()
+            self._chance = random.Random(self._faults.seed)
         for _ in range(MOST_EVENTS):
             running = [m for role, m in self.machines.items() if role not in self.frozen]
             if all(machine.over for machine in running) or (until is not None and until()):
@@ -87,13 +91,14 @@ class Ring:
     def failures(self):
         return {role: str(m.failure) for role, m in self.machines.items() if m.failure is not None}
 
-    def send(self, sender, data):
+    def send(self, sender, data, emulated=0.0):
         if data is None or self._chance.random() < self._faults.loss:
             return
         for _ in range(1 + (self._chance.random() < self._faults.duplication)):
             late = self._chance.random() < self._faults.lateness
             delay = HOP + late * self._chance.choice([3 * HOP, 0.05, 0.5]) * self._chance.random()
-            heapq.heappush(self._flying, (self.now + delay, next(self._order), sender, data))
+            due = self.now + emulated + delay
+            heapq.heappush(self._flying, (due, next(self._order), sender, data))
 
     def _step(self):
         if not self._flying or self._flying[0][0] > self._next_tick:

@@ -7,6 +7,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from ejscode.coding.custom import CustomScheme, names_custom
+from ejscode.coding.mismatch import remedy
 from ejscode.coding.tally import Batch
 from ejscode.kernels.state import FEEDBACK, IDLE, OUTCOME
 from ejscode.payloads.contents import LOST_END
@@ -171,7 +172,8 @@ class Transmitter(Machine):
         if frame.outcomes:
             self._decisions.append(replace(frame, rows=b"", extents=b"", runs=b""))
             if frame.done > (encoder.source.limit or frame.done):
-                return self.close("overrun", now, VerificationError(LOST_END))
+                error = VerificationError(f"{LOST_END} {remedy(encoder.settings.code)}")
+                return self.close("overrun", now, error)
         self._round_at = now
         spent = int(1e9 * (self.clock() - now)) or 1 if encoder.settings.timed else 0
         inputs, outputs = encoder.alphabets

@@ -18,7 +18,7 @@ END_MARK = 2 * PADDING
 DESCRIPTION, CHECK = struct.Struct(">Q32s"), struct.Struct(">I")
 HEADER_BYTES = DESCRIPTION.size + CHECK.size
 PIECE_BYTES = 2**12
-LOST_END = "the end of the data never got through. Is --channel close to the true channel?"
+LOST_END = "the end of the data never got through."
 
 
 def text_blocks(text: str, mask: Mask) -> Blocks:
@@ -77,7 +77,6 @@ class Assembler(ABC):
     def __init__(self, mask: Mask) -> None:
         self._mask, self._taken, self._bits, self._held = mask, 0, 0, 0
         self.complete = False
-        self.blocks: int | None = None  # how many may be asked for, if there is a limit
 
     def take(self, decoded: Limbs) -> int:
         """Take the next messages in order. Returns how many were wanted; the rest are padding."""
@@ -124,19 +123,19 @@ class IncomingFile(Assembler):
         self._promised: bytes | None = None
         self.length: int | None = None
         self.received = 0
-        # Until the header has told the length, more lanes would mostly carry padding.
-        self.blocks = 2 * mask.blocks_for(HEADER_BYTES)
+        self.header_blocks = mask.blocks_for(HEADER_BYTES)
+        self.blocks: int | None = None  # how many there are, once the header has said so
 
     @property
     def sha256(self) -> str:
         return self._digest.hexdigest()
 
-    def verify(self) -> None:
+    def verify(self, advice: str) -> None:
         if self._digest.digest() != self._promised:
             part = "header" if self._promised is None else "SHA-256"
             raise VerificationError(
-                f"the file's {part} did not survive the channel, so nothing was written. "
-                "Lower --epsilon, or bring --channel closer to the true channel."
+                f"the file's {part} did not survive the channel, so nothing was written. {advice} "
+                "A lower --epsilon helps only if the model is right."
             )
 
     def _append(self, data: bytes) -> None:

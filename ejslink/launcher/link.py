@@ -63,6 +63,7 @@ def session_settings(experiment: Experiment, link: LinkPlan, timed: bool = False
 def write_tasks(experiment: Experiment, link: LinkPlan, settings: Settings) -> dict[Role, Task]:
     fields, seed = settings.to_fields(), experiment.seed
     output = None if experiment.output is None else os.fsencode(experiment.output)
+    pace = Pace.of([link.forward, link.backward], link.lanes)
     return {
         Role.TRANSMITTER: TransmitterTask(
             fields, stream_key(seed, Stream.MESSAGES), experiment.text
@@ -74,6 +75,6 @@ def write_tasks(experiment: Experiment, link: LinkPlan, settings: Settings) -> d
             is_live=experiment.is_live,
         ),
         Role.RECEIVER: ReceiverTask(
-            fields, experiment.count, output, Pace.of([link.forward, link.backward], link.lanes)
+            fields, experiment.count, output, pace, experiment.early_messages
         ),
     }

@@ -7,6 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from ejscode.coding.catalogue import family_of
+from ejscode.kernels.family import Family
+from ejscode.payloads.contents import HEADER_BYTES
 from ejscode.payloads.packets import MAX_MESSAGE_BYTES, first_message_bytes
 from ejscode.settings.record import Given, path
 from ejscode.support.errors import InputError
@@ -29,16 +31,24 @@ def plan_run(given: Given) -> Session:
 
 
 def plan_send(file: FilePath, output: FilePath, given: Given) -> Session:
-    given = with_defaults(SEND, family_of(given.get("scheme")).file_defaults, given)
-    link, chosen = plan_link(LinkSettings.of(given)), ExperimentSettings.of(given)
+    family = family_of(given.get("scheme"))
+    defaults = with_defaults(SEND, family.file_defaults, given)
+    link, chosen = plan_link(LinkSettings.of(defaults)), ExperimentSettings.of(defaults)
     if chosen.text is not None or chosen.count is not None:
         raise InputError("send conveys the file, so it takes neither --text nor --count.")
     file, output = path("file", file), path("--output", output)
     check_output("--output", output)
-    experiment = replace(plan(chosen, None), file=file, output=output)
+    experiment = plan(chosen, None)
     _keep_apart(experiment.trace, file, output)
     # Standard input is read here, in the caller's thread, where Ctrl-C can end the wait.
-    return Session(Collector(experiment), link, file=open_input(file))
+    opened = open_input(file)
+    # A short file should not pay for padding. Its exact length still goes through the channel.
+    bits = 1 << (8 * (HEADER_BYTES + opened.seek(0, os.SEEK_END)) - 1).bit_length()
+    if _is_size_free(family, given) and bits < experiment.code.bits:
+        experiment = plan(ExperimentSettings.of({**defaults, "bits": bits}), None)
+    early = min(math.ceil(bits / experiment.code.bits), link.lanes)
+    experiment = replace(experiment, file=file, output=output, early_messages=early)
+    return Session(Collector(experiment), link, file=opened)
 
 
 def plan_latency(output: FilePath | None, given: Given) -> Session:
@@ -61,16 +71,21 @@ def plan_live(given: Given) -> tuple[Experiment, LinkSettings]:
     family = family_of(given.get("scheme"))
     chosen = with_defaults(RUN, family.live_defaults, given)
     link, experiment = LinkSettings.of(chosen), plan(ExperimentSettings.of(chosen), None)
-    code, has_size = experiment.code, given.get("bits") or given.get("size")
-    if family.takes_any_size and not has_size and code.bits == 8 * MAX_MESSAGE_BYTES:
-        experiment = replace(experiment, first_bytes=first_message_bytes(code.derived.parameter))
-    return experiment, link
+    code = experiment.code
+    is_sized = _is_size_free(family, given) and code.bits == 8 * MAX_MESSAGE_BYTES
+    first_bytes = first_message_bytes(code.derived.parameter) if is_sized else 0
+    return replace(experiment, is_live=True, first_bytes=first_bytes), link
 
 
 def save_latency(result: Result, output: FilePath | None) -> None:
     if output is not None and isinstance(result, LatencyResult):
         with replacing("--output", path("--output", output)) as file:
             file.write(json.dumps(result.to_dict(), allow_nan=False).encode() + b"\n")
+
+
+def _is_size_free(family: Family, given: Given) -> bool:
+    """Whether the size of a message is ours to choose."""
+    return family.takes_any_size and given.get("bits") is None and given.get("size") is None
 
 
 def _keep_apart(trace: Path | None, *others: FilePath) -> None:

@@ -29,6 +29,7 @@ from ejslink.launcher.child import Child
 from ejslink.launcher.link import plan_link, session_settings, write_tasks
 from ejslink.launcher.plans import plan_live
 from ejslink.launcher.processes import LONGEST_SLICE_SECONDS, SLICE_SECONDS, Processes
+from ejslink.live.advice import Adviser
 from ejslink.live.frames import LATE_SECONDS, Backlog, Merger
 from ejslink.live.packets import MAX_WAITING_BYTES, OVERLOADED, Packet, Reply, Unanswered
 from ejslink.settings import LinkSettings, LiveSettings
@@ -64,12 +65,6 @@ def as_role(name: object) -> Role:
     return Role(one_of("role", name, tuple(Role)))
 
 
-def _log_notes(*notes: str) -> None:
-    """What the reader of a channel's file assumed, which a live link has no report to show."""
-    for note in dict.fromkeys(notes):
-        log.log(logging.WARNING if note.startswith("Warning:") else logging.INFO, "note: %s", note)
-
-
 class LiveSession:
     """Three roles that convey packets. They never give up, so this keeps the deadlines."""
 
@@ -80,8 +75,7 @@ class LiveSession:
         reading: ReadOptions | None = None,
         log: Path | None = None,
     ) -> None:
-        self.experiment = experiment = replace(experiment, is_live=True)
-        self.settings, self._link = settings, plan_link(settings)
+        self.experiment, self.settings, self._link = experiment, settings, plan_link(settings)
         self._reading, self._log = reading, log
         self.announced = session_settings(experiment, self._link)
         self._tasks = write_tasks(experiment, self._link, self.announced)
@@ -99,7 +93,7 @@ class LiveSession:
         self.transitions = np.zeros(self.announced.alphabets, np.int64)
         self._delivered_uses = 0
         self._ended: list[int] = []  # packets that the transmitter has yet to forget
-        self._merger = Merger()
+        self._merger, self._adviser = Merger(), Adviser(experiment.code)
         self._tickets = itertools.count(1)
         self._receipts: dict[Role, int] = defaultdict(int)
         self._linked = 0
@@ -222,10 +216,10 @@ class LiveSession:
         await self._probe()
         self._act("restart", role)
 
-    async def change(self, changes: Mapping[str, Any], true: TrueChannel | None = None) -> None:
+    async def change(self, changes: Mapping[str, Any]) -> None:
         """Apply all of `changes`, or none if one is refused. A dead role gets them on restart."""
         plain = self.check_changes(changes)
-        true = plain.pop("true_channel", true)
+        true = plain.pop("true_channel", None)
         settings = replace(self.settings, **plain)
         link = plan_link(settings)
         experiment = replace(self.experiment, true_channel=true or self.experiment.true_channel)
@@ -235,11 +229,13 @@ class LiveSession:
         self.experiment, self.settings, self._link = experiment, settings, link
         self.processes.update(link, self._tasks)
         self._act("change", None, plain | ({} if true is None else {"true_channel": true.name}))
-        _log_notes(*(() if true is None else true.notes))
         orders = {role: self._conditions(role, true is not None) for role in Role}
         seconds = max(link.timeout, LATE_SECONDS)
         # A role that is only busy with a long round takes the change after that.
         late = await self._ask(orders, seconds)
+        if true is not None:
+            # The relay has reported the old noise's last counts ahead of its receipt.
+            self._adviser.meet(true)
         if frozen := self.processes.blame_silence(late, seconds / 2):
             raise LinkError(f"the change was not taken in {seconds:g} s: {frozen}")
 
@@ -261,6 +257,7 @@ class LiveSession:
                 opened.set_result(None)
                 await self._supervise()
             await processes.wind_down()
+        self._adviser.examine()
         if (failure := processes.failure) is not None:
             raise failure
 
@@ -274,7 +271,7 @@ class LiveSession:
             if await self._probe():
                 for note in self.processes.notes:
                     log.warning("note: %s", note)
-                _log_notes(*self.experiment.code.channel.notes, *self.experiment.true_channel.notes)
+                self._adviser.meet(self.experiment.true_channel)
                 return
         if not self.is_stopping:
             for child in gone():
@@ -426,11 +423,15 @@ class LiveSession:
                 for arrival in arrivals:
                     self._delivered_uses += arrival.uses
                     self._ended.append(arrival.number)
+                    if (sent := self.packets.travelling.get(arrival.number)) and sent.in_order:
+                        self._adviser.compare(sent.data, arrival)
                     self.packets.arrive(arrival)
             case pipe.Heartbeat(advanced_at) if child.role == Role.RECEIVER:
                 self._advance(advanced_at)
             case pipe.Counted(counts):
-                self.transitions += np.frombuffer(counts, np.int64).reshape(self.transitions.shape)
+                fresh = np.frombuffer(counts, np.int64).reshape(self.transitions.shape)
+                self.transitions += fresh
+                self._adviser.count(fresh)
             case pipe.SentFrames():
                 child.tell(pipe.FetchFrames())
                 self._merger.add(child.role, report)
