@@ -5,9 +5,10 @@ import re
 
 from ejscode.channels.channel import Channel
 from ejscode.channels.families import FORMS, named_matrix, suggestion
-from ejscode.reading import Hints, Sheet, read_object, read_pasted, reading
-from ejscode.reading.guessing.layout import find_matrix
+from ejscode.reading import find_matrix, read_pasted, reading
+from ejscode.reading.forms.structured import read_object
 from ejscode.reading.matrix import transition_matrix
+from ejscode.reading.sheet import Hints, Sheet
 from ejscode.settings.code import ReadOptions
 from ejscode.support.errors import InputError
 from ejscode.support.textfile import exists, printable

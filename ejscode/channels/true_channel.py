@@ -275,13 +275,14 @@ def _hint(source: object, trusted: bool) -> str:
 def _recorded(name: str, kind: str, path: str) -> TrueChannel:
     if not path:
         raise InputError(f"{kind}: needs a file, as in {kind}:errors.txt.")
-    pattern, plays_on = read_pattern(path), kind == "recording"
+    (pattern, assumed), plays_on = read_pattern(path), kind == "recording"
     order = (
         "It plays on across messages" if plays_on else "Each message starts at a random place in it"
     )
     notes = [
+        *assumed,
         f"The error pattern flips {np.count_nonzero(pattern):,} of {len(pattern):,} symbols. "
-        f"{order}, and it repeats."
+        f"{order}, and it repeats.",
     ]
     if pattern.mean() > 0.5:
         notes.append("Warning: it is mostly ones, so it may be inverted. A 1 must mark an error.")

@@ -82,6 +82,31 @@ def numbers(cells: NDArray[Any]) -> Floats:
     return values
 
 
+def amounts(cells: list[str], values: Floats, notes: list[str]) -> Floats:
+    """The `values` of a list, once it is settled whether 1,400 or 1.400 is in thousands."""
+    distinct = set(cells) if re.search(r"[.,]\d{3}(?!\d)", " ".join(cells)) else set()
+    marked = sorted(cell for cell in distinct if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell))
+    if not marked:
+        return values
+    marks, others = {cell[-4] for cell in marked}, distinct - {*marked, "0"}
+    decimals = np.array(_line_of_numbers(cells), float)
+    largest = max((float(cell) for cell in others if cell.isdecimal()), default=0)
+    has_decimals = any(marks & {*cell} and not _GROUPED.fullmatch(cell) for cell in others)
+    # Marks on all the entries only scale them, and only decimals would sum to 100.
+    if len(marks) == 1 and (has_decimals or not others or abs(decimals.sum() - 100) < 0.01):
+        return decimals
+    if len(marks) == 1 and all(cell.isdigit() or _GROUPED.fullmatch(cell) for cell in others):
+        # Whoever writes 2.480 for a decimal also writes 95.000 for 95.
+        is_grouped = any(cell[-1] == "0" for cell in marked) or not "".join(others).isdigit()
+        if is_grouped or (largest >= 100 and (marks == {","} or (values > decimals).any())):
+            notes.append(f"The mark in {marked[0]} was taken to group thousands.")
+            return np.array(list(map(_ungrouped, cells)))
+    if marks != {"."} or largest >= 10:
+        raise InputError(f"{marked[0]} may be a decimal, or thousands. Write counts with no marks.")
+    notes.append(f"{marked[0]} was taken as a decimal number, not as thousands.")
+    return decimals
+
+
 def _line_of_numbers(cells: list[str]) -> Sequence[float | None]:
     if not "".join(cells).encode(errors="replace").translate(None, b"0123456789.eE+-"):
         with suppress(ValueError):
@@ -101,10 +126,7 @@ def not_a_number(where: str, cell: str) -> InputError:
         return InputError(f"{where} has an empty cell. Write 0 if that is meant.")
     if cell.startswith(".."):
         return InputError(f"{where} was cut short with '...' when printed. Save all the numbers.")
-    return InputError(
-        f"{where} holds '{printable(cell, 30)}', which is not a number. "
-        "Write decimals, fractions, percentages or counts."
-    )
+    return InputError(f"{where} holds '{printable(cell, 30)}', which is not a number.")
 
 
 def check_counts(cells: Any, values: Floats) -> None:
@@ -123,10 +145,7 @@ def check_counts(cells: Any, values: Floats) -> None:
         joined = joined.reshape(len(values), -1)
         split = is_stochastic(joined) or (len(values) > 1 and is_stochastic(joined.T))
     if split:
-        raise InputError(
-            "commas seem to stand both between numbers and inside them. "
-            "Write the numbers with decimal points and without thousands marks or leading zeros."
-        )
+        raise InputError("commas seem to stand within numbers too. Write them as 0.5 or 1000.")
 
 
 def _standard(text: str) -> str:

@@ -94,9 +94,7 @@ def as_array(rows: Any, check_size: Callable[[Sequence[int]], None]) -> Floats:
 
 def check_dimensions(shape: Sequence[int]) -> None:
     if len(shape) != 2:
-        raise InputError(
-            f"a matrix has 2 dimensions, but this has {len(shape)}. Give one row for each input."
-        )
+        raise InputError(f"a matrix has 2 dimensions, but this has {len(shape)}.")
 
 
 def check_shape(shape: Sequence[int]) -> None:
@@ -162,9 +160,7 @@ def _entry(value: object, row: int) -> float:
         except (OverflowError, ValueError):
             return math.inf
     if isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0:
-        raise InputError(
-            f"row {row} holds lists, so the matrix is more than two deep. Give a list of rows."
-        )
+        raise InputError(f"row {row} holds lists, so the matrix is more than two deep.")
     # The repr of a container could be endless.
     shown = f"'{printable(value, 30)}'" if isinstance(value, str) else type(value).__name__
     raise InputError(f"row {row} holds {shown} where a real number should be.")
@@ -257,10 +253,7 @@ def _from_counts(
             f"{'leave out' if transposed else 'add'} --transpose."
         )
     if not sums.all():
-        raise InputError(
-            f"{name(int(sums.argmin()))} has no counts, so nothing is known of that input. "
-            "Remove it."
-        )
+        raise InputError(f"{name(int(sums.argmin()))} has no counts. Remove that input.")
     zeros = np.argwhere(counts == 0)
     if smooth:
         notes.append(f"{smooth:g} was added to every count.")

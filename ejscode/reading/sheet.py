@@ -1,23 +1,16 @@
-"""The labelled table that every form becomes, and the limits on its size."""
+"""The sheet of cells that every form becomes, and the limits on its size."""
 
 import itertools
 import re
 import shlex
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ejscode.reading.cells import (
-    check_counts,
-    is_damaged,
-    not_a_number,
-    number,
-    numbers,
-    plain,
-)
+from ejscode.reading.cells import check_counts, is_damaged, not_a_number, number, numbers, plain
 from ejscode.reading.matrix import LIMITS, as_array, ragged
 from ejscode.support.arrays import Floats
 from ejscode.support.errors import InputError
@@ -31,6 +24,7 @@ MAX_LINES = 2**20 + MARGIN
 MAX_CELLS = 4 * MAX_LINES
 # Heads the first column when the header is one cell short, and so may be a title instead.
 UNNAMED = "\0"
+ONE_LIST = "Give one weight for each message, in one row or one column"
 
 T = TypeVar("T")
 
@@ -42,6 +36,10 @@ class Hints(NamedTuple):
     transpose: bool = False
     columns: Sequence[str] | None = None
     vector: bool = False
+
+    @property
+    def max_bytes(self) -> int:
+        return (64 if self.vector else 16) * 2**20
 
     def wants(self, shape: Sequence[int]) -> bool:
         """Whether a variable of this shape could be the one that is sought."""
@@ -61,11 +59,10 @@ class Hints(NamedTuple):
 
     def no_numbers(self) -> InputError:
         if self.vector:
-            return InputError("it holds no numbers. Give one weight for each message.")
+            return InputError(f"it holds no numbers. {ONE_LIST}.")
         return InputError(
             "no line holds two or more numbers. Give one row for each input and one column for "
-            "each output, as in [0.9 0.1; 0.2 0.8], or a log of pairs under the header "
-            "sent,received."
+            "each output, as in [0.9 0.1; 0.2 0.8], or a log under the header sent,received."
         )
 
     def only(self, candidates: Sequence[tuple[str, T]], kind: str) -> T:
@@ -78,11 +75,11 @@ class Hints(NamedTuple):
         named = [part for part in candidates if part[0] == right] or candidates
         if len(named) > 1:
             names = printable(", ".join(name or "one unnamed" for name, _ in named[:20]), 60)
-            raise InputError(
-                f"there are {len(named)} {many} ({names}). Keep one {kind}, or name the right "
-                f"one {right}."
-            )
+            raise InputError(f"there are {len(named)} {many} ({names}). Name one {right}.")
         return named[0][1]
+
+
+LIST = Hints(vector=True)
 
 
 @dataclass(frozen=True)
@@ -98,6 +95,8 @@ class Sheet:
     delimiter: str = ""
     is_indexed: bool = False  # whether the first column is known to hold labels, as keys do
     notes: tuple[str, ...] = ()
+    header_place: int = 0
+    remarks: Mapping[int, str] = field(default_factory=dict)  # a list's other lines, by place
 
     @property
     def is_array(self) -> bool:
@@ -163,8 +162,7 @@ class Sheet:
             if np.isnan(values[row]).all() and self.places and not any(map(is_damaged, line)):
                 raise InputError(
                     f"line {self.places[rows[row]]} ('{printable(' '.join(line).strip(), 30)}') "
-                    "stands among the rows but holds no numbers. Keep one matrix, and begin "
-                    "comments with #."
+                    "holds no numbers. Keep one matrix, and begin comments with #."
                 )
             error = not_a_number(self.name_row(rows[row]), cell)
             widths = (cells != "").sum(axis=1).tolist()
@@ -189,9 +187,7 @@ def from_array(array: Any, hints: Hints) -> Sheet:
     if not hints.header or not len(values):
         return Sheet(values, values)
     headings = [f"{value:.15g}" for value in values[0]]
-    return Sheet(
-        values[1:], values[1:], (), headings, notes=("The first row was taken as a header.",)
-    )
+    return Sheet(values[1:], values[1:], (), headings, notes=("Row 1 was taken as a header.",))
 
 
 def from_cells(rows: Sequence[Sequence[str]], headings: Sequence[str], hints: Hints) -> Sheet:

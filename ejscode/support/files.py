@@ -11,6 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
+from ejscode.support import system
 from ejscode.support.errors import EjslinkError, InputError
 
 COPY_BYTES = 2**16
@@ -69,7 +70,7 @@ def check_output(option: str, path: Path) -> Path:
         if real.exists() and not real.is_file():
             kind = "a folder" if real.is_dir() else "not an ordinary file"
             raise InputError(f"{option} {path} is {kind}. Name a file.")
-        tempfile.TemporaryFile(dir=real.parent).close()
+        system.probe_folder(real.parent)
     except OSError as error:
         raise _unwritable(option, path, error) from None
     return real

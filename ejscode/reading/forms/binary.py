@@ -20,7 +20,9 @@ from ejscode.reading.sheet import MAX_LINES, Hints, Sheet, as_text, from_array
 from ejscode.support.errors import InputError
 from ejscode.support.textfile import describe_size, printable
 
+NPY = npy.MAGIC_PREFIX
 MAX_UNPACKED_BYTES = 32 * 2**20
+_SWOLLEN = f"it unpacks to more than {describe_size(MAX_UNPACKED_BYTES)}. Save the matrix alone."
 # openpyxl is slow, so a workbook has room for the largest matrix and little more.
 MAX_SHEET_CELLS = 350_000
 _NOT_READ = {
@@ -54,7 +56,7 @@ def read_binary(data: bytes, hints: Hints) -> Sheet | None:
             raise InputError(refusal)
     if data.startswith(b"PK\x03\x04"):
         return _read_archive(data, hints)
-    if data.startswith(npy.MAGIC_PREFIX):
+    if data.startswith(NPY):
         return _read_npy(data, hints)
     if _is_level_5(data) or any(_is_level_4(data, order) for order in "<>"):
         return _read_mat(data, hints)
@@ -74,28 +76,25 @@ def _reading(kind: str) -> Iterator[None]:
         raise InputError(f"this {kind} is damaged ({cause}). Save it again.") from None
 
 
-def _swollen() -> InputError:
-    return InputError(
-        f"the file unpacks to more than the limit of {describe_size(MAX_UNPACKED_BYTES)}. "
-        "Save the matrix by itself."
-    )
-
-
 def _read_npy(data: bytes, hints: Hints) -> Sheet:
-    shape, kind = _npy_header(data)
+    shape = _npy_header(data)[0]
     check_dimensions((1, *shape) if hints.vector and len(shape) == 1 else shape)
-    if kind not in "biuf":
-        raise InputError(
-            "the array does not hold real numbers, and pickled objects are never loaded. "
-            "Save it with numpy.save(path, numpy.array(matrix, dtype=float))."
-        )
     hints.check_size(shape)
+    return from_array(np.atleast_2d(load_npy(data)), hints)
+
+
+def load_npy(data: bytes) -> Any:
+    """The one array of real numbers in a `.npy` file."""
+    if _npy_header(data)[1] not in "biuf":
+        raise InputError(
+            "the array does not hold real numbers, and pickled objects are not loaded."
+        )
     stream = io.BytesIO(data)
     with _reading(".npy file"):
         array = np.load(stream, allow_pickle=False)
-    if stream.read(len(npy.MAGIC_PREFIX)) == npy.MAGIC_PREFIX:
-        raise InputError("the file holds several arrays. Save the matrix by itself.")
-    return from_array(array[None] if hints.vector and array.ndim == 1 else array, hints)
+    if stream.read(len(NPY)) == NPY:
+        raise InputError("the file holds several arrays. Save each by itself.")
+    return array
 
 
 def _npy_header(data: bytes) -> tuple[tuple[int, ...], str]:
@@ -150,7 +149,7 @@ def _numeric_variables(data: bytes) -> bytes:
             unpacked = zlib.decompressobj().decompress(content, room + 1)
             room -= len(unpacked)
             if room < 0:
-                raise _swollen()
+                raise InputError(_SWOLLEN)
             kind, content = next(_elements(unpacked, order))
         flags = struct.unpack_from(order + "I", content, 8)[0] if content else 0
         if kind == _MATRIX and flags & 0xFF in _NUMBER_CLASSES:
@@ -188,10 +187,7 @@ def _read_archive(data: bytes, hints: Hints) -> Sheet:
     if "xl/workbook.xml" in members:
         return _read_workbook(members, hints)
     if not any(name.endswith(".npy") for name in members) or "indptr.npy" in members:
-        raise InputError(
-            "this zip file is neither an .xlsx workbook nor an .npz of dense arrays. "
-            "Save the matrix as one of those, or as CSV."
-        )
+        raise InputError("this zip file is neither an .xlsx workbook nor an .npz of dense arrays.")
     arrays = [
         (name.removesuffix(".npy"), content)
         for name, content in members.items()
@@ -206,7 +202,7 @@ def _unpack(data: bytes) -> dict[str, bytes]:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         entries = archive.infolist()
         if sum(entry.file_size for entry in entries) > MAX_UNPACKED_BYTES:
-            raise _swollen()
+            raise InputError(_SWOLLEN)
         members = {}
         for entry in entries:
             # Only for these methods, and only when given a size, does `read` bound its memory.
@@ -246,10 +242,7 @@ def _check_workbook(members: dict[str, bytes], hints: Hints) -> None:
     if cells > MAX_SHEET_CELLS or tags > 6 * cells + MAX_SHEET_CELLS:
         raise InputError(f"{hints.too_large()} Save over {MAX_SHEET_CELLS:,} cells as CSV.")
     if _NO_VALUE.search(sheets):
-        raise InputError(
-            "the workbook has formulas that were never computed. "
-            "Open it in a spreadsheet program and save it."
-        )
+        raise InputError("its formulas were never computed. Save it from a spreadsheet program.")
 
 
 def _sheet_rows(sheet: Any, hints: Hints) -> Iterator[tuple[int, list[str]]]:

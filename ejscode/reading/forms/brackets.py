@@ -48,10 +48,7 @@ def read_brackets(text: str, hints: Hints) -> Sheet | None:
     matrices = [literal for literal in _literals(text) if _is_sought(literal.rows, hints)]
     if not matrices:
         if not hints.vector and re.fullmatch(r"\[[-\d\s.,/%e\[\]]*+(?<=\])", text.strip()):
-            raise InputError(
-                "the brackets hold one row or one column. Give one row for each input, "
-                "as in [0.9 0.1; 0.2 0.8]."
-            )
+            raise InputError("the brackets hold one row or one column. Give a row for each input.")
         return None
     literal = hints.only([(_name(text, each), each) for each in matrices], "variable")
     _check_surroundings(text, literal)
@@ -89,9 +86,7 @@ def _literals(text: str) -> list[_Literal]:
                 break
         else:
             if re.match(r"[\[{(\s]*[-+.\d]", text[opening.start() :]):
-                raise InputError(
-                    "a bracket is never closed. On a command line, put the matrix in quotes."
-                )
+                raise InputError("a bracket is never closed. In a shell, put the matrix in quotes.")
             break
         literals.append(_Literal(opening.start(), end, _rows(text[opening.end() : end - 1])))
     return literals

@@ -10,29 +10,21 @@ import numpy as np
 
 from ejscode.reading.guessing import labels
 from ejscode.reading.guessing.lines import from_lines
-from ejscode.reading.sheet import (
-    MAX_LINES,
-    Hints,
-    Sheet,
-    as_text,
-    from_array,
-    from_cells,
-)
+from ejscode.reading.sheet import MAX_LINES, Hints, Sheet, as_text, from_array, from_cells
 from ejscode.support.errors import InputError
 from ejscode.support.textfile import printable
 
 _MAX_DEPTH = 4
 _MAX_PYTHON_TEXT = 2**22
+_ESCAPES = {ord(mark): f"\\u{ord(mark):04x}" for mark in "\"'\\,:(){}[]"}
 # What turns a printed Python dictionary into JSON, so that nothing is evaluated.
 _FROM_PYTHON = (
+    # Marks within strings are escaped first, so that no later pattern matches them.
+    (r"""(['"])((?:(?!\1)[^\\\n]|\\.)*+)\1""", lambda string: f'"{string[2].translate(_ESCAPES)}"'),
     (r"\A\s*+\w++ *+= *+", ""),
     (r"(?:Counter\(|defaultdict\([^{]{0,80})(?=\{)|(?<=\})\)|,(?=\s*+[\]}])", ""),
     (r"np\.\w{1,9}\(([^()]{1,80})\)", r"\1"),
-    ("'", '"'),
-    (
-        r"(?<=[{,])\s*+(-?[\d.]++|True|False|\([^()]{1,80}\))(?= *+:)",
-        lambda key: json.dumps(key[1]),
-    ),
+    (r"(?<=[{,])\s*+(-?[\d.]++|True|False|\([^()]{1,80}\))(?= *+:)", lambda k: json.dumps(k[1])),
 )
 _PAIR_KEY = re.compile(r"""\(?["']?([^,"']+?)["']? ?(?:,|->|→) ?["']?([^,"']+?)["']?\)?""")
 # The keys under which the labels of a matrix stand beside it, as in pandas' "split" form.
@@ -121,9 +113,7 @@ def _read_mapping(content: Mapping[Any, Any], hints: Hints, depth: int = _MAX_DE
         if hints.vector or labels.rank(labels.shared_words(sheet.column(0))):
             return sheet
         return replace(sheet, notes=(*sheet.notes, f"The outer keys were taken as the {side}."))
-    records = [
-        (key, row) for key, row in content.items() if _is_list(row) and _all_are(row, Mapping)
-    ]
+    records = [(k, row) for k, row in content.items() if _is_list(row) and _all_are(row, Mapping)]
     nested = [row for row in rows if isinstance(row, Mapping)]
     if len(nested) == 1 and not records and depth:
         return _read_mapping(nested[0], hints, depth - 1)
@@ -173,9 +163,8 @@ def _read_keyed(keys: list[Any], values: list[Any], hints: Hints, titles: list[s
     if not pairs:
         return _labelled(keys, ["weight"], [[value] for value in values], hints)
     rows = [[*pair, value] for pair, value in zip(pairs, values, strict=True)]
-    return _labelled(
-        None, [*(titles if labels.sides(titles) else ["from", "to"]), "n"], rows, hints
-    )
+    sides = titles if labels.sides(titles) else ["from", "to"]
+    return _labelled(None, [*sides, "n"], rows, hints)
 
 
 def _read_records(names: list[Any] | None, records: Sequence[Any], hints: Hints) -> Sheet:
@@ -198,9 +187,8 @@ def _read_frame(frame: Any, hints: Hints) -> Sheet:
     names, index = list(frame.columns), getattr(frame, "index", None)
     # read_csv makes a header of the first row unless it is told not to.
     eaten = all(isinstance(name, str) and re.match(r"[\d.]+($|e)", name) for name in names)
-    is_paired = index is not None and labels.are_among(
-        list(map(str, index[:2048])), list(map(str, names))
-    )
+    first = [] if index is None else list(map(str, index[:2048]))
+    is_paired = labels.are_among(first, list(map(str, names)))
     if names and eaten and not (labels.are_numbered(names) or hints.header or is_paired):
         raise InputError(
             f"the column names ({printable(', '.join(names), 30)}) look like a row of numbers. "

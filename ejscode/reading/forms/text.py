@@ -39,17 +39,25 @@ _REPORT = re.compile(
     r"|\n *+(?:Overall Stat|Accuracy : )(?s:.*)"
 )
 _LABEL_AFTER_BAR = re.compile(r"^([\d. \t]++)\|(?=[^|\n]*?[^\W\d])([^|\n\"]++)$", re.MULTILINE)
-_TOLD_SIDE = re.compile(
-    r"\b(row|col)(?:umn)?s?(?: labels)?(?: are| is| ?[:=])(?: the)? ?(\w+)", re.I
-)
+_TOLD_SIDE = re.compile(r"(?i)\b(row|col)(?:umn)?s?(?: labels)?(?: are| is| ?[:=])(?: the)? ?(\w+)")
 # A comma may be a decimal mark, and spaces may be anywhere, so those two are tried last.
 _DELIMITERS = "\t;|&, "
 _SAMPLE_LINES, _SAMPLE_CHARACTERS, _HEAD = 12, 400, 2**14
+# A list's lines may be "label: 40" or "label = 40", or else "40: label".
+_AMOUNT = r"[-+]?\.?\d(?:[\d.,'/eE+-]| ?%| \d{3}\b)*?"
+_KEYED = (
+    re.compile(rf"(?m)^ *+(?:- (?=\w))?(.{{1,200}}?) *+(?:[-=]>|[:=]) *+({_AMOUNT}),? *+$"),
+    re.compile(rf"(?m)^ *+({_AMOUNT}) *+[:=] *+((?![\d.]+[ ,;|]).{{1,200}})$"),
+)
+# A label and one number, which has within it the mark that is not the delimiter.
+_PAIRS = {
+    ",": re.compile(r'([^,]*[^\d,\s]|".*"), *\d+( \d{3})*|\d+( \d{3})*, *([^\d,\s][^,]*|".*")'),
+    " ": re.compile(r"[^\t;|,]*[^\d,;|\s] +\d+(,\d+)*%?| *\d+(,\d+)*%? +[^\d,;|\s][^\t;|,]*"),
+}
+# A quoted cell with line breaks in it, and the rest of its row.
+_IN = r'(?:[^"\n]|""){0,200}+'
+_BROKEN = re.compile(rf'(?<![^\n,;\t])"(?![\n,;\t]){_IN}(?:\n{_IN}){{1,3}}"(?![^\n,;\t]).*')
 _NO_CELLS = re.compile(r"[\s,;\"]*+|```\w*|(?=(?:[^-_]*+[-_]){3})[-_=+|:\s]*+")
-
-
-def max_bytes(hints: Hints) -> int:
-    return (64 if hints.vector else 16) * 2**20
 
 
 def read_text(text: str, hints: Hints) -> Sheet:
@@ -67,8 +75,15 @@ def read_text(text: str, hints: Hints) -> Sheet:
     was_collecting = gc.isenabled()
     gc.disable()
     try:
-        text = _without_comments(text)
-        sheet = read_json(text, hints) or read_brackets(text, hints) or _read_delimited(text, hints)
+        if '"' in text:  # A cell's line breaks go after its row, so that no later line moves.
+            text = _BROKEN.sub(lambda r: r[0].replace("\n", " ") + "\n" * r[0].count("\n"), text)
+        bare = _without_comments(text, hints)
+        sheet = read_json(bare, hints) or read_brackets(bare, hints) or _read_delimited(bare, hints)
+        if hints.vector and sheet.places:
+            used = {*sheet.places, sheet.header_place}
+            lines = enumerate(text.split("\n"), start=1)
+            remarks = {n: line.strip(" \t|") for n, line in lines if n not in used and line.strip()}
+            sheet = replace(sheet, remarks=remarks)
     except csv.Error:
         raise InputError("a cell is too long to be a number or a label. Remove it.") from None
     finally:
@@ -83,7 +98,7 @@ def _check_size(text: str, hints: Hints) -> None:
     # Normalising can swell what is not ASCII many times over.
     foreign = 0 if text.isascii() else len(text) - len(text.encode("ascii", "ignore"))
     marks = max(foreign, *map(text.count, "#%[{("))
-    if len(text) > max_bytes(hints) or marks > 2 * MAX_LINES or text.count("\n") > 2 * MAX_LINES:
+    if len(text) > hints.max_bytes or marks > 2 * MAX_LINES or text.count("\n") > 2 * MAX_LINES:
         raise hints.too_large()
     if max(map(text.count, ".,;|&")) > MAX_CELLS or len(text.split(None, MAX_CELLS)) > MAX_CELLS:
         raise hints.too_large()
@@ -101,26 +116,26 @@ def _octave_variable(text: str, hints: Hints) -> str:
             candidates.append((name.strip(), (kind.strip(), shape, content)))
     kind, shape, content = hints.only(candidates, "variable")
     if kind not in _OCTAVE_DENSE or not shape:
-        raise InputError(
-            f"Octave's type '{printable(kind, 30)}' is not read as text. Save it with save -v7."
-        )
+        raise InputError(f"Octave's '{printable(kind, 30)}' is not read as text. Use save -v7.")
     if len(re.findall(r"^ *+[^\s#%]", content, re.MULTILINE)) != shape[0]:
         raise InputError(f"the matrix should have {shape[0]} rows, but has not. Save it again.")
     return content
 
 
-def _without_comments(text: str) -> str:
+def _without_comments(text: str, hints: Hints) -> str:
     if not any(mark in text for mark in ("#", "%", "//")):
         return text
     text = _BLOCK_COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), text)
-    kept = _marked_cells(text)
+    kept = _marked_cells(text, hints)
     if kept:
         text = "\n".join(kept.get(line, line) for line in text.split("\n"))
-    text = _COMMENT.sub("", text)
-    return text.translate(_SHOW) if kept else text
+    if hints.vector:
+        # In "40% reed" a label follows the mark, and no comment.
+        text = re.sub(r"(?<=\d)%", "%".translate(_HIDE), text)
+    return _COMMENT.sub("", text).translate(_SHOW)
 
 
-def _marked_cells(text: str) -> dict[str, str]:
+def _marked_cells(text: str, hints: Hints) -> dict[str, str]:
     """The lines in which # or % is a label and begins no comment, each with that mark hidden.
 
     Such a line has the width of the table only with the cell that holds the mark.
@@ -153,7 +168,7 @@ def _marked_cells(text: str) -> dict[str, str]:
                 inner.update(cells)
         elif first in inner:
             kept[line] = line.translate(_HIDE)
-        elif first in ("#", "%") and others and (width > 2 or delimiter != " "):
+        elif first in ("#", "%") and others and (width > 2 or delimiter != " " or hints.vector):
             # Where the rows have labels, a row that was commented out would still show its own.
             is_a_row = len(cells) == width and None not in map(number, others)
             if (is_a_row and any(map(str.isalpha, starts))) or {"#", "%", *starts} >= {*others}:
@@ -170,19 +185,41 @@ def _read_delimited(text: str, hints: Hints) -> Sheet:
         text = _REPORT.sub(lambda report: "\n" * report[0].count("\n"), text)
     if "|" in text:
         text = _LABEL_AFTER_BAR.sub(_label_first, text)
-    lines = _lines(text)
-    if len(lines) == 1 and text.count(";") <= MAX_LINES:
+    keyed = _keyed_form(text) if hints.vector else None
+    lines = _lines(keyed.sub(r"\1\t\2", text) if keyed else text)
+    if len(lines) == 1 and text.count(";") <= MAX_LINES and not (hints.vector and ";;" in text):
         lines = _lines(lines[0][1].replace(";", "\n"))
     if len(lines) > MAX_LINES:
         raise hints.too_large()
     sample = [line for _, line in lines[-_SAMPLE_LINES:]]
-    delimiter = _delimiter(sample)
+    delimiter = "\t" if keyed else _delimiter(sample)
+    for mark, pair in _PAIRS.items() if hints.vector and delimiter in ", " else ():
+        fitting = sum(bool(pair.fullmatch(line[:_SAMPLE_CHARACTERS])) for line in sample)
+        delimiter = mark if 2 * fitting > len(sample) else delimiter
     hints.check_size(
         (len(lines), min((len(_split(line, delimiter)) for line in sample), default=0))
     )
     sheet = from_lines(_rows(lines, delimiter), hints, delimiter)
+    sheet = replace(sheet, is_indexed=keyed is _KEYED[0])
     # No decimal comma has a space after it.
     return replace(sheet, delimiter=", ") if delimiter == "," and ", " in sample[-1] else sheet
+
+
+def _keyed_form(text: str) -> re.Pattern[str] | None:
+    """The form of a list in which most lines have a colon or an equals sign beside their number."""
+    sample = "\n".join(line for _, line in _lines(text[:_HEAD])[:MARGIN])
+    form = max(_KEYED, key=lambda each: len(each.findall(sample)))
+    pairs = form.findall(sample)
+    if len(pairs) < max(2, sample.count("\n") / 2 + 1):
+        return None
+    if len(re.findall(r"(?m)[:=][\d.]+,[\d.]+$", sample)) == len(pairs):
+        # The comma may be the delimiter instead, after labels such as x=1 or 09:00.
+        if len(dict(pairs)) < len(pairs) or re.search(r":0\d|\.\d*,|,\d*\.", sample):
+            return None
+        if all(re.fullmatch(r"\d\d,\d+", amount) and key[-1].isdigit() for key, amount in pairs):
+            shown = printable(":".join(pairs[0]), 30)
+            raise InputError(f"'{shown}' may be cut at its colon or at its comma. Use a tab.")
+    return form
 
 
 def _label_first(row: re.Match[str]) -> str:
@@ -246,14 +283,14 @@ def _lead(row: list[str]) -> int:
 
 def _split(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
+        if re.fullmatch(r" *+[^\w\s] ++[\d.,%]++", line):
+            return line.split()  # A list of characters has marks of any kind as its labels.
         if "%" in line or "/" in line or "|" in line or "\\" in line:
             line = re.sub(r"(?<=\d) (?=%)| (?=[/\\])|(?<=[/\\]) |(?<!\S)\|(?!\S)", "", line)
         line = " ".join(line.split())
-    cells = line.rstrip(delimiter).split(delimiter)
+    cells = (line := line.rstrip(delimiter)).split(delimiter)
     if '"' in line:
-        cells = next(
-            csv.reader([line.rstrip(delimiter)], delimiter=delimiter, skipinitialspace=True)
-        )
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
         # A spreadsheet that did not know the delimiter keeps each whole line in one quoted cell.
         cells = cells[0].split(delimiter) if len(cells) == 1 else cells
     return [cell.strip().strip("'") for cell in cells]
@@ -269,6 +306,8 @@ def _delimiter(sample: list[str]) -> str:
             return delimiter
         # A list of words, or of words and one number, has only its cuts to go by.
         cuts_most = 2 * sum(cells > 1 and not scraps for cells, _, scraps in tallies) > len(sample)
+        if cuts_most and delimiter in "\t;|" and 2 * sum(t[1] > 0 for t in tallies) > len(sample):
+            return delimiter
         scores[delimiter] = max(0, sum(2 * numbers - scraps for numbers, scraps in rows)), cuts_most
     best = max(scores, key=scores.__getitem__)
     spaced = [line.rpartition(" ")[0] for line in sample if re.fullmatch(r"[^,]+ \d+,\d+%?", line)]

@@ -51,6 +51,16 @@ COUNT = _kind(
     r"|support|total|weights?|prior|p|prob|probability|proportion|value)([\W_].*)?"
 )
 HITS = _kind(r"(.*[\W_])?(err|errors?|wrong|(in)?correct|right|hits?|miss\w*|[tf][pn])")
+# The words of a table of results: how often it went right or wrong, of how many, and at what SNR.
+_RIGHT = _kind(
+    r"(.*[\W_])?(correct\w*|right|richtig|hits?|ok|good|success\w*|accuracy)\W?|received"
+)
+_WRONG = _kind(
+    r"(.*[\W_])?(n?(bit|sym|frame)?err(s|ors?)?|wrong|incorrect\w*|miss(es|ed)?|flips|falsch|bad"
+    r"|fehler|mis(class|match)\w*|fail(ed|ures?)|los[st]|dropped|([bsfpw]|bl)er)([\W_].*)?"
+)
+_TRIALS = _kind(r"(.*[\W_]|n|num)?(bits|symbols|frames|packets|blocks|trials|attempts)|n|sent")
+_SETTING = _kind(r"(.*[\W_])?(si?nr|e[bs][\W_]?n[0o])\w*(\W.*)?|.*[\W_]dbm?\W?")
 NO_DECISION = _kind(
     r"(eras|reject|un|abst|inval|miss|drop|delet|fail|sil|ambig|inconc|indet|no[nt\W_]|err).*"
     r"|lost|loss|others?|null|nil|nan|blank|empty|void|idle|off|noise|background|time.?out|both"
@@ -65,17 +75,14 @@ T = TypeVar("T")
 
 
 def words(label: str) -> list[str]:
-    return [
-        word.lower() if word[1:] else word for word in _WORD.findall(label[:200].replace(",", "."))
-    ]
+    found = _WORD.findall(label[:200].replace(",", "."))
+    return [word.lower() if word[1:] else word for word in found]
 
 
 def shared_words(labels: Sequence[str]) -> str:
     """What all the labels say of their side, as "sent_a" and "sent_b" both say "sent"."""
     said = [words(label) for label in labels[:2048]] or [[]]
-    return " ".join(
-        word for word in said[0] if word in _RANK and all(word in each for each in said)
-    )
+    return " ".join(word for word in said[0] if word in _RANK and all(word in s for s in said))
 
 
 def rank(title: str) -> int | None:
@@ -102,6 +109,18 @@ def sides(headings: Sequence[str]) -> tuple[int, int] | None:
 
 def names_the_rows(heading: str) -> bool:
     return bool(ROW_NAMES.fullmatch(heading)) or rank(heading) in (SENT, RECEIVED, 0)
+
+
+def tallies(kept: Sequence[str], every: Sequence[str]) -> list[str]:
+    """The labels that show the `kept` ones to be results, and not the names of symbols."""
+    wrong, settings = (list(filter(kind.fullmatch, every)) for kind in (_WRONG, _SETTING))
+    kinds = (_RIGHT, _WRONG, _TRIALS, _SETTING)
+    results = [name for name in kept if any(kind.fullmatch(name) for kind in kinds)]
+    has_correct = any(name.lower().startswith("correct") for name in kept)
+    has_trials = bool(settings and results) or any(map(_TRIALS.fullmatch, kept))
+    is_a_tally = len(results) == len(kept) or has_trials or (has_correct and len(results) > 1)
+    is_a_tally &= bool(wrong) or has_correct
+    return list(dict.fromkeys([*settings, *results, *wrong])) if is_a_tally else []
 
 
 def is_margin(label: str) -> bool:
@@ -165,9 +184,7 @@ def are_numbered(cells: Sequence[str]) -> bool:
 def in_order(items: Mapping[str, T], inputs: Sequence[str] = ()) -> list[T]:
     """Sort by label: numbers rising, then words as they came, with the `inputs` before others."""
     values = {label: number(label) for label in items}
-    finite = {
-        label: value for label, value in values.items() if value is not None and value == value
-    }
+    finite = {label: x for label, x in values.items() if x is not None and not np.isnan(x)}
     first = set(inputs) if len(finite) < len(items) else ()
     ordered = sorted(items, key=lambda label: (label not in first, finite.get(label, np.inf)))
     return [items[label] for label in ordered]

@@ -8,7 +8,6 @@ and the option for each of the two readings.
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,33 +16,21 @@ from ejscode.reading.guessing.margins import Axis, Suspect, named_margins, unnam
 from ejscode.reading.guessing.records import pivoted
 from ejscode.reading.matrix import are_counts, check_shape, is_stochastic, is_whole
 from ejscode.reading.sheet import MAX_SIDE, UNNAMED, Hints, Sheet
+from ejscode.reading.strict import Found
 from ejscode.support.arrays import Floats
 from ejscode.support.errors import InputError
 from ejscode.support.textfile import printable
 
 
-class Found(NamedTuple):
-    """A table's entries, not yet checked as a channel."""
-
-    values: Floats
-    transpose: bool
-    is_oriented: bool = False  # whether labels leave no doubt about which side was sent
-    lines: Sequence[int] = ()
-    notes: tuple[str, ...] = ()
-    row_labels: Sequence[str] | None = None
-    column_labels: Sequence[str] | None = None
-
-
-def find_matrix(sheet: Sheet, hints: Hints) -> Found:
-    """The entries of the transition matrix in `sheet`, with their labels."""
-    with np.errstate(all="ignore"):
-        if tally := pivoted(sheet, hints):
-            return _Layout(tally, Hints(header=False)).found()._replace(is_oriented=True)
-        if max(sheet.values.shape) > MAX_SIDE:
-            check_shape(sheet.values.shape)
-        if sheet.is_array and not (sheet.headings or hints.columns or are_counts(sheet.values)):
-            return Found(sheet.values, hints.transpose)
-        return _Layout(sheet, hints).found()
+def guess_matrix(sheet: Sheet, hints: Hints) -> Found:
+    """The entries of the transition matrix in `sheet`, with notes on what was assumed."""
+    if tally := pivoted(sheet, hints):
+        return _Layout(tally, Hints(header=False)).found()._replace(is_oriented=True)
+    if max(sheet.values.shape) > MAX_SIDE:
+        check_shape(sheet.values.shape)
+    if sheet.is_array and not (sheet.headings or hints.columns or are_counts(sheet.values)):
+        return Found(sheet.values, hints.transpose)
+    return _Layout(sheet, hints).found()
 
 
 class _Layout:
@@ -67,10 +54,13 @@ class _Layout:
         self._leave_margins_out()
         if self.is_wary:
             self._refuse_several_tables()
+            self._refuse_tallies()
         values = self._entries()
         self._raise_doubts()
         transpose = self._columns_are_inputs(values)
         _pair(rows if transpose else columns)
+        inputs, outputs = (columns, rows) if transpose else (rows, columns)
+        self.notes.append(f"The inputs were taken to be {inputs}, and the outputs {outputs}.")
         return Found(
             np.nan_to_num(columns.values()) if np.isfinite(values).all() else values,
             transpose,
@@ -87,8 +77,7 @@ class _Layout:
             self._name_rows(range(numeric[0]))
             if numeric[0] in self.chosen or not self._holds_labels(numeric[0]):
                 break
-            name = self.columns.name(numeric.pop(0))
-            self.notes.append(f"{name[0].upper()}{name[1:]} was taken as labels.")
+            self._note(self.columns, numeric.pop(0), "taken as labels")
         if not numeric:
             return
         self._name_rows(range(numeric[0]))
@@ -106,8 +95,15 @@ class _Layout:
                     continue
             # Text between the entries, or numbers with a slip in each, will be refused.
             is_slip = all(re.fullmatch(r"[\d.]+[^\d\s]*", cell) for cell in cells)
-            if column not in numeric and any(cells) and (column < numeric[-1] or is_slip):
-                numeric[:] = sorted([*numeric, column])
+            if column not in numeric and any(cells):
+                if column < numeric[-1] or is_slip:
+                    numeric[:] = sorted([*numeric, column])
+                else:
+                    self._note(self.columns, column, "left out, as text")
+
+    def _note(self, axis: Axis, place: int, what: str) -> None:
+        name = axis.name(place)
+        self.notes.append(f"{name[0].upper()}{name[1:]} was {what}.")
 
     def _name_rows(self, taken: Iterable[int]) -> None:
         columns = {column: self.sheet.column(column) for column in taken}
@@ -136,9 +132,7 @@ class _Layout:
         sheet, heading, names = self.sheet, self.sheet.heading(column), self.rows.names
         cells = sheet.column(column)
         rows = [row for row in self.rows.kept if not labels.is_margin(names[row] or cells[row])]
-        after = [
-            each for each in self.columns.kept[1:] if not labels.is_margin(sheet.heading(each))
-        ]
+        after = [c for c in self.columns.kept[1:] if not labels.is_margin(sheet.heading(c))]
         is_output = bool(heading) and labels.symbol(heading) in self.rows.symbols()
         if len(rows) < 2 or not after or is_output or labels.is_margin(heading):
             return False
@@ -174,9 +168,8 @@ class _Layout:
             return True
 
         is_distinct = len(set(cells)) == len(cells)
-        if (sums_up and not is_whole(rest)) or (
-            not are_counts(rest[:2, :2]) and not are_counts(rest)
-        ):
+        has_counts = are_counts(rest[:2, :2]) or are_counts(rest)
+        if not has_counts or (sums_up and not is_whole(rest)):
             is_likely = is_distinct and sums_up and (is_whole(first) or is_odd)
             if not is_stochastic(values.T):
                 return is_likely
@@ -223,11 +216,8 @@ class _Layout:
         self._leave_out({(s.axis, s.place): s for s in suspects}.values())
         for axis in (rows,) if self.chosen else (columns, rows):
             parts = axis.values()
-            if (
-                self.is_wary
-                and are_counts(parts)
-                and not (is_stochastic(parts) or is_stochastic(parts.T))
-            ):
+            sums_up = is_stochastic(parts) or is_stochastic(parts.T)
+            if self.is_wary and are_counts(parts) and not sums_up:
                 what = "named like a total, but the others do not add up to it"
                 if not any(map(axis.adds_up, axis.totals)):
                     self.doubts += [Suspect(axis, index, what) for index in axis.totals]
@@ -253,8 +243,7 @@ class _Layout:
             if not is_sure:
                 self.doubts.append(suspect)
             elif not (axis is self.columns and self.chosen):
-                name = axis.name(place)
-                self.notes.append(f"{name[0].upper()}{name[1:]} was left out, as {what}.")
+                self._note(axis, place, f"left out, as {what}")
 
     def _raise_doubts(self) -> None:
         """Refuse the first doubt, with advice that leaves out all the columns in doubt."""
@@ -278,8 +267,7 @@ class _Layout:
         if len(cells) >= 4:
             raise InputError(
                 f"each line is a whole 2 by 2 table ({printable(', '.join(cells), 30)}), not an "
-                "input. Write one of them, or their sum, with a row for each input, as in "
-                "[TN FP; FN TP]."
+                "input. Write one with a row for each input, as in [TN FP; FN TP]."
             )
         is_counted = are_counts(self.columns.values())
         for axis in (self.rows, self.columns)[: 1 + is_counted]:
@@ -298,13 +286,31 @@ class _Layout:
                 "several matrices. Keep one, or add --no-header if all the rows are inputs."
             )
 
+    def _refuse_tallies(self) -> None:
+        """Refuse a table of error rates, or of right and wrong, whose labels name no outputs."""
+        rows, columns = self.rows, self.columns
+        if self.chosen or len(set(rows.symbols()) & set(columns.symbols())) > 1:
+            return
+        axis = rows if "correct" in map(str.lower, rows.labels()) else columns
+        if told := labels.tallies(axis.labels(), axis.names):
+            keeping = self.sheet.option(axis.kept) if axis is columns else "--no-header"
+            raise InputError(
+                f"its {axis.kind}s ({printable(', '.join(told), 50)}) tally errors or error rates. "
+                f"Write those as bsc:P or bac:P01,P10, or add {keeping} if they are symbols."
+            )
+        # In any language, such a table has one column that leads in every row.
+        leading = {columns.labels()[row.argmax()] for row in columns.values() if row.size}
+        name = leading.pop() if len(leading) == 1 and not self.hints.transpose else ""
+        if name and labels.style(name) != "code" and not labels.NO_DECISION.fullmatch(name):
+            self.notes.append(
+                f"Warning: '{printable(name, 30)}' leads in every row. If the columns count right "
+                "and wrong, or trials and errors, they are not a channel's outputs."
+            )
+
     def _entries(self) -> Floats:
         rows, columns, values = self.rows, self.columns, self.columns.values()
         if len(columns.kept) < 2 and len(self.notes) > len(self.sheet.notes) and not self.doubts:
-            raise InputError(
-                "fewer than 2 columns are left beside the labels, totals and scores. Give one "
-                "column for each output, or name them with --columns."
-            )
+            raise InputError("under 2 columns are left beside totals and scores. Use --columns.")
         # A pivot table leaves a count of zero blank, and its totals show that nothing is missing.
         gaps = self.sheet.cells[np.ix_(rows.kept, columns.kept)][np.isnan(values)]
         is_totalled = any(axis.adds_up(total) for axis in (rows, columns) for total in axis.totals)

@@ -7,7 +7,6 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -76,11 +75,8 @@ class _Line:
         )
 
 
-class _Frame(NamedTuple):
-    header: int | None
-    headings: list[str]
-    start: int
-    end: int
+# The header's line, if any, its headings, and where the rows start and end.
+_Frame = tuple[int | None, list[str], int, int]
 
 
 def from_lines(lines: Iterable[tuple[int, list[str]]], hints: Hints, delimiter: str = "") -> Sheet:
@@ -90,7 +86,7 @@ def from_lines(lines: Iterable[tuple[int, list[str]]], hints: Hints, delimiter: 
     for place, cells in lines:
         while cells and not cells[-1]:
             cells.pop()
-        if cells and not (cells[0][1:] and cells[0][0] == "#" and _is_comment(cells[0], rows)):
+        if cells and not (cells[0][1:] and cells[0][0] == "#" and _is_comment(cells, rows, hints)):
             places.append(place)
             rows.append(cells)
     hints.check_size((len(rows), max(map(len, rows), default=0)))
@@ -107,14 +103,19 @@ def from_lines(lines: Iterable[tuple[int, list[str]]], hints: Hints, delimiter: 
         down, across = " ".join(rows[start - 1]), sheet.heading(0) or across
         sheet = replace(sheet, headings=["", *sheet.headings[1:]])
     is_noted = header is not None and near[header].numbers
-    notes = (f"Line {places[top]} was taken as a header.",) if is_noted else ()
-    return replace(
-        sheet, places=places[body], down=down, across=across, delimiter=delimiter, notes=notes
-    )
+    notes = [f"Line {places[top]} was taken as a header."] if is_noted else []
+    if passed := places[:top] + places[body.stop :]:
+        listed = printable(", ".join(map(str, passed[:20])), 40)
+        which = f"Lines {listed} were" if passed[1:] else f"Line {listed} was"
+        notes.append(f"{which} passed over, as words above or below the table.")
+    sheet = replace(sheet, places=places[body], header_place=0 if header is None else places[top])
+    return replace(sheet, down=down, across=across, delimiter=delimiter, notes=tuple(notes))
 
 
-def _is_comment(cell: str, rows: list[list[str]]) -> bool:
-    return number(cell) is None and not any(cell in row[1:] for row in rows[:8])
+def _is_comment(cells: list[str], rows: list[list[str]], hints: Hints) -> bool:
+    is_a_row = hints.vector and len(cells) > 1 and number(cells[-1]) is not None
+    is_a_class = any(cells[0] in row[1:] for row in rows[:8])
+    return not (is_a_row or is_a_class) and number(cells[0]) is None
 
 
 def _frame_of_a_log(lines: list[_Line], hints: Hints) -> _Frame | None:
@@ -127,7 +128,7 @@ def _frame_of_a_log(lines: list[_Line], hints: Hints) -> _Frame | None:
             end, width = len(lines), len(lines[index + 1].cells)
             while len(lines[end - 1].cells) != width and len(lines[end - 1].label) > 8:
                 end -= 1
-            return _Frame(index, [""] * extra.pop() + line.cells, index + 1, end)
+            return index, [""] * extra.pop() + line.cells, index + 1, end
         if len(line.numbers) == len(line.cells) > 1:
             break
     return None
@@ -145,9 +146,7 @@ def _frame(lines: list[_Line], hints: Hints) -> _Frame:
         pattern = max(patterns, key=lambda each: patterns[each] * len(each))
     alike = [index for index, line in enumerate(lines) if line.columns == pattern]
     model, first = lines[alike[-1]], alike[0]
-    rows = [
-        i for i, line in enumerate(lines) if line.columns == pattern or line.could_be_a_row(model)
-    ]
+    rows = sorted({*alike, *(i for i, line in enumerate(lines) if line.could_be_a_row(model))})
     end = 1 + max(rows + [i for i in range(first, len(lines)) if lines[i].is_single_words(model)])
 
     header = max((i for i in range(first) if lines[i].over(model) and i not in rows), default=None)
@@ -171,7 +170,7 @@ def _frame(lines: list[_Line], hints: Hints) -> _Frame:
         is_told = hints.header and (header is None or body[0].columns != pattern)
         if is_told or _is_a_header(body[0], body[1:], model, hints):
             header = rows.pop(0)
-    return _Frame(header, [] if header is None else lines[header].over(model), rows[0], end)
+    return header, [] if header is None else lines[header].over(model), rows[0], end
 
 
 def _is_a_header(line: _Line, rows: list[_Line], model: _Line, hints: Hints) -> bool:
@@ -194,7 +193,8 @@ def _is_a_header(line: _Line, rows: list[_Line], model: _Line, hints: Hints) -> 
         # It has a gap or a word where the rows have a number.
         if not line.over(model) or any(map(is_damaged, line.cells)) or not len(rest):
             return False
-        is_odd = first.sum() > 1.05 and (is_titled or (is_rising and not are_counts(rest[:, 1:])))
+        is_rising &= not (hints.vector or are_counts(rest[:, 1:]))
+        is_odd = first.sum() > 1.05 and (is_titled or is_rising)
         return is_numbered or is_odd or names == ["0"] or line.names(rows, model)
     is_corner = is_titled or (is_named and not corner)
     if hints.vector or len(rest) < 2:

@@ -29,6 +29,10 @@ class Axis:
     other: "Axis" = field(init=False, repr=False)
     totals: list[int] = field(default_factory=list)
 
+    def __str__(self) -> str:
+        listed = f" ({printable(', '.join(self.labels()), 30)})" if all(self.labels()) else ""
+        return f"{len(self.kept)} {self.kind}s{listed}"
+
     def labels(self) -> list[str]:
         return [self.names[index] for index in self.kept]
 
@@ -87,9 +91,8 @@ def unnamed_margins(axis: Axis, *, is_array: bool) -> list[Suspect]:
     for total in axis.totals[-1:]:
         before = [index for index in axis.kept if index < total]
         if len(before) > 1 and axis.adds_up(total, before):
-            return [
-                Suspect(axis, i, "no part of the total", True) for i in axis.kept[len(before) :]
-            ]
+            after = axis.kept[len(before) :]
+            return [Suspect(axis, i, "no part of the total", True) for i in after]
     found = dict.fromkeys(_strangers(axis), ("not named like the symbols beside it", False))
     values, names = np.nan_to_num(axis.values()), axis.labels()
     found |= {p: ("not whole", False) for p in range(2, len(names)) if not is_whole(values[:2, p])}
@@ -125,14 +128,12 @@ def _scores(values: Floats, names: list[str]) -> Iterator[tuple[int, str, bool]]
             own, corner = values[:size, place], values[place, place] if place < height else 0
             is_an_erasure = is_even and labels.NO_DECISION.fullmatch(names[place])
             # A class leads its own row. No score or total is greater than this in the corner.
-            for what, formula, slack in (
-                _formulas(values[:size, :size]) if corner <= own.sum() else ()
-            ):
+            formulas = _formulas(values[:size, :size]) if corner <= own.sum() else ()
+            for what, formula, slack in formulas:
                 if (np.abs(own - formula) <= slack).all():
                     is_high = slack > 0 and own.min() > 50 and not is_stochastic(values)
-                    is_telling = (
-                        _beyond_chance(np.unique(own) / (1 + 2 * slack)) and size + slack > 2
-                    )
+                    is_telling = _beyond_chance(np.unique(own) / (1 + 2 * slack))
+                    is_telling &= size + slack > 2
                     is_telling |= corner == own.sum() > 0 and not slack
                     if is_high or not is_an_erasure:
                         found[place] = what, is_high or (is_telling and not is_even)

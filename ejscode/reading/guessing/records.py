@@ -32,20 +32,17 @@ def pivoted(sheet: Sheet, hints: Hints) -> Sheet | None:
     named = labels.sides([sheet.heading(column) for column in columns])
     pair = (columns[named[0]], columns[named[1]]) if named else None
     ranks = [labels.rank(sheet.heading(column)) or 0 for column in pair or ()]
-    is_plain = labels.SENT in map(abs, ranks) and not labels.are_among(
-        sheet.column(0), sheet.headings
-    )
+    is_a_square = labels.are_among(sheet.column(0), sheet.headings)
+    is_plain = labels.SENT in map(abs, ranks) and not is_a_square
     entries = sheet.values[:, [column for column in columns if not sheet.is_text(column)]]
     sums_up = is_stochastic(entries) or (hints.transpose and is_stochastic(entries.T))
     if sums_up and entries.shape[1] > 1 and not (is_plain and is_whole(entries)):
         return None
-    if not is_plain and not any(
-        labels.are_among(sheet.column(c), sheet.headings) for c in columns[:2]
-    ):
+    if not is_plain:
+        if any(labels.are_among(sheet.column(c), sheet.headings) for c in columns[:2]):
+            return None
         suspects = [pair] if pair else pairwise(columns) if len(columns) <= MAX_FIELDS else []
         pair = next((each for each in suspects if _hold_symbols(sheet, each, len(columns))), None)
-    elif not is_plain:
-        return None
     if not pair:
         return None
     others = [column for column in columns if column not in pair]
@@ -57,9 +54,8 @@ def pivoted(sheet: Sheet, hints: Hints) -> Sheet | None:
             f"the lines look like {kind}. Add {sheet.option([*pair, *count])} if they are, with "
             "what was sent first, or --no-header if each line is the counts of one input."
         )
-    if not named and (labels.rank(sheet.heading(pair[1])) or 0) > (
-        labels.rank(sheet.heading(pair[0])) or 0
-    ):
+    first, second = (labels.rank(sheet.heading(column)) or 0 for column in pair)
+    if not named and second > first:
         pair = pair[1], pair[0]
     return _tallied(sheet, pair[::-1] if hints.transpose and not named else pair, count)
 

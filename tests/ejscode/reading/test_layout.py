@@ -56,6 +56,9 @@ READ = {
     # Outputs that only look like something else
     "erasures": (",0,1,lost\n0,81,9,4\n1,20,60,7", ERASURES),
     "an output within the total": (",0,1,Ausfall,Total\n0,81,9,4,94\n1,20,60,7,87", ERASURES),
+    "left and right": ("cue,left,right,miss\nL,81,9,4\nR,20,60,7", ERASURES),
+    "pass and fail": ("part,pass,fail\ngood,81,9\nbad,20,60", TWO),
+    "a label of two lines": ('sent,a,b\n"quiet\n(idle)",81,9\nloud,20,60', TWO),
     "symmetric erasures": (",0,1,error\n0,90,5,5\n1,5,90,5", [[90, 5, 5], [5, 90, 5]]),
     "symmetric": ("800,100,100\n100,800,100\n100,100,800", 700 * np.eye(3) + 100),
     "outputs x, y and z": ("x,y,z\n8,1,1\n1,8,1\n1,1,8", 7 * np.eye(3) + 1),
@@ -144,6 +147,10 @@ REFUSED = {
     "side by side": (",a,b,a,b\na,81,9,70,20\nb,20,60,9,71", "column labels repeat"),
     "whole tables": ("model,tp,fn,fp,tn\nm1,60,20,9,81\nm2,71,9,20,70", "whole 2 by 2 table"),
     "report": ("precision recall support\n0 0.80 0.90 90\n1 0.87 0.75 80", "totals and scores"),
+    "right and wrong": ("Class,Correct,Incorrect\na,47,3\nb,36,4", "Correct, Incorrect.*bac:"),
+    "right and wrong as rows": (",0,1\ncorrect,47,36\nwrong,3,4", "rows .correct, wrong"),
+    "error rates": ("mod,snr_db,bits,errors,ber\nA,1,900,45,.05\nB,3,900,9,.01", "error rates"),
+    "packet losses": ("metres,packets,lost\n10,1000,3\n20,1000,40\n50,1000,300", "tally errors"),
     "packets": ("sent,received\n100,90\n200,170\n300,280", "seldom repeats"),
     "analogue log": ("sent,received\n" + lines("{},0.{i}", USES), "rounded to its symbol"),
     "gap in a log": ("sent,received\n0,0\n1,\n1,1\n0,0\n0,1", "line 3 lacks"),
@@ -237,3 +244,26 @@ def test_other_containers_of_pairs(tmp_path):
     frame = SimpleNamespace(columns=["tx", "rx"], shape=(10, 2), to_numpy=lambda: np.array(USES))
     for source in (tmp_path / "log", frame, Counter(USES), np.array(USES * 200)):
         assert as_channel(source).matrix.tolist() == rows_of(TALLY)
+
+
+@pytest.mark.parametrize(
+    "source", [TWO, "81,9\n20,60", ",a,b\na,81,9\nb,20,60", "0.9 0.1\n0.25 0.75", "[9 1; 1 3]"]
+)
+def test_the_strict_reader_assumes_nothing(source):
+    channel = as_channel(source)
+    assert channel.matrix.tolist() == rows_of(TWO)
+    assert [note for note in channel.notes if "entries are counts" not in note] == []
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("sent,lo,hi\noff,81,9\non,20,60", "2 rows (off, on), and the outputs 2 columns (lo, hi)"),
+        (READ["corner"][0], "inputs were taken to be 2 columns (a, b)"),
+        ("Run of the bench\n81 9\n20 60\nDone by noon", "Lines 1, 4 were passed over"),
+        ("a,b,note\n81,9,fine\n20,60,noisy", "Column 'note' was left out"),
+        ("luokka,oikein,väärin\nA,47,3\nB,36,4", "Warning: 'oikein' leads in every row"),
+    ],
+)
+def test_the_guesser_says_what_it_assumed(text, words):
+    assert words in " ".join(as_channel(text).notes)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import scipy.io
 
 from ejscode.reading.patterns import read_pattern
 from ejscode.support.errors import InputError
@@ -13,7 +14,7 @@ def read(tmp_path):
     def read(content):
         path = tmp_path / "errors.dat"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_pattern(path).tolist()
+        return read_pattern(path)[0].tolist()
 
     return read
 
@@ -39,6 +40,12 @@ def read(tmp_path):
         str(np.array(BITS, float)),
         str(BITS).encode("utf-16"),
         str(BITS).encode("utf-8-sig"),
+        ",error\n" + "".join(f"{place},{bit}\n" for place, bit in enumerate(BITS)),
+        "seq;lost\n" + "".join(f"{place + 700};{bit}\n" for place, bit in enumerate(BITS)),
+        "time,error\n" + "".join(f"12:00:0{place},{bit}\n" for place, bit in enumerate(BITS)),
+        f'{{"run": "a", "errors": {BITS}}}',
+        saved(scipy.io.savemat, {"errors": BITS}),
+        bytes(BITS),
         saved(np.savetxt, BITS, header="errors"),
         saved(np.save, np.array(BITS, bool)),
         saved(np.save, np.array([BITS], ">f4")),
@@ -54,7 +61,18 @@ def test_every_form_gives_the_same_bits(read, content):
         ("3, 17, 42", "line 1 has '3'"),
         ("1\n10\n11\n100\n", "10 could be a position"),
         ("[100, 110]", "100 could be a position"),
-        (",error\n0,0\n1,1\n2,0\n", "line 4 has '2'.*index column"),
+        ("seq,lost\n100,0\n101,1\n105,0\n", "line 4 has '5'"),
+        ("position,error\n3,1\n17,1\n42,1\n", "no positions"),
+        ("i,sent,received\n0,0,0\n1,1,0\n2,1,1\n", "line 4 has '2'"),
+        ("frame a: 0000\nframe b: 0001\nframe c: 0000\n", "line 1 has 'f'"),
+        ('error\n0.0\n""\n1.0\n', "line 3 has an empty cell"),
+        ('error\n""\n0\n1\n', "line 2 has an empty cell"),
+        ("error\n0\n1\n0\n-\n", "line 5 has '-'"),
+        ("0x1C 0x00 0x40\n", "may be hex"),
+        ("00 01 00 00 " * 4, "bytes in hex"),
+        (b"\x1c\x00\x00\x40\x06", "packed bits"),
+        (b"\x01\x00\x00\x00\x00\x00" * 20, "16-bit words or narrower"),
+        (np.array([0, 1, 0, 1, 1], "<i2").tobytes(), "16-bit words or narrower"),
         ("0,1\n1,0\n", "table"),
         ("0 0\n1 1\n" * 20_000, "table"),
         ("sent received\n0 0\n1 0\n1 1\n", "table"),
@@ -79,8 +97,8 @@ def test_every_form_gives_the_same_bits(read, content):
         (saved(np.save, np.array([3, 17])), "holds 3"),
         (saved(np.save, np.array([0, np.nan])), "holds nan"),
         (saved(np.save, np.eye(2)), "one vector"),
-        (saved(np.save, np.array(["0", "1"])), "one vector of numbers"),
-        (saved(np.save, np.array([0, None])), "not a whole .npy"),
+        (saved(np.save, np.array(["0", "1"])), "does not hold real numbers"),
+        (saved(np.save, np.array([0, None])), "does not hold real numbers"),
         (saved(np.save, np.zeros(0)), "no error pattern"),
     ],
     ids=lambda value: repr(value[:24]),
@@ -95,3 +113,39 @@ def test_a_npy_file_cut_at_any_byte_is_refused(read):
     for end in range(len(whole)):
         with pytest.raises(InputError):
             read(whole[:end])
+
+
+LONG = np.isin(np.arange(96), [2, 3, 17, 18, 19, 44, 61, 62, 90]).astype(int)
+
+
+@pytest.mark.parametrize("order", "<>")
+@pytest.mark.parametrize(
+    ("kind", "right", "wrong"),
+    [
+        *((kind, 0, 1) for kind in ("u1", "i2", "i4", "i8", "f4", "f8")),
+        *(("u1", 0x7F, 0x81), ("u2", 0x7F, 0x81), ("u1", 0x21, 0x20), ("u2", 0x6B21, 0x6B20)),
+    ],
+)
+def test_a_binary_word_for_each_symbol(read, order, kind, right, wrong):
+    assert read(np.where(LONG, wrong, right).astype(order + kind).tobytes()) == LONG.tolist()
+
+
+@pytest.mark.parametrize(("prefix", "order"), [("packed", "big"), ("packed-lsb", "little")])
+@pytest.mark.parametrize("write", [bytes, lambda data: data.hex(" ").encode()])
+def test_packed_bits_are_read_when_asked_for(tmp_path, prefix, order, write):
+    (tmp_path / "errors").write_bytes(write(np.packbits(LONG, bitorder=order).tobytes()))
+    assert read_pattern(f"{prefix}:{tmp_path / 'errors'}")[0].tolist() == LONG.tolist()
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (b"error\n0\n1\n", "below 'error'"),
+        (b"0\n1\n\n0\n0\n", "Warning: empty lines"),
+        (LONG.astype("<i2").tobytes(), "16-bit words"),
+        (b"i,lost\n0,0\n1,1\n2,0\n", "from column 'lost'"),
+    ],
+)
+def test_what_was_assumed_is_noted(tmp_path, content, words):
+    (tmp_path / "errors").write_bytes(content)
+    assert words in " ".join(read_pattern(tmp_path / "errors")[1])

@@ -44,6 +44,27 @@ TEXTS = {
     "numeric labels": "id;p\n10;0,5\n20;0,125\n40;0\n80;0,375\n",
     "total": "a,4\nb,1\nc,0\nd,3\nTotal,8\n",
     "counts and shares": "name,count,percent\na,4,50\nb,1,12.5\nc,0,0\nd,3,37.5\n",
+    "shares without a header": "a 4 50%\nb 1 12.5%\nc 0 0%\nd 3 37.5%\n",
+    "some thousands": 'word,n\na,"2,000"\nb,500\nc,0\nd,"1,500"\n',
+    "some thousands in a column": "2,000\n500\n0\n1,500\n",
+    "millions": "a 2,000,000\nb 500,000\nc 0\nd 1,500,000\n",
+    "thousands with points": "a;2.000\nb;500\nc;0\nd;1.500\n",
+    "thousands with spaces": "a,2 000\nb,500\nc,0\nd,1 500\n",
+    "marks as labels": "e 4\n# 1\n| 0\n/ 3\n",
+    "quoted marks as labels": 'print,4\n"%d",1\n"#if",0\nend,3\n',
+    "quoted labels": 'name,n\n"a, 1, 2",4\n"two\nlines",1\n"c, 3, 4",0\nd,3\n',
+    "words, some numbers": "the 4\n1999 1\nof 0\nand 3\n",
+    "count first, and a total": "  40 src/a.c\n  10 src/b.c\n   0 c.h\n  30 d.h\n  80 total\n",
+    "percentage first": "50% reed\n12.5% wren\n0% owl\n37.5% tit\n",
+    "total first": "name,n\nAll,8\na,4\nb,1\nc,0\nd,3\n",
+    "a word like a total": "the 4\nall 1\nof 0\nand 3\n",
+    "tight colons": "a:4\nb:1\nc:0\nd:3\n",
+    "colons and decimal commas": "1:0,5\n2:0,125\n3:0\n4:0,375\n",
+    "an index with colons": "3: 3\n0: 4\n1: 1\n2: 0\n",
+    "count before a colon": "4: reed\n1: wren\n0: owl\n3: tit\n",
+    "assignments": "p[1] = 1\np[0] = 4\np[3] = 3\np[2] = 0\n",
+    "times as labels": "09:00,4\n10:00,1\n11:30,0\n12:00,3\n",
+    "printed Counter": """Counter({' ': 4, "'": 1, '"': 0, '\\n': 3})""",
     "R's csv": '"","x"\n"1",4\n"2",1\n"3",0\n"4",3\n',
     "R's print": "[1] 0.500 0.125 0.000 0.375\n",
     "R": "c(4, 1, 0, 3)",
@@ -85,6 +106,20 @@ REFUSED = {
     "some percentages": ("50%\n30\n20\n", "only some"),
     "wrong total": ("a,4\nb,1\nTotal,9\n", "do not add up"),
     "labels repeat": ("a,4\nb,1\na,2\nb,2\n", "labels repeat"),
+    "missing value": ('weight\n5\n""\n2\n', "line 3.*empty cell"),
+    "missing last value": ('5\n2\n""\n', "line 3.*empty cell"),
+    "empty line under a header": ("weight\n5\n3\n\n2\n", "line 4 is empty"),
+    "gap in a row": ("5;3;;2", "empty cell"),
+    "gap at the start of a row": ("a,b,c\n,5,3\n", "empty cell"),
+    "label alone": ("a: 5\nb: 3\nc: 4\nd:\n", "line 4.*empty cell"),
+    "comment or label": ("print,410\n%d,150\nend,260\n", "line 2.*remark or a row"),
+    "thousands or decimals": ("2.481\n870\n95\n", "a decimal, or thousands"),
+    "unquoted thousands": ("word,count\na,2,480\nb,870\nc,3\n", "more cells than the header"),
+    "nearly a total": ("few,12\nsome,30\nmost,57\nall,100\n", "do not add up"),
+    "unlabelled total": ("310\n85\n142\n537\n", "line 4 is the sum"),
+    "total in another language": ("a,0.5\nb,0.3\nc,0.2\nYhteensä,1\n", "line 4 is the sum"),
+    "subtotal": ("a,5\nb,3\nSubtotal,8\nc,2\nd,4\n", "do not add up to .Subtotal"),
+    "time or key": ("12:30,5\n13:45,7\n14:15,2\n", "at its colon or at its comma"),
     "words": ("a\nb\n", "no numbers"),
 }
 
@@ -169,3 +204,23 @@ def test_a_second_pass_changes_no_bit(weights):
     second, notes = read_weights(first)
     assert (second.tobytes(), notes) == (first.tobytes(), ())
     assert math.fsum(first) == pytest.approx(1, abs=1e-15)
+
+
+@pytest.mark.parametrize("weights", [[1, 1, 2, 4], [25, 25, 50], [0.5, 0.25, 0.25], [1.125, 2, 4]])
+def test_what_only_looks_like_a_total_or_thousands_is_read(read, weights):
+    assert read("\n".join(map(str, weights))) == [each / sum(weights) for each in weights]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("Birds in March\na,4\nb,1\n", "Line 1 was passed over"),
+        ("a,4\n# b,9\nc,1\n", "Warning: line 2 ('# b,9') was taken as a comment"),
+        ("5\n3\n\n2\n", "Warning: line 3 is empty"),
+        ("e 52\n- 9\nt 36\n= 7\n", "Warning: the row on line 1 is the sum"),
+        ("name,count,length\na,4,7\nb,1,9\n", "Left out: column 'length'"),
+        ("{4: 50, 0: 30, 1: 15}", "numbered in their order"),
+    ],
+)
+def test_what_was_assumed_is_noted(text, words):
+    assert words in " ".join(read_weights(text)[1])
