@@ -124,11 +124,11 @@ def _rescale(paths: Table) -> int:
     largest = np.int32(0)
     for pattern in integers_at(paths, 0, len(paths)):
         largest = max(largest, pattern)
-    exponent = (largest >> SINGLE_MANTISSA_BITS) - SINGLE_BIAS
+    exponent = int(largest >> SINGLE_MANTISSA_BITS) - SINGLE_BIAS
     scale = np.float32(power_of_two(-exponent))
     for window in range(len(paths)):
         paths[window] *= scale
-    return int(exponent)
+    return exponent
 
 
 @inlined

@@ -98,11 +98,11 @@ def _describe(tables: Integers, outputs: Symbols, model: int, stack: Integers, b
     digits, blends = settings.digits[: len(outputs)], settings.blends[: len(outputs)]
     in_burst = bursts.start / (bursts.start + bursts.end)
     for use in range(len(outputs)):
-        edges = floats_at(tables, level + np.int64(outputs[use]) * (base + 1), base + 1)
+        edges = floats_at(tables, level + int(outputs[use]) * (base + 1), base + 1)
         blends[use] = in_burst * bursts.depth
         in_burst = _next_chance(in_burst, bursts, edges, digits[use])
     for use in range(len(outputs) - 1, -1, -1):
-        edges = floats_at(tables, level + np.int64(outputs[use]) * (base + 1), base + 1)
+        edges = floats_at(tables, level + int(outputs[use]) * (base + 1), base + 1)
         push_choice(stack, edges, blends[use], digits[use])
 
 
@@ -112,7 +112,7 @@ def _recover(tables: Integers, outputs: Symbols, model: int, stack: Integers, ba
     level, bursts = _edges_at(settings, model), _bursts_of(settings, model)
     digits, in_burst = settings.digits[: len(outputs)], bursts.start / (bursts.start + bursts.end)
     for use in range(len(outputs)):
-        edges = floats_at(tables, level + np.int64(outputs[use]) * (base + 1), base + 1)
+        edges = floats_at(tables, level + int(outputs[use]) * (base + 1), base + 1)
         digits[use] = digit = pop_choice(stack, edges, in_burst * bursts.depth)
         in_burst = _next_chance(in_burst, bursts, edges, digit)
 

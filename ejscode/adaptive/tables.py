@@ -19,28 +19,11 @@ from ejscode.adaptive.layout import (
     STATES,
 )
 from ejscode.kernels.family import Terms
-from ejscode.support.arrays import Floats, Integers
+from ejscode.support.arrays import Floats, Integers, ordered_sums
 from ejscode.support.messages import to_limbs
 
 # How often the likeliest input is wrong at each level, from never (0) to as often as a guess (1).
-NOISE = (
-    0.001,
-    0.006,
-    0.02,
-    0.045,
-    0.08,
-    0.125,
-    0.18,
-    0.24,
-    0.31,
-    0.39,
-    0.48,
-    0.57,
-    0.66,
-    0.75,
-    0.84,
-    0.92,
-)
+NOISE = np.array([1, 6, 20, 45, 80, 125, 180, 240, 310, 390, 480, 570, 660, 750, 840, 920]) / 1000
 # A pattern of bursts has the mean uses between them, their mean length, and their depth. It is
 # named by its place in each of these. Pattern 0 has no bursts.
 GAPS, LENGTHS, DEPTHS = (1024, 256, 64, 16), (2, 8, 32, 128), (1.0, 0.5, 0.2)
@@ -108,12 +91,12 @@ def _levels(matrix: Floats) -> tuple[Floats, int]:
     Each level raises the model's likelihoods to a power. The power is found bit by bit, from
     squares and square roots, since NumPy's `power` differs between CPUs.
     """
-    chances = _sums(matrix.T) / len(matrix)
+    chances = ordered_sums(matrix.T) / len(matrix)
     ratios = np.maximum(matrix.T / np.maximum(matrix.max(axis=0), 1e-300)[:, None], LEAST_RATIO)
     ratios[chances == 0] = 1.0
 
     def doubt(powers: Floats) -> Floats:
-        return _sums(chances * (1 - 1 / _sums(powers)))
+        return ordered_sums(chances * (1 - 1 / ordered_sums(powers)))
 
     factors = [ratios]
     for _ in range(12):
@@ -121,7 +104,7 @@ def _levels(matrix: Floats) -> tuple[Floats, int]:
     for _ in range(8):
         factors.insert(0, factors[0] * factors[0])
     least, most = doubt(factors[0]), doubt(np.ones_like(ratios))
-    wanted = least + np.array(NOISE) * (most - least)
+    wanted = least + NOISE * (most - least)
     powers = np.ones((LEVELS, *ratios.shape))
     for factor in factors:
         sharper = powers * factor
@@ -151,17 +134,17 @@ def _prior(own_level: int, is_short: bool) -> Floats:
             DETAIL ** ((gap < 2) + (length > 2) + (depth > 0)) for gap, length, depth in BURSTS
         ]
     levels[own_level] = OWN_LEVEL
-    patterns[0] = STEADY * _sums(patterns[1:])
+    patterns[0] = STEADY * ordered_sums(patterns[1:])
     weights = levels[:, None] * patterns
     # Bursts on top of noise that is already heavy are rare.
     weights[LEVELS // 3 :, 1:] *= DETAIL
-    return np.asarray(weights.ravel() / _sums(weights.ravel()))
+    return np.asarray(weights.ravel() / ordered_sums(weights.ravel()))
 
 
 @cache
 def _neighbours() -> Integers:
     """For each model, itself and those a small step away. A row is filled up with itself."""
-    pattern_of = {burst: pattern for pattern, burst in enumerate(BURSTS, 1)}
+    pattern_of: dict[tuple[int, ...], int] = {burst: at for at, burst in enumerate(BURSTS, 1)}
     rows = []
     for level, pattern in itertools.product(range(LEVELS), range(PATTERNS)):
         found = [(level + step, pattern) for step in (0, -1, 1)]
@@ -188,9 +171,4 @@ def _labels(base: int) -> Integers:
 
 
 def _rows(weights: Floats) -> Floats:
-    return weights / _sums(weights)[..., None]
-
-
-def _sums(rows: Floats) -> Floats:
-    """Summed strictly in order: NumPy's `sum` may group terms to suit the CPU."""
-    return rows.cumsum(axis=-1)[..., -1]
+    return weights / ordered_sums(weights)[..., None]

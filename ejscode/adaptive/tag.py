@@ -54,7 +54,7 @@ def load_message(lane: Row, stack: Integers, tag_length: int) -> None:
     clear(stack)
     for low in range(0, lane.bits, WORD_BITS):
         base = 1 << min(WORD_BITS, lane.bits - low)
-        push_digit(stack, base, np.int64(lane.message[low >> 6]) >> (low & 63) & base - 1)
+        push_digit(stack, base, int(np.int64(lane.message[low >> 6])) >> (low & 63) & base - 1)
     push_tag(lane, stack, 0, tag_length)
 
 

@@ -16,9 +16,7 @@ class Blocks(Family):
     def tables(self, terms: Terms) -> Integers:
         from ejscode.blocks.tables import make_tables
 
-        return make_tables(
-            terms.matrix, terms.law, terms.capacity, terms.confirming, terms.size, terms.parameter
-        )
+        return make_tables(terms)
 
     def first_room(self, terms: Terms) -> int:
         from ejscode.blocks.tables import first_room

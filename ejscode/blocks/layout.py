@@ -34,6 +34,7 @@ SETTINGS = np.dtype(
         ("message_limbs", "i8"),  # enough for M itself
         ("is_power_of_two", "i8"),
         ("has_binary_cells", "i8"),  # whether π* is uniform on a power of two of inputs
+        ("version", "i8"),  # of the rules that choose a round
         ("worth", "f8"),  # R
         ("capacity", "f8"),
         ("cutoff_rate", "f8"),

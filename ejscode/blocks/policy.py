@@ -47,15 +47,17 @@ def choose(head: Row, memory: Limbs, tables: Integers, plan: Row) -> None:
         rounds_after = 0.8 + 0.4 * doubt / (doubt + 4) if kind == Kind.MATCHING.value else 1.2
 
     # `rounds_after` is about how many rounds it would save to try to finish at once.
-    last_kind, last_bits, last_length = _last_step(settings, lane, worth, window, sureness)
+    shortest = _shortest(head, settings)
+    # Padding adds nothing to a short matching round, so an overdue message must not rely on one.
+    may_match = shortest < 2 or settings.version == 1
+    last_kind, last_bits, last_length = _last_step(
+        settings, lane, worth, window, sureness, may_match
+    )
     is_cheaper = (last_length - length) * settings.capacity < rounds_after * worth
     if is_cheaper and last_length <= head.block and sureness < MOST_EVIDENCE:
         kind, bits, length = last_kind, last_bits, last_length
 
-    plan.kind, plan.length = (
-        kind,
-        int(min(max(length + 0.5, _shortest(head, settings)), head.block)),
-    )
+    plan.kind, plan.length = kind, int(min(max(length + 0.5, shortest), head.block))
     plan.bits = max(1, int(bits * min(1.0, head.block / length) + 0.5))
     plan.window = min(window, plan.bits)
 
@@ -115,14 +117,14 @@ def _next_step(settings: Row, lane: Row, worth: float, window: int) -> tuple[int
 
 @kernel
 def _last_step(
-    settings: Row, lane: Row, worth: float, window: int, sureness: float
+    settings: Row, lane: Row, worth: float, window: int, sureness: float, may_match: bool
 ) -> tuple[int, float, float]:
     """A round that nearly always reaches 1 − ε by itself: its kind, bits and length."""
     bits = lane.surprises[lane.samples - 1] + 0.7 * _spread(lane) + 0.55 * log2(2 + worth)
     is_aligned = _is_aligned(settings, lane)
     # The slack is for the rounding of C.
     doubt = bits * (1 - settings.capacity / settings.entropy - 1e-9)
-    if doubt < 8 * exp2(-sureness):
+    if may_match and doubt < 8 * exp2(-sureness):
         bits = settings.bits if is_aligned and settings.has_binary_cells else bits
         return Kind.MATCHING.value, bits, float(math.ceil(bits / settings.entropy - 1e-9))
     bits = settings.bits if is_aligned else bits

@@ -2,7 +2,6 @@
 
 import decimal
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -18,7 +17,8 @@ from ejscode.blocks.layout import (
     WHOLE,
     most_limbs,
 )
-from ejscode.support.arrays import Floats, Integers
+from ejscode.kernels.family import Terms
+from ejscode.support.arrays import Floats, Integers, ordered_sums
 
 
 def first_room(size: int) -> int:
@@ -26,15 +26,8 @@ def first_room(size: int) -> int:
     return LANE_WORDS + NUMBERS * most_limbs(size.bit_length()) + ROUND_WORDS
 
 
-def make_tables(
-    matrix: Floats,
-    law: Sequence[float] | Floats,
-    capacity: float,
-    confirming: tuple[int, int],
-    size: int,
-    worth: float,
-) -> Integers:
-    """The settings and tables for M = `size` messages, when a round is worth `worth` uses."""
+def make_tables(terms: Terms) -> Integers:
+    matrix, law, capacity, confirming, worth, size, _, version = terms
     shares = np.array(law, np.float64) / math.fsum(law)
     likelihoods = _relative(np.ascontiguousarray(matrix.T, np.float64))
     prior = _cumulative(shares[None])[0]
@@ -56,13 +49,13 @@ def make_tables(
     for name, array in arrays.items():
         settings[name], start = start, start + array.size
     used = shares[shares > 0]
-    overlap = math.fsum(np.square(_sums(np.sqrt(matrix.T) * shares)))
+    overlap = math.fsum(np.square(ordered_sums(np.sqrt(matrix.T) * shares)))
     settings["inputs"], settings["outputs"] = matrix.shape
     settings["yes"], settings["no"] = confirming
     settings["bits"], settings["message_limbs"] = (size - 1).bit_length(), message_limbs
     settings["is_power_of_two"] = size.bit_count() == 1
     settings["has_binary_cells"] = len(set(used)) == 1 and len(used).bit_count() == 1
-    settings["worth"], settings["capacity"] = worth, capacity
+    settings["worth"], settings["capacity"], settings["version"] = worth, capacity, version
     settings["cutoff_rate"] = min(max(-_log2(overlap), capacity / 16), capacity)
     settings["entropy"] = max(-math.fsum(share * _log2(share) for share in used), capacity)
     return np.concatenate([part.ravel().view(np.int64) for part in (settings, *arrays.values())])
@@ -70,7 +63,7 @@ def make_tables(
 
 def _cumulative(weights: Floats) -> Integers:
     """Each row as a distribution function from 0 to WHOLE. A row of zeros stays zero."""
-    totals = _sums(weights)[:, None]
+    totals = ordered_sums(weights)[:, None]
     scaled = weights / np.where(totals > 0, totals, 1.0) * WHOLE
     # Halves and quarters stay exact, so that on an erasure channel messages keep to whole bits.
     is_exact = (scaled >= WHOLE >> 8) & (np.frexp(scaled)[0] == 0.5)
@@ -84,11 +77,6 @@ def _relative(rows: Floats) -> Floats:
     """Each row over its largest entry. What is not zero stays well clear of underflow."""
     largest = rows.max(axis=1, keepdims=True)
     return np.where(rows > 0, np.maximum(rows / np.where(largest > 0, largest, 1.0), 1e-280), 0.0)
-
-
-def _sums(rows: Floats) -> Floats:
-    """Summed strictly in order: NumPy's `sum` may group terms to suit the CPU."""
-    return rows.cumsum(axis=1)[:, -1]
 
 
 def _log2(value: float) -> float:

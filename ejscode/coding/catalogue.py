@@ -96,7 +96,8 @@ class Scheme:
     usual_parameter: float | None = None
     takes_prior: bool = True
     inputs: Inputs = Inputs.ANY
-    version: int = 1  # raised by a correction that changes its records, so sweeps start afresh
+    # The version of its rules, given C and ε. A correction raises it wherever records change.
+    version: Callable[[float, float], int] = lambda capacity, epsilon: 1
 
     @property
     def path(self) -> str:
@@ -157,6 +158,8 @@ SCHEMES = {
             usual_parameter=8.0,
             inputs=Inputs.OPTIMAL,
             takes_prior=False,
+            # Version 1 often never finishes on so weak a channel at so loose an ε.
+            version=lambda capacity, epsilon: 2 if capacity < 0.04 and epsilon > 1 / 8 else 1,
         ),
         Scheme(
             "adaptive",

@@ -3,7 +3,7 @@
 import copy
 import hashlib
 import math
-from dataclasses import KW_ONLY, MISSING, dataclass, field, fields, replace
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -64,6 +64,7 @@ class Code:
     custom: CustomScheme | None = field(default=None, repr=False)
     prior: Floats | None = field(default=None, repr=False)
     takes_runs: bool = False  # of a user's function; known even where that is not loaded
+    scheme_version: int = 1  # A stored code keeps the rules under which it was made.
     _: KW_ONLY
     epsilon: float
     max_length: int
@@ -113,7 +114,7 @@ class Code:
     def terms(self, is_sized: bool = False) -> Terms:
         told = self.derived
         agreed = np.array(told.law), told.capacity, told.confirming, told.parameter
-        return Terms(self.channel.matrix, *agreed, self.size, is_sized)
+        return Terms(self.channel.matrix, *agreed, self.size, is_sized, self.scheme_version)
 
     @property
     def longest_block(self) -> int:
@@ -124,11 +125,6 @@ class Code:
     def format_version(self) -> int:
         """The earliest format version that has every setting that this code uses."""
         return max(FORMAT_OF[name] for name in self.to_fields())
-
-    @property
-    def keeps_defaults(self) -> bool:
-        """Whether no optional setting was changed. Version 1 of each format has none."""
-        return all(item.default in (MISSING, getattr(self, item.name)) for item in PLAIN_FIELDS)
 
     def check_payload(self, payload: str) -> None:
         if self.prior is not None and payload != "random":
@@ -186,6 +182,7 @@ class Code:
             "parameter": self.derived.parameter,
             **({} if self.prior is None else {"prior": self.prior.tolist()}),
             **({"takes_runs": True} if self.takes_runs else {}),
+            **({"scheme_version": self.scheme_version} if self.scheme_version > 1 else {}),
         }
 
     def to_announcement(self) -> dict[str, Any]:
@@ -221,6 +218,8 @@ class Code:
             _check_fit(scheme, channel, chosen.messages, chosen.epsilon, takes_runs)
             _check_guess(scheme, chosen.at_limit)
             derived = _read_derived(stored, channel)
+            newest = _newest_version(scheme, derived.capacity, chosen.epsilon)
+            version = whole_number("scheme_version", stored.get("scheme_version", 1), 1, newest)
             prior = None if stored.get("prior") is None else np.array(stored["prior"], np.float64)
             _check_prior(prior, scheme, chosen.messages, chosen.epsilon)
         except KeyError as error:
@@ -228,9 +227,8 @@ class Code:
         except (TypeError, AttributeError, ValueError, OverflowError) as error:
             raise InputError(f"the code's settings are not valid: {error}") from None
         own = custom if names_custom(scheme) else None
-        return cls(
-            channel, scheme, chosen.messages, derived, own, prior, takes_runs, **_plain(chosen)
-        )
+        rest = own, prior, takes_runs, version
+        return cls(channel, scheme, chosen.messages, derived, *rest, **_plain(chosen))
 
 
 # The settings that a code holds as they were given: its fields that go by keyword only.
@@ -280,11 +278,8 @@ def entropy_of(prior: Floats) -> float:
 
 def build_code(settings: CodeSettings) -> Code:
     """Read the channel and the scheme, check that they fit together, and complete the rest."""
-    (model, size, prior), scheme, epsilon = (
-        read_problem(settings),
-        settings.scheme,
-        settings.epsilon,
-    )
+    model, size, prior = read_problem(settings)
+    scheme, epsilon = settings.scheme, settings.epsilon
     settings = replace(settings, cost=model.given_costs, max_cost=model.max_cost)
     needed = math.log2(size) / model.capacity if model.capacity > 0 else math.inf
     if needed > limits.MAX_LENGTH:
@@ -311,7 +306,12 @@ def build_code(settings: CodeSettings) -> Code:
         confirming=model.affordable_confirming_inputs,
         parameter=confirmation_threshold(size, epsilon) if parameter is None else parameter,
     )
-    return Code(model, name, size, derived, custom, prior, takes_runs, **_plain(settings))
+    version = _newest_version(name, model.capacity, epsilon)
+    return Code(model, name, size, derived, custom, prior, takes_runs, version, **_plain(settings))
+
+
+def _newest_version(scheme: str, capacity: float, epsilon: float) -> int:
+    return 1 if names_custom(scheme) else look_up(scheme)[0].version(capacity, epsilon)
 
 
 def _default_max_length(scheme: str, size: int, epsilon: float, capacity: float) -> int:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from ejscode.coding.mismatch import USE_ADAPTIVE, remedy, wrong_model
 from ejscode.coding.tally import Tally
 from ejscode.kernels.state import Status
 from ejscode.support.arrays import Floats, Limbs, Table
-from ejscode.support.limits import describe_number
+from ejscode.support.limits import MAX_LENGTH, describe_number
 from ejscode.support.messages import to_hex, to_integers
 
 QUANTILES = {"p50": 50, "p90": 90, "p99": 99, "max": 100}
@@ -70,7 +71,9 @@ def tally_fields(
     """
     high = tally.predicted_error_high(code.epsilon, code.max_length, code.has_deadline)
     sent = np.atleast_2d(np.asarray(transitions, np.float64)).sum(axis=1)
-    unfit = wrong_model(code, transitions, true) if code.family.has_posterior else []
+    # An impossible output has a warning of its own.
+    may_warn = code.family.has_posterior and not tally.impossible
+    unfit = wrong_model(code, transitions, true) if may_warn else []
     mean = tally.mean_length
     quantiles = tally.length_percentiles([*QUANTILES.values()]) if mean else [None] * len(QUANTILES)
     return {
@@ -102,7 +105,8 @@ def spending(channel: Channel, sent: Floats) -> dict[str, Any]:
     mean_cost = es_n0_db = None
     if (costs := channel.costs) is not None and (uses := math.fsum(sent)):
         mean_cost = math.fsum(sent * costs) / uses
-        if channel.snr_db is not None and (energy := math.fsum(sent * channel.energies) / uses):
+        energy = 0.0 if channel.energies is None else math.fsum(sent * channel.energies) / uses
+        if channel.snr_db is not None and energy:
             es_n0_db = channel.snr_db + 10 * math.log10(energy)
     return {"mean_cost": mean_cost, "es_n0_db": es_n0_db}
 
@@ -194,6 +198,13 @@ def _warnings(tally: Tally, code: Code, high: float | None) -> list[str]:
     if too_long := tally.unfinished - tally.impossible:
         advice = "" if has_posterior else f" {remedy(code)}"
         warnings.append(f"{too_long:,} unfinished at --max-length {code.max_length}.{advice}")
+    is_always_cut = code.family.sends_blocks and tally.lengths.keys() == {code.max_length}
+    if is_always_cut and (planned := _first_round(code)) > code.max_length:
+        warnings.append(
+            f"--max-length {code.max_length} is shorter than the first round that {code.scheme} "
+            f"plans, {planned:,} uses, so it leaves part of each message out. Raise it, or take a "
+            "scheme with shorter rounds, such as blocks:1 or lookahead."
+        )
     predicted = tally.predicted_error or 0.0
     if code.has_deadline and high is not None and high > FAR_ABOVE * predicted:
         warnings.append(
@@ -202,3 +213,10 @@ def _warnings(tally: Tally, code: Code, high: float | None) -> list[str]:
             f"to show among {tally.count:,}. Raise --count, or quote predicted_error_high."
         )
     return warnings
+
+
+def _first_round(code: Code) -> int:
+    """Its length, if there were no limit."""
+    from ejscode.coding.stepper import Stepper  # It imports numba.
+
+    return Stepper(replace(code, max_length=MAX_LENGTH)).plan()

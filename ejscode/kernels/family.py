@@ -22,6 +22,7 @@ class Terms(NamedTuple):
     parameter: float  # the number after the scheme's colon
     size: int
     is_sized: bool  # whether each message's number gives its size, as `SIZE_FIELD` says
+    version: int  # of the scheme's rules
 
 
 class Leader(NamedTuple):

@@ -26,7 +26,7 @@ class Listed(NamedTuple):
 
     values: Floats
     notes: tuple[str, ...]
-    index: Floats | None = None  # labels that are numbers, but do not count up from 0 or 1
+    labels: Floats | None = None  # if they are numbers, but do not count up from 0 or 1
 
 
 def strict_matrix(sheet: Sheet, hints: Hints) -> Found | None:

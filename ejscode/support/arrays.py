@@ -21,3 +21,8 @@ Limbs: TypeAlias = NDArray[np.uint64]
 def bytes_of(table: Table) -> bytes:
     """A view that follows the table's contents, and that a frame can hold in place of bytes."""
     return cast(bytes, memoryview(table.view(np.uint8)))
+
+
+def ordered_sums(rows: Floats) -> Floats:
+    """Each row summed strictly in order. NumPy's `sum` may group terms to suit the CPU."""
+    return rows.cumsum(axis=-1)[..., -1]

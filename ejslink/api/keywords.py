@@ -26,16 +26,17 @@ class ReadingKeywords(TypedDict, total=False):
     columns: str | list[str] | None
 
 
-class InfoKeywords(ReadingKeywords, total=False):
+class ProblemKeywords(ReadingKeywords, total=False):
     prior: object
     cost: object
+
+
+class InfoKeywords(ProblemKeywords, total=False):
     max_cost: Real | None
 
 
-class SweepKeywords(InfoKeywords, total=False):
+class SweepKeywords(ProblemKeywords, total=False):
     at_limit: str
-    prior: object
-    cost: object
 
 
 class CodeKeywords(SweepKeywords, total=False):

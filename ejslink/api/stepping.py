@@ -287,7 +287,7 @@ class Decoder(_End):
         estimate, residual = self._stepper.decision()
         if residual < 0.5 or not self._code.family.has_posterior:
             return 1 - residual
-        return 2.0 ** self._stepper.log_probability(estimate)
+        return math.exp2(self._stepper.log_probability(estimate))
 
     @property
     def residual(self) -> float:

@@ -120,7 +120,7 @@ class Proxy:
                 ]
                 for protocol in KINDS
             },
-            "noises": list(self.noises),
+            "noises": {name: noise.name for name, noise in self.noises.items()},
         }
 
     def _hear(self, event: Event) -> None:

@@ -106,9 +106,8 @@ def make_grid(options: Mapping[str, Any]) -> Grid:
             grid.skipped.append(skip(names, size, epsilon, str(error)))
             continue
         # The seed is chosen later, once the results file has been read.
-        version = 1 if code.builtin is None else code.builtin.version
         noise = true.fingerprint or applied.fingerprint
-        problem = Problem(code, applied.name, noise, scheme.fingerprint, 0, version, Prior.of(code))
+        problem = Problem(code, applied.name, noise, scheme.fingerprint, 0, Prior.of(code))
         named = {"channel": str(channel.given), "true_channel": true.value and str(true.given)}
         words = as_flags(RERUN, given | named | limits | {"cost": code.cost})
         grid.points.append(Point(problem, applied, rules, tuple(words), notes))

@@ -34,8 +34,11 @@ class Problem:
     true_fingerprint: str
     scheme_fingerprint: str  # empty for a built-in scheme
     seed: int
-    scheme_version: int = 1  # raised when a correction changes what a built-in scheme does
     prior: Prior | None = None
+
+    @property
+    def scheme_version(self) -> int:
+        return self.code.scheme_version
 
     @cached_property
     def channel_fingerprint(self) -> str:
@@ -54,11 +57,8 @@ class Problem:
     @property
     def shown_version(self) -> int | str:
         """The version of a user's own scheme is a digest of its code."""
-        return (
-            f"code-{self.scheme_fingerprint[:8]}"
-            if self.scheme_fingerprint
-            else self.scheme_version
-        )
+        own = self.scheme_fingerprint
+        return f"code-{own[:8]}" if own else self.scheme_version
 
     @cached_property
     def digest(self) -> str:
@@ -74,8 +74,7 @@ class Problem:
     @property
     def format_version(self) -> int:
         """The earliest format of a results file whose readers know every setting of this point."""
-        is_plain = self.scheme_version == 1 and self.prior is None
-        return max(self.code.format_version, 1 if is_plain else 2)
+        return max(self.code.format_version, 1 if self.prior is None else 2)
 
     def to_fields(self) -> dict[str, Any]:
         return {
@@ -93,11 +92,9 @@ class Problem:
         """A stored problem, to report. It cannot run, since it lacks functions and weights."""
         names = ("true_channel", "true_fingerprint", "scheme_fingerprint")
         true_channel, true_fingerprint, scheme_fingerprint = (str(fields[name]) for name in names)
-        version = int(fields.get("scheme_version", 1))  # the point's, which includes the code's
-        code = Code.from_fields(fields | {"scheme_version": 1})
-        stored = fields.get("prior_summary")
+        code, stored = Code.from_fields(fields), fields.get("prior_summary")
         prior = None if stored is None else Prior(stored["fingerprint"], float(stored["entropy"]))
-        return cls(code, true_channel, true_fingerprint, scheme_fingerprint, seed, version, prior)
+        return cls(code, true_channel, true_fingerprint, scheme_fingerprint, seed, prior)
 
 
 @lru_cache(maxsize=1024)

@@ -75,7 +75,7 @@ class Feed:
     @property
     def now(self) -> float:
         """Seconds since the link opened."""
-        return clock.perf_counter() - self._session.origin
+        return float(clock.perf_counter() - self._session.origin)
 
     def history(self) -> bytes:
         """What a new reader gets first, so that it sees the same link as the others."""

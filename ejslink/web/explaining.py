@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ejscode.coding.stepper import Stepper
-from ejscode.kernels.state import Status
-from ejscode.payloads.packets import SIZE_FIELD, STRIDE, MaskedFraming, header
+from ejscode.kernels.state import SIZE_FIELD, Status
+from ejscode.payloads.packets import STRIDE, MaskedFraming, header
 from ejscode.payloads.sources import Mask
 from ejscode.support.errors import EjslinkError
 from ejscode.support.messages import to_integers, to_limbs
@@ -169,7 +169,8 @@ class Explanation:
         outcome = asyncio.wrap_future(packet.reply)
         async with asyncio.TaskGroup() as group:
             following = group.create_task(self._follow(backlog))
-            await asyncio.wait([outcome, following], return_when=asyncio.FIRST_COMPLETED)
+            both: list[asyncio.Future[Any]] = [outcome, following]
+            await asyncio.wait(both, return_when=asyncio.FIRST_COMPLETED)
             await session.remove_reader(backlog)
         (ending,) = await asyncio.gather(outcome, return_exceptions=True)
         told: dict[str, Any] = {"cut": not following.result()}

@@ -173,7 +173,9 @@ def test_a_client_that_does_not_read_holds_back_only_its_own_server(link, echo_p
     assert read_all(client) == sent
 
 
-def test_a_download_follows_a_lower_rate_at_once_and_a_ping_does_not_wait_behind_it(link, echo_port, pair):
+def test_a_download_follows_a_lower_rate_at_once_and_a_ping_does_not_wait_behind_it(
+    link, echo_port, pair
+):
     client, server = pair
     link.kill("channel")
     server.sendall(DATA)

@@ -9,6 +9,7 @@ import sys
 import pytest
 
 import ejslink
+from ejscode.support import system
 from ejscode.support.system import can_pin
 from tests.commands import ejslink as command
 from tests.commands import ejslink_json
@@ -164,16 +165,16 @@ def test_the_api_works_in_a_running_loop_beside_the_users_own_modules(tmp_path):
 
 
 async def test_cancelling_ends_the_three_processes(monkeypatch):
-    started, spawn = [], asyncio.create_subprocess_exec
+    started, spawn = [], system.start_piped
 
     async def noting(*arguments, **options):
         started.append(await spawn(*arguments, **options))
         return started[-1]
 
-    monkeypatch.setattr(asyncio, "create_subprocess_exec", noting)
+    monkeypatch.setattr(system, "start_piped", noting)
     with pytest.raises(TimeoutError):
         await asyncio.wait_for(ejslink.run_async(count=10**9), 1.0)
-    assert [process.returncode is not None for process in started] == [True] * 3
+    assert [process.returncode is not None for process, *_ in started] == [True] * 3
 
 
 @pytest.mark.parametrize(

@@ -87,7 +87,7 @@ def load_npy(data: bytes) -> Any:
     """The one array of real numbers in a `.npy` file."""
     if _npy_header(data)[1] not in "biuf":
         raise InputError(
-            "the array does not hold real numbers, and pickled objects are not loaded."
+            "the array does not hold real numbers, and pickled objects are never loaded."
         )
     stream = io.BytesIO(data)
     with _reading(".npy file"):

@@ -48,7 +48,7 @@ def read_brackets(text: str, hints: Hints) -> Sheet | None:
     matrices = [literal for literal in _literals(text) if _is_sought(literal.rows, hints)]
     if not matrices:
         if not hints.vector and re.fullmatch(r"\[[-\d\s.,/%e\[\]]*+(?<=\])", text.strip()):
-            raise InputError("the brackets hold one row or one column. Give a row for each input.")
+            raise InputError("the brackets hold a single list. Give one row for each input.")
         return None
     literal = hints.only([(_name(text, each), each) for each in matrices], "variable")
     _check_surroundings(text, literal)

@@ -193,7 +193,8 @@ def _read_delimited(text: str, hints: Hints) -> Sheet:
         raise hints.too_large()
     sample = [line for _, line in lines[-_SAMPLE_LINES:]]
     delimiter = "\t" if keyed else _delimiter(sample)
-    for mark, pair in _PAIRS.items() if hints.vector and delimiter in ", " else ():
+    is_open = delimiter in ", " or not (keyed or delimiter in "".join(sample))
+    for mark, pair in _PAIRS.items() if hints.vector and is_open else ():
         fitting = sum(bool(pair.fullmatch(line[:_SAMPLE_CHARACTERS])) for line in sample)
         delimiter = mark if 2 * fitting > len(sample) else delimiter
     hints.check_size(

@@ -24,7 +24,7 @@ import { sentence, small } from "./format.js";
  * @property {Record<string, {pid: number, alive: boolean}>} roles
  * @property {Forward[]} tcp
  * @property {Forward[]} udp
- * @property {string[]} noises
+ * @property {Record<string, string>} noises what each name given by --noise stands for
  * @property {number} packets
  * @property {number} bytes
  * @property {number} uses
@@ -200,7 +200,7 @@ async function act(method, path, body) {
 export function offerNoises(link, isBinary) {
   const { channel } = link.settings;
   const usual = isBinary ? [["None", "bsc:0"], ["Bursts", BURSTS], ["Cut the wire", CUT]] : [];
-  const named = link.noises.filter((name) => name !== channel).map((name) => [name, name]);
+  const named = Object.keys(link.noises).filter((name) => name !== channel).map((name) => [name, name]);
   const buttons = [["As expected", channel], ...usual, ...named].map(([label, value]) => {
     const button = make("button", { type: "button", value, title: value }, label);
     button.addEventListener("click", () => noise.apply(value));
@@ -240,7 +240,9 @@ export function showLink(link) {
     buttons[1].classList.toggle("primary", !role.alive);
   }
   for (const control of controls) control.show(link.settings);
-  for (const button of presets.querySelectorAll("button")) button.ariaPressed = `${button.value === true_channel}`;
+  for (const button of presets.querySelectorAll("button")) {
+    button.ariaPressed = `${(link.noises[button.value] ?? button.value) === true_channel}`;
+  }
 }
 
 /** @param {Status} link */

@@ -4,10 +4,12 @@ import itertools
 import math
 import random
 from fractions import Fraction
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+import ejslink
 from ejscode.blocks import inspection, layout
 from ejscode.blocks.layout import Kind
 from ejscode.blocks.scheme import blocks
@@ -15,6 +17,7 @@ from ejscode.blocks.tables import first_room, make_tables
 from ejscode.coding.code import make_code
 from ejscode.kernels.jit import Entry, address_of, call_address
 from ejscode.kernels.state import HEAD, MAX_BLOCK, Need, Task, is_sure
+from tests import traces
 
 THREE = "[0.8 0.15 0.05; 0.1 0.7 0.2; 0.25 0.05 0.7]"
 UNUSED_INPUT = "[0.9 0.1 0; 0.5 0.5 0; 0.1 0.9 0]"
@@ -33,10 +36,7 @@ class End:
     """A transmitter or a receiver. Its memory starts dirty and grows only when it must."""
 
     def __init__(self, code, worth):
-        self.code, derived = code, code.derived
-        self.tables = make_tables(
-            code.channel.matrix, derived.law, derived.capacity, derived.confirming, code.size, worth
-        )
+        self.code, self.tables = code, make_tables(code.terms()._replace(parameter=worth))
         self.heads, self.message = np.zeros(1, HEAD), np.zeros(code.limbs, np.uint64)
         self.head, self.symbols = self.heads[0], np.zeros(MAX_BLOCK, np.uint16)
         self.make_room(first_room(code.size))
@@ -324,3 +324,32 @@ def test_rounds_fall_as_they_cost_more(channel):
     rounds = [convey(code, worth, 30)[1].mean() for worth in (0, 1, 8, 64, 10_000)]
     assert rounds == sorted(rounds, reverse=True)
     assert rounds[-1] < 1.5
+
+
+@pytest.mark.parametrize(
+    ("channel", "bits", "epsilon"),
+    [("bec:0.999", 1, 0.3), ("bec:0.99", 8, 0.45), ("z:0.998", 1, 0.3), ("bsc:0.48", 1, 0.3)],
+)
+def test_a_loose_epsilon_on_a_weak_channel_finishes(channel, bits, epsilon):
+    result = ejslink.simulate(channel, "blocks", bits=bits, epsilon=epsilon, count=60, seed=3)
+    assert result.unfinished == 0
+    assert result.mean_length < 3 * bits / result.capacity
+
+
+def test_a_trace_of_the_rules_before_that_correction_still_replays():
+    stored = Path(__file__).parents[2] / "fixtures" / "trace-blocks-v1.jsonl"
+    assert "max_length" in [line.get("status") for line in traces.load(stored)]
+    assert ejslink.replay(stored).agrees
+
+
+def test_a_trace_says_that_it_has_the_corrected_rules(tmp_path):
+    ejslink.simulate("bec:0.99", "blocks", bits=1, epsilon=0.3, count=9, trace=tmp_path / "trace")
+    assert traces.load(tmp_path / "trace")[0]["code"]["scheme_version"] == 2
+    assert ejslink.replay(tmp_path / "trace").agrees
+
+
+@pytest.mark.parametrize(("scheme", "is_cut"), [("blocks:200", True), ("blocks:1", False)])
+def test_a_limit_that_cuts_the_first_round_gets_a_warning(scheme, is_cut):
+    limit = {"max_length": 52, "at_limit": "guess"}
+    result = ejslink.simulate(scheme=scheme, bits=24, count=50, seed=1, **limit)
+    assert any("shorter than the first round" in text for text in result.warnings) == is_cut

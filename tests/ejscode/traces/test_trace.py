@@ -116,8 +116,8 @@ def test_encodings_line_ends_key_order_and_new_keys_make_no_difference(path, enc
 @pytest.mark.parametrize(
     ("line", "fields", "words"),
     [
-        (0, {"version": 3}, "version 3, and this ejslink reads up to 2. Upgrade"),
-        (0, {"version": 3, "code": "laid out anew"}, "Upgrade ejslink"),
+        (0, {"version": 4}, "version 4, and this ejslink reads up to 3. Upgrade"),
+        (0, {"version": 4, "code": "laid out anew"}, "Upgrade ejslink"),
         (0, {"version": "1"}, "version is missing or damaged"),
         (0, {"format": "other"}, "not a trace"),
         (0, {"code": {}}, "first line is damaged"),

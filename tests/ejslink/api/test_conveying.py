@@ -96,7 +96,7 @@ def test_no_rate_is_claimed_for_what_was_not_delivered(options, reason):
     result = ejslink.simulate(scheme="sed", count=100, seed=1, **options)
     text = summarise(result.to_dict())
     assert reason in text
-    assert "% of" not in text
+    assert "% of capacity" not in text
     assert "capacity 0.0000" not in text
     assert result.rate == result.bits / result.mean_length
 

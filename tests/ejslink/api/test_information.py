@@ -33,7 +33,7 @@ def test_the_command_prints_the_known_figures():
 def test_the_summary_shows_the_matrix_as_read_and_labels_each_bound():
     text = commands.ejslink("info", "--channel", "[0.9 0.2; 0.1 0.8]", "--transpose").stdout
     assert "x=0  0.9  0.1" in text
-    assert [text.count(f"  {kind}  ") for kind in ("lower bound", "estimate")] == [1, 2]
+    assert [text.count(f"  {kind}  ") for kind in ("lower bound", "estimate")] == [2, 2]
     assert text.count("  upper bound  ") == 3
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import ejslink
-from ejscode.coding.catalogue import SCHEMES
+from ejscode.coding.catalogue import SCHEMES, family_of
 from ejslink import Decoder, Encoder, InputError
 from tests import oracle
 
@@ -33,7 +33,8 @@ def test_a_traces_outputs_give_its_inputs(code, tmp_path):
         inputs = []
         while not decoder.done:
             assert encoder.inputs().tolist() == encoder.inputs().tolist()
-            assert 0 <= decoder.confidence <= decoder.leaders(1)[0][1] * (1 + 1e-9)
+            best = decoder.leaders(1)[0][1] if family_of(code["scheme"]).has_posterior else 0
+            assert 0 <= decoder.confidence <= best * (1 + 1e-9)
             inputs += encoder.inputs().tolist()
             outputs = line["y"][decoder.length : len(inputs)]
             decoder.observe(outputs), encoder.observe(np.array(outputs))
@@ -144,7 +145,7 @@ def test_a_decoder_of_version_1_loads():
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ('"version": 1', '"version": 2', "Upgrade"),
+        ('"version": 1', '"version": 3', "Upgrade"),
         ("ejslink-decoder", "other", "not a whole file"),
         ('"outputs": [0]', '"outputs": [1]', "do not lead to the posterior"),
         ('"outputs": [0]', '"outputs": [7]', "damaged: an output"),

@@ -75,11 +75,11 @@ def test_a_finished_sweep_adds_nothing(path):
 
 
 def test_a_corrected_scheme_starts_its_own_counts(path, monkeypatch):
-    monkeypatch.setitem(SCHEMES, "sed", replace(SCHEMES["sed"], version=2))
+    monkeypatch.setitem(SCHEMES, "sed", replace(SCHEMES["sed"], version=lambda *_: 2))
     rows = sweep(**STORED, count=200, output=path)
     assert [row["scheme_version"] for row in rows] == [1, 2, 1, 2]
     added = file_rows(path)[len(file_rows(FIXTURE)) :]
-    assert {(row["scheme"], row["format"]) for row in added} == {("sed", "ejslink-sweep-2")}
+    assert {(row["scheme"], row["format"]) for row in added} == {("sed", "ejslink-sweep-3")}
     assert sum(int(row["count"]) for row in added) == 2 * 200
     labels = [text.get_text() for text in plot(path).legends[0].texts]
     assert labels[:3] == ["sed, version 1", "sed, version 2", "pm"]
