@@ -26,7 +26,9 @@ SHORT_WAIT = 0.002
 PROMPT_TRACKS = 12
 # At a limited symbol rate, large packets keep no more than this many round trips' worth of messages
 # in flight. More would not fill the channel any better, and would only make each message slower.
-TRIPS_IN_FLIGHT, LEAST_LANES = 32, 4
+TRIPS_IN_FLIGHT, LEAST_LANES = 32, 6
+# They are spread over this many tracks or more, so that one sends while the ends work on another.
+LEAST_TRACKS = 3
 
 
 @dataclass(eq=False)
@@ -150,12 +152,17 @@ class Packets(Schedule):
         (self._small if is_small else self._large).file(journey)
         self.has_work = True
 
+    def _lanes_for(self, pool: _Pool, pace: Pace) -> tuple[int, int]:
+        """The most lanes that the pool may use in all, and on one track."""
+        lanes, on_a_track, code = self.settings.lanes, self.settings.track_lanes, self.settings.code
+        if pool is self._small or not pace.symbol_seconds:
+            return lanes, on_a_track
+        bits = pace.delay / pace.symbol_seconds * code.derived.capacity
+        lanes = min(lanes, max(math.ceil(TRIPS_IN_FLIGHT * bits / code.bits), LEAST_LANES))
+        return lanes, min(on_a_track, math.ceil(lanes / LEAST_TRACKS))
+
     def _can_begin(self, pool: _Pool, pace: Pace) -> bool:
-        lanes, code = self.settings.lanes, self.settings.code
-        if pool is not self._small and pace.symbol_seconds:
-            bits = pace.delay / pace.symbol_seconds * code.derived.capacity
-            lanes = min(lanes, max(math.ceil(TRIPS_IN_FLIGHT * bits / code.bits), LEAST_LANES))
-        return pool.lanes < lanes and pool.is_wanted
+        return pool.is_wanted and pool.lanes < self._lanes_for(pool, pace)[0]
 
     def _needs_track(self, pool: _Pool, pace: Pace, now: float) -> bool:
         if len(pool.tracks) >= self.settings.tracks // len(self._pools):
@@ -163,7 +170,7 @@ class Packets(Schedule):
         if len(pool.tracks) >= PROMPT_TRACKS and now - pool.opened_at < pace.delay / PROMPT_TRACKS:
             return False
         return not any(
-            len(self._flights[track]) < self.settings.track_lanes
+            len(self._flights[track]) < self._lanes_for(pool, pace)[1]
             and pace.delay + track.decoder.asked * pace.symbol_seconds
             < now - track.sent_at + SHORT_WAIT
             for track in pool.tracks
@@ -184,7 +191,7 @@ class Packets(Schedule):
 
     def _fill(self, track: Track, pool: _Pool, pace: Pace, now: float) -> None:
         flights, begun, rounds = self._flights[track], {}, self._rounds_of(track)
-        free = (lane for lane in range(self.settings.track_lanes) if lane not in flights)
+        free = (lane for lane in range(self._lanes_for(pool, pace)[1]) if lane not in flights)
         while self._can_begin(pool, pace) and (lane := next(free, None)) is not None:
             journey = pool.pop()
             begun[lane] = number = journey.packet.wanted[-journey.waiting]

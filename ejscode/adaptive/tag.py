@@ -54,7 +54,8 @@ def load_message(lane: Row, stack: Integers, tag_length: int) -> None:
     clear(stack)
     for low in range(0, lane.bits, WORD_BITS):
         base = 1 << min(WORD_BITS, lane.bits - low)
-        push_digit(stack, base, int(np.int64(lane.message[low >> 6])) >> (low & 63) & base - 1)
+        digit = int(np.int64(lane.message[low >> 6])) >> (low & 63)
+        push_digit(stack, base, _whitened(lane, low, digit) & base - 1)
     push_tag(lane, stack, 0, tag_length)
 
 
@@ -70,7 +71,8 @@ def passes(tables: Integers, memory: Limbs, stack: Integers, tag_length: int) ->
     for limb in range(limbs):
         guess[limb] = 0
     for low in range((lane.bits - 1) & -WORD_BITS, -1, -WORD_BITS):
-        digit = pop_digit(stack, 1 << min(WORD_BITS, lane.bits - low))
+        base = 1 << min(WORD_BITS, lane.bits - low)
+        digit = _whitened(lane, low, pop_digit(stack, base)) & base - 1
         guess[low >> 6] |= np.uint64(digit << (low & 63))
     top = limbs - 1
     while top > 0 and guess[top] == settings.largest[top]:
@@ -83,6 +85,12 @@ def passes(tables: Integers, memory: Limbs, stack: Integers, tag_length: int) ->
         if settings.tag[index] != _tag_bit(lane, guess, index):
             return False
     return size_of(stack) == 0
+
+
+@inlined
+def _whitened(lane: Row, low: int, digit: int) -> int:
+    """Its own inverse. Zeros take no room on a stack, so without it they would beat capacity."""
+    return digit ^ int(np.int64(word(lane.mask_key, -1 - low)))
 
 
 @kernel

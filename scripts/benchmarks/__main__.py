@@ -4,15 +4,38 @@ import os
 import platform
 import sys
 
-from benchmarks import blocks, compiling, delay, link, live, resources, schemes, simulator
+from benchmarks import (
+    adaptive,
+    blocks,
+    compiling,
+    delay,
+    link,
+    live,
+    overlap,
+    page,
+    proxy,
+    release,
+    research,
+    resources,
+    schemes,
+    simulator,
+)
 
 PARTS = {
     "simulator": simulator.measure,
     "schemes": schemes.measure,
     "lengths": schemes.measure_lengths,
     "blocks": blocks.measure,
+    "adaptive": adaptive.measure_costs,
+    "adaptive-speed": adaptive.measure_speed,
+    "research": research.measure,
     "delay": delay.measure,
     "live": live.measure,
+    "overlap": overlap.measure,
+    "proxy": proxy.measure,
+    "proxy-memory": proxy.measure_memory,
+    "page": page.measure,
+    "release": release.measure,
     "compiling": compiling.measure,
     "memory": resources.measure_memory,
     "link": link.measure,

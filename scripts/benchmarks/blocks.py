@@ -26,32 +26,27 @@ BITS_A_POINT = 1_500_000
 BITS_A_TURN = 100_000
 
 
-def simulate(channel: str, bits: int, worth: int, total: int = BITS_A_POINT) -> ejslink.Result:
-    return ejslink.simulate(
-        channel=channel,
-        scheme=f"blocks:{worth}",
-        bits=bits,
-        count=total // bits,
-        seed=1,
-        per_message=False,
-    )
+def simulate(channel: str, bits: int, scheme: str, total: int = BITS_A_POINT) -> ejslink.Result:
+    count = total // bits
+    return ejslink.simulate(channel, scheme, bits=bits, count=count, seed=1, per_message=False)
 
 
-def seconds_a_use(bits: int) -> float:
-    result = simulate("bsc:0.11", bits, 8, BITS_A_TURN)
-    return result.elapsed_s / (BITS_A_TURN // bits * result.mean_length)
+def seconds_a_use(bits: int, scheme: str = "blocks") -> float:
+    total = BITS_A_TURN if scheme == "blocks" else BITS_A_POINT
+    result = simulate("bsc:0.11", bits, scheme, total)
+    return result.elapsed_s / (result.count * result.mean_length)
 
 
 def measure() -> Iterator[Figure]:
     for (channel, bits), baselines in BASELINE.items():
         for worth, most in zip((1, 8), baselines, strict=True):
-            result = simulate(channel, bits, worth)
+            result = simulate(channel, bits, f"blocks:{worth}")
             if (channel, worth) == ("bsc:0.11", 8):
                 most = min(most, FIXED_LENGTH[bits])
             name = f"uses + {worth} × rounds, {'3×3' if channel == THREE else channel}, {bits} bits"
             yield Figure(name, result.mean_length + worth * result.mean_rounds, "uses", most=most)
     for channel in ("bec:0.3", "z:0.3"):
-        result, capacity = simulate(channel, 256, 8), ejslink.read_channel(channel).capacity
+        result, capacity = simulate(channel, 256, "blocks"), ejslink.read_channel(channel).capacity
         share = 100 * 256 / result.mean_length / capacity
         yield Figure(f"{channel}, 256 bits, rate against capacity", share, "%", least=88)
         yield Figure(f"{channel}, 256 bits, rounds", result.mean_rounds, "", most=20)

@@ -1,61 +1,52 @@
-"""The first commands on a new machine, with nothing compiled, beside the first release's."""
+"""The first commands on a new machine, with nothing compiled."""
 
 import os
-import statistics
 import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from functools import partial
 
-from benchmarks.figures import Figure
-from benchmarks.release import released_python
+from benchmarks.figures import Figure, interleaved
+from benchmarks.release import our_python, released_python
+from benchmarks.resources import COMMAND
 
-TURNS = 3
-COMMAND = "import runpy, sys; sys.argv[1:] = {!r}; runpy.run_module('ejslink', run_name='__main__')"
-
-Python = Callable[[str, dict[str, str]], str]
+AS_MAIN = "import runpy, sys; sys.argv[1:] = {!r}; runpy.run_module('ejslink', run_name='__main__')"
 
 
-class Cost(NamedTuple):
-    seconds: float
-    work: float  # seconds of CPU, over all processes
-
-
-def our_python(code: str, variables: dict[str, str]) -> str:
-    command, environment = [sys.executable, "-P", "-c", code], {**os.environ, **variables}
-    return subprocess.check_output(command, env=environment, stderr=subprocess.DEVNULL, text=True)
-
-
-def costs(python: Python, line: str, repeats: int = 1) -> list[Cost]:
-    """What a command costs, each time that it is run, starting from an empty cache."""
-    found = []
+def first_seconds(python: Callable[[str, dict[str, str]], str], line: str) -> float:
     with tempfile.TemporaryDirectory() as cache:
-        for _ in range(repeats):
-            began, worked = time.perf_counter(), _work_of_children()
-            python(COMMAND.format(line.split()), {"EJSLINK_CACHE_DIR": cache})
-            found.append(Cost(time.perf_counter() - began, _work_of_children() - worked))
-    return found
+        began = time.perf_counter()
+        python(AS_MAIN.format(line.split()), {"EJSLINK_CACHE_DIR": cache})
+        return time.perf_counter() - began
 
 
-def _work_of_children() -> float:
-    times = os.times()
-    return times.children_user + times.children_system
+def first_proxy_seconds() -> float:
+    """Until it says that it is ready."""
+    command = [*COMMAND, "proxy", "--tcp", "0:127.0.0.1:9", "--json"]
+    with tempfile.TemporaryDirectory() as cache:
+        began, variables = time.perf_counter(), os.environ | {"EJSLINK_CACHE_DIR": cache}
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+        with subprocess.Popen(command, env=variables, **pipes) as process:
+            assert process.stdout.readline()
+            seconds = time.perf_counter() - began
+            process.terminate()
+    return seconds
 
 
 def measure() -> Iterator[Figure]:
-    for python in (our_python, released_python):
-        costs(python, "info")  # Fetching the release and making bytecode are not what is measured.
-    for name, most in (("simulate", 0.5), ("run", None)):
-        line = f"{name} --count 10"
-        pairs = [(*costs(our_python, line), *costs(released_python, line)) for _ in range(TURNS)]
-        seconds = statistics.median(ours.seconds for ours, _ in pairs)
-        quicker = statistics.median(ours.seconds / theirs.seconds for ours, theirs in pairs)
-        lighter = statistics.median(ours.work / theirs.work for ours, theirs in pairs)
-        yield Figure(f"the first {name}", seconds, "s")
-        yield Figure(f"the first {name}, against the first release", quicker, "×", most=most)
-        yield Figure(f"the first {name}'s CPU time, against the first release", lighter, "×")
-    empty, full = costs(our_python, "compile", repeats=2)
-    yield Figure("compile, with an empty cache", empty.seconds, "s")
-    yield Figure("compile, with a full cache", full.seconds, "s")
+    pythons = {"ours": our_python, "released": released_python}
+    for python in pythons.values():
+        first_seconds(python, "info")  # Making bytecode is not what is measured.
+    measures = {
+        (name, whose): partial(first_seconds, python, f"{name} --count 10")
+        for name in ("simulate", "run")
+        for whose, python in pythons.items()
+    }
+    seconds = interleaved(measures | {("proxy", "ours"): first_proxy_seconds}, turns=3)
+    for name in ("simulate", "run"):
+        yield Figure(f"the first {name}", ours := seconds[name, "ours"], "s")
+        yield Figure("  to the last release's", ours / seconds[name, "released"], "×", most=1.05)
+    yield Figure("the first proxy, until it is ready", proxy := seconds["proxy", "ours"], "s")
+    yield Figure("  to the first run", proxy / seconds["run", "ours"], "×", most=1.5)
+    yield Figure("the first compile", first_seconds(our_python, "compile"), "s")

@@ -18,7 +18,7 @@ class Figure:
 
     def __str__(self) -> str:
         digits = f"{self.value:,.0f}" if self.value >= 100 else f"{self.value:.3g}"
-        line = f"{self.name:<62}{digits:>8} {self.unit:<6}"
+        line = f"{self.name:<62}{digits:>8} {self.unit:<7}"
         if self.least is not None:
             return f"{line}target ≥ {self.least:g}: {_verdict(self.value >= self.least)}"
         if self.most is not None:

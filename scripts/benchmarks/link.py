@@ -33,10 +33,10 @@ def messages_per_s(**options: Any) -> float:
     return result.count / result.elapsed_s
 
 
-def file_speed() -> float:
+def file_speed(scheme: str = "maxejs") -> float:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "file").write_bytes(random.Random(1).randbytes(FILE_BYTES))
-        result = ejslink.send(Path(folder, "file"), Path(folder, "copy"), seed=1)
+        result = ejslink.send(Path(folder, "file"), Path(folder, "copy"), scheme=scheme, seed=1)
     return FILE_BYTES / result.elapsed_s / 1000
 
 

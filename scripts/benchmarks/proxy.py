@@ -1,10 +1,6 @@
-"""`ejslink proxy` with its defaults: throughput, a ping beside a download, fading, and memory.
-
-Set EJSLINK_RECORDING to a file of bit errors to download over it, in place of simulated fading.
-"""
+"""`ejslink proxy` with its defaults: throughput, a ping beside a download, fading, and memory."""
 
 import json
-import os
 import random
 import socket
 import socketserver
@@ -20,18 +16,16 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import psutil
 
 import ejslink
 from benchmarks.figures import Figure
+from benchmarks.noise import recording, write_fading
 
 HOST, SECONDS = "127.0.0.1", 600
 ECHO_BYTES, DOWNLOAD_BYTES, BLOCKS_BYTES = 1_000_000, 200_000, 30_000
 LIMITED_LINKS = {"400k": "20ms", "1M": "0"}
 MANY_BYTES, MANY_CONNECTIONS = 100_000_000, 10_000
-# Rayleigh fading that changes over some 1,000 bits, and flips about 5.5% of them.
-FADING_BITS, DOPPLER, MEAN_SNR, PATHS = 1_000_000, 0.001, 3.8, 32
 
 
 class Handler(socketserver.StreamRequestHandler):
@@ -134,24 +128,13 @@ def measure_limited(rate: str, delay: str) -> Iterator[Figure]:
     yield Figure("  the slowest ping beside it, of its time", waited, "%", most=20)
 
 
-def write_fading(path: Path) -> None:
-    """Clarke's model, as a sum of paths, with coherent BPSK."""
-    chance = np.random.default_rng(1)
-    turns = 2 * np.pi * DOPPLER * np.arange(FADING_BITS)
-    angles = chance.uniform(0, 2 * np.pi, (PATHS, 2))
-    gain = abs(sum(np.exp(1j * (turns * np.cos(a) + phase)) for a, phase in angles)) / PATHS**0.5
-    flips = gain * (2 * MEAN_SNR) ** 0.5 < chance.standard_normal(FADING_BITS)
-    path.write_bytes((flips + ord("0")).astype(np.uint8).tobytes())
-
-
 def measure_fading() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as folder:
-        if (path := os.environ.get("EJSLINK_RECORDING")) is None:
-            write_fading(path := Path(folder, "simulated_fading.txt"))
+        path = recording("slow_fading") or write_fading(Path(folder, "simulated_fading.txt"))
         with proxy("--true-channel", f"recording:{path}") as running:
             running.exchange(download=DOWNLOAD_BYTES)
             cost = running.end()["uses"] / (8 * DOWNLOAD_BYTES)
-    yield Figure(f"200 kB over {Path(path).stem}, uses a bit", cost, "", most=1.65)
+    yield Figure(f"200 kB over {path.stem}, uses a bit", cost, "", most=1.65)
 
 
 def measure() -> Iterator[Figure]:

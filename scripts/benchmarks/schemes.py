@@ -1,13 +1,11 @@
-"""`lookahead` beside the older schemes, and a use on 256 inputs beside the first release."""
+"""`lookahead` beside the older schemes."""
 
 import statistics
 import time
 from collections.abc import Callable, Iterator
-from functools import partial
 
 import ejslink
 from benchmarks.figures import Figure, ratio
-from benchmarks.release import released_python
 from ejscode.channels.true_channel import as_true_channel
 from ejscode.coding.code import make_code
 from ejscode.coding.simulator import Simulator
@@ -24,20 +22,9 @@ CHANNELS = (
 )
 # Messages at each size, which give a standard error of at most about 0.3%.
 COUNTS = {8: 20_000, 32: 5000, 1000: 200}
-SECONDS_A_USE = """
-import time, ejslink
-channel = ejslink.read_channel("qsc:256,0.1")
-ejslink.simulate(channel, {scheme!r}, bits=100, count=1, seed=1)
-began = time.process_time()
-result = ejslink.simulate(channel, {scheme!r}, bits=100, count=200, seed=1, per_message=False)
-seconds = (time.process_time() - began) / (result.count * result.mean_length)
-"""
 
 
 def measure() -> Iterator[Figure]:
-    for scheme, target in (("maxejs", 0.2), ("sed", None)):
-        share = ratio(partial(_today, scheme), partial(_released, scheme), turns=3)
-        yield Figure(f"{scheme} on qsc:256,0.1 against the first release", share, "×", most=target)
     for bits in COUNTS:
         costs = {
             name: ratio(_timer(name, "lookahead", bits), _timer(name, "maxejs", bits), turns=5)
@@ -74,16 +61,6 @@ def _mean_length(channel: ejslink.Channel, scheme: str, bits: int) -> float:
     count = COUNTS[bits]
     result = ejslink.simulate(channel, scheme, bits=bits, count=count, seed=1, per_message=False)
     return result.mean_length
-
-
-def _today(scheme: str) -> float:
-    names: dict[str, float] = {}
-    exec(SECONDS_A_USE.format(scheme=scheme), names)
-    return names["seconds"]
-
-
-def _released(scheme: str) -> float:
-    return float(released_python(SECONDS_A_USE.format(scheme=scheme) + "print(seconds)"))
 
 
 def _timer(name: str, scheme: str, bits: int) -> Callable[[], float]:
