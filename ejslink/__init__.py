@@ -31,29 +31,27 @@ if TYPE_CHECKING:
     from ejslink.api.replaying import Replay, replay
     from ejslink.api.stepping import Decoder, Encoder
     from ejslink.api.sweeping import sweep
-    from ejslink.live.frames import Frame
-    from ejslink.live.link import AsyncLink, BlockingLink, Forward, Link
-    from ejslink.live.session import Reply
+    from ejslink.live.frames import Frame as Frame
+    from ejslink.live.link import AsyncLink as AsyncLink
+    from ejslink.live.link import BlockingLink as BlockingLink
+    from ejslink.live.link import Forward as Forward
+    from ejslink.live.link import Link as Link
+    from ejslink.live.session import Reply as Reply
     from ejslink.reports.results import Interrupted, LatencyResult, Result
 
+# A live link's classes are left out, so that `import *` works beside a user's own `protocol.py`.
 __all__ = [
-    "AsyncLink",
-    "BlockingLink",
     "Channel",
     "Check",
     "Decoder",
     "EjslinkError",
     "Encoder",
-    "Forward",
-    "Frame",
     "Info",
     "InputError",
     "Interrupted",
     "LatencyResult",
-    "Link",
     "LinkError",
     "Replay",
-    "Reply",
     "Result",
     "SchemeError",
     "VerificationError",
@@ -107,4 +105,4 @@ def __getattr__(name: str) -> object:
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return sorted({*__all__, *" ".join(_HOMES.values()).split()})

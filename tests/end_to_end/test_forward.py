@@ -184,8 +184,10 @@ def test_a_download_follows_a_lower_rate_at_once_and_a_ping_does_not_wait_behind
     link.change(symbol_rate="20k")  # It would now take 47 s.
     link.restart("channel")
     client.recv(1)
+    at_first_byte = status(link)["uses"]
+    assert at_first_byte - before < 8 * len(DATA) / 5
     assert echoed(echo_port, b"ping") == b"ping"
-    assert status(link)["uses"] - before < 8 * len(DATA) / 5
+    assert status(link)["uses"] - at_first_byte < 8 * len(DATA) / 5
 
 
 def test_a_hundred_connections_keep_apart_and_free_their_descriptors(link, echo_port):

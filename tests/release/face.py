@@ -105,7 +105,7 @@ FAILING_COMMANDS = {
 def signatures():
     """For each public callable, each parameter's place (None if by name only) and default."""
     found = {}
-    for name in ejslink.__all__:
+    for name in dir(ejslink):
         if callable(value := getattr(ejslink, name)) and not name.endswith("Error"):
             found[name] = dict(_parameters(value))
     return found

@@ -141,7 +141,9 @@ class _Layout:
         cells, others = [cells[row] for row in rows], list(map(sheet.heading, after))
         values = sheet.values[np.ix_(rows, [column, *after])]
         first, rest = values[:, 0], np.nan_to_num(values[:, 1:])
-        is_numbered, is_paired = labels.are_numbered(cells), labels.are_among(cells, others)
+        is_numbered, is_distinct = labels.are_numbered(cells), len(set(cells)) == len(cells)
+        # Small counts can match the header by chance. Beside real labels, a repeat shows that.
+        is_paired = labels.are_among(cells, others) and (is_distinct or not any(names))
         is_complete = is_stochastic(values) and not are_counts(values)
         sums_up = len(after) > 1 and (is_stochastic(rest) or is_stochastic(rest.T))
         is_odd = labels.is_unlike(heading, others)
@@ -167,7 +169,6 @@ class _Layout:
         if len(after) > 1 and (is_marked or (is_numbered and is_odd)):
             return True
 
-        is_distinct = len(set(cells)) == len(cells)
         has_counts = are_counts(rest[:2, :2]) or are_counts(rest)
         if not has_counts or (sums_up and not is_whole(rest)):
             is_likely = is_distinct and sums_up and (is_whole(first) or is_odd)

@@ -9,7 +9,7 @@ import numpy as np
 import openpyxl
 import pytest
 import scipy.io
-from hypothesis import assume, given, settings
+from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
@@ -104,6 +104,7 @@ def test_probabilities_come_back(path, form, counts, encoding, end, transpose):
 
 @settings(derandomize=True, deadline=None, max_examples=100)
 @given(counts=COUNTS, write=st.sampled_from([lambda m: table(m, ","), indexed, labelled, str]))
+@example(counts=np.array([[1, 2, 2, 2], [2, 2, 2, 2], [2, 2, 2, 2]]), write=labelled)
 def test_counts_come_back_unless_a_refusal_names_the_doubt(counts, write):
     assume(counts.max() > 1)
     try:

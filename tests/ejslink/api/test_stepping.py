@@ -18,7 +18,9 @@ CODES = [
     *(
         {"scheme": "lambda:0.7" if s == "lambda" else s, "size": 5 if s in SMALL else 3**70}
         for s in SCHEMES
+        if s != "arq"
     ),
+    {"scheme": "arq", "size": 3**5},  # Uncoded, 3^70 would never arrive.
     {"scheme": "blocks:1", "channel": "qsc:3,0.1", "bits": 2000},
     {"scheme": "pm", "channel": "z:0.3", "prior": np.arange(100) % 9},
 ]

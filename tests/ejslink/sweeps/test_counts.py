@@ -114,7 +114,7 @@ def test_a_slope_leaves_out_what_was_not_delivered():
     whole, _, _ = summary_of(bits=2, epsilon="1e-2..1e-4")
     cut, _, _ = summary_of(bits=2, epsilon="1e-2..1e-4,1e-90", max_length=60)
     guessed, _, _ = summary_of(bits=2, epsilon="1e-2..1e-4,1e-90", max_length=60, at_limit="guess")
-    assert cut["slopes"] == whole["slopes"] != []
+    assert cut["slopes"] == [whole["slopes"][0] | {"max_length": 60}]
     assert guessed["slopes"][0]["slope"] == whole["slopes"][0]["slope"]
     assert summary_of(bits=256, epsilon="1e-2..1e-4", max_length=40)[0]["slopes"] == []
 

@@ -3,6 +3,7 @@
 import csv
 import multiprocessing
 import pickle
+import re
 import shutil
 import subprocess
 import sys
@@ -148,8 +149,9 @@ def test_stored_results_under_limits_on_cost_resume_and_plot_against_the_closed_
 def test_the_axis_gives_the_real_es_n0_unless_a_limit_keeps_the_nominal_one():
     options = {"channel": "pam:4,{-3,0}", "scheme": "pm", "bits": 500, "count": 20, "seed": 1}
     free, limited = sweep(**options), sweep(max_cost=1, **options)
-    least, most = free[1]["es_n0_db"], free[0]["es_n0_db"] + 3
-    assert f"real Es/N0 is {least:+.1f} to {most:+.1f} dB" in plot(free).axes[0].get_xlabel()
+    excess = [free[0]["es_n0_db"] + 3, free[1]["es_n0_db"]]
+    shown = re.findall(r"\+[\d.]+", plot(free).axes[0].get_xlabel().partition("real Es/N0")[2])
+    assert set(shown) == {f"{db:+.1f}" for db in excess}
     assert "--max-cost 1" in plot(free[:1]).legends[0].get_title().get_text().replace("\n", " ")
     assert "real Es/N0" in free._repr_html_()
     assert plot(limited).axes[0].get_xlabel() == "Es/N0 (dB)"

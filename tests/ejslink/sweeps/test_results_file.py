@@ -180,7 +180,7 @@ def test_a_file_saved_by_a_spreadsheet_reads_and_resumes(path, fresh, form):
         (lambda row: row | {"data": row["data"][:255]}, "line 2: its key, data or check was cut"),
         (lambda row: row | {"errors": "99"}, "its errors says 99"),
         (lambda row: {k: v for k, v in row.items() if k != "data"}, "lost the column data"),
-        (lambda row: row | {"format": "ejslink-sweep-3"}, "Upgrade"),
+        (lambda row: row | {"format": "ejslink-sweep-99"}, "Upgrade"),
     ],
 )
 def test_what_was_lost_is_named_and_the_file_is_left(path, change, words):
