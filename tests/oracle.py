@@ -15,6 +15,8 @@ HALF = Fraction(1, 2)
 TESTED_BY = {
     "maxejs": "schemes.test_lengths:test_maxejs_is_good_on_every_reference_case",
     "blocks": "blocks.test_blocks:test_the_posterior_of_blocks_is_bayes_rule",
+    "adaptive": "adaptive.test_bound:test_wrong_messages_stay_under_epsilon_on_any_noise",
+    "arq": "adaptive.test_lengths:test_arq_takes_the_uses_of_the_closed_form",
     "maxejs-exact": "schemes.test_rules:test_the_exact_search_finds_the_argmax",
     "pm": "schemes.test_rules:test_pm_draws_in_proportion_to_the_overlaps",
     "ghbz": "schemes.test_rules:test_ghbz_cuts_nearest_one_half_and_ties_go_low",

@@ -101,7 +101,7 @@ def _from_text(whole: str) -> Pattern:
     text = TRUTH.sub(lambda word: "1" if word[1] else "0", COMMENT.sub("", whole))
     heading, start = _titles(text)
     skipped, body = text.count("\n", 0, start), DECIMALS.sub("", text[start:])
-    if found := STRAY.search(body) or EMPTY_CELL.search(body):
+    if found := STRAY.search(body) or EMPTY_CELL.search(body) or _gap_at_an_edge(body):
         # The guesser would take a run of bits, such as 0001, for one number.
         if found.re is STRAY and not re.search(r"(?m)\b[01]{2,}\W*?$", text[:SAMPLE]):
             with suppress(InputError):
@@ -118,6 +118,14 @@ def _from_text(whole: str) -> Pattern:
     if is_a_column and re.search(r"[01]\n[01]", body) and re.search(r"[01]\n\s*\n[01]", whole):
         notes.append("Warning: empty lines were passed over. They may be missing values.")
     return np.frombuffer(digits.encode(), np.uint8) - np.uint8(ord("0")), tuple(notes)
+
+
+def _gap_at_an_edge(body: str) -> re.Match[str] | None:
+    """An empty first or last cell, where other rows have a bit. The last row may be short."""
+    for filled, empty in ((r"^[01],", r"^,+[01]"), (r",[01]\n(?=,*[01])", r"[01],+\n(?=,*[01])")):
+        if re.search(filled, body, re.MULTILINE) and (gap := re.search(empty, body, re.MULTILINE)):
+            return gap
+    return None
 
 
 def _from_sheet(sheet: Sheet) -> Pattern:

@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -61,6 +62,8 @@ def typed(fields: dict[str, Any], key: str, kinds: tuple[type, ...], words: str)
     """
     if type(fields.get(key)) not in kinds:
         raise InputError(f'"{key}" must be {words}.' if key in fields else f'"{key}" is missing.')
+    if float in kinds and type(fields.get(key)) is int and abs(fields[key]) > sys.float_info.max:
+        raise InputError(f'"{key}" is too large.')
     return fields.get(key)
 
 

@@ -15,9 +15,10 @@ pytestmark = pytest.mark.usefixtures("compiled_link")
 NOISE = "def flip(inputs, rng):\n    return inputs ^ (rng.random(len(inputs)) < 0.1)\n"
 
 
-def test_a_traced_session_of_blocks_replays_and_plots(tmp_path):
+@pytest.mark.parametrize("scheme", ["blocks", "adaptive"])
+def test_a_traced_session_of_blocks_replays_and_plots(scheme, tmp_path):
     share = 0.1
-    options = {"scheme": "blocks", "bits": 256, "count": 5, "seed": 1}
+    options = {"scheme": scheme, "bits": 256, "count": 5, "seed": 1}
     options["true_channel"] = lambda inputs, rng: inputs ^ (rng.random(len(inputs)) < share)
     result = ejslink.run(lanes=3, trace=tmp_path / "trace", symbol_rate="5kHz", **options)
     expected = ejslink.simulate(**options)
@@ -26,18 +27,19 @@ def test_a_traced_session_of_blocks_replays_and_plots(tmp_path):
     assert ejslink.replay(tmp_path / "trace").agrees
     line = json.loads((tmp_path / "trace").read_text().splitlines()[1])
     assert len(set(line["time_us"])) == line["rounds"] < 20
-    bars = ejslink.plot(tmp_path / "trace", message=0).axes[2].patches
+    bars = ejslink.plot(tmp_path / "trace", message=0).axes[-1].patches
     assert (len(bars), sum(bar.get_height() for bar in bars)) == (line["rounds"], line["length"])
 
 
-def test_a_file_in_blocks_resumes_from_its_journal_through_a_function(lab):
+@pytest.mark.parametrize("scheme", ["blocks", "adaptive"])
+def test_a_file_in_blocks_resumes_from_its_journal_through_a_function(scheme, lab):
     file, copy = lab.folder / "file", lab.folder / "copy"
     file.write_bytes(bytes(range(256)) * 4)
     (lab.folder / "noise.py").write_text(NOISE)
-    ejslink.simulate(scheme="blocks", count=1)
+    ejslink.simulate(scheme=scheme, count=1)
     lab.role("transmitter", "--file", file)
     relay = lab.role("channel", "--channel", f"{lab.folder / 'noise.py'}:flip", "--delay", "10ms")
-    options = ("--scheme", "blocks", "--bits", 256, "--lanes", 2, "-o", copy)
+    options = ("--scheme", scheme, "--bits", 256, "--lanes", 2, "-o", copy)
     first = lab.role("receiver", *options)
     wait_for_growth(lab.folder / "copy.ejspart")
     first.kill()

@@ -61,9 +61,10 @@ def test_a_file_crosses_the_relay_though_it_is_killed_and_rounds_are_lost(lab, s
     assert 0.3 < received["rate"] < received["capacity"]
 
 
-def test_blocks_cross_the_relay(start):
+@pytest.mark.parametrize("scheme", ["blocks", "adaptive"])
+def test_blocks_cross_the_relay(scheme, start):
     relay, transmitter = start(Role.CHANNEL), start(Role.TRANSMITTER)
-    code = "--scheme", "blocks", "--bits", 256, "--epsilon", 1e-12
+    code = "--scheme", scheme, "--bits", 256, "--epsilon", 1e-12
     received = start(Role.RECEIVER, *code, "--count", 6, "--lanes", 4).json()
     sent = transmitter.json()
     assert relay.ends().stderr == ""

@@ -153,10 +153,13 @@ def test_roles_on_their_own_report_latency_under_curve(tcp_lab):
 
 @pytest.mark.parametrize(
     ("scheme", "channel"),
-    [("maxejs", "[0.7 0.2 0.1; 0.1 0.6 0.3; 0.25 0.15 0.6]"), ("bz", "bsc:0.11")],
+    [
+        *((each, "[0.7 0.2 0.1; 0.1 0.6 0.3; 0.25 0.15 0.6]") for each in ("maxejs", "adaptive")),
+        ("bz", "bsc:0.11"),
+    ],
 )
 def test_ends_that_imitate_different_cpus_agree_on_every_gamma(lab, scheme, channel):
-    """These two schemes take logarithms. Each round's digest would show a difference."""
+    """These schemes take logarithms. Each round's digest would show a difference."""
     features = np.show_config("dicts")["SIMD Extensions"].get("found", [])
     old_cpu = {"NUMBA_CPU_NAME": "generic", "NPY_DISABLE_CPU_FEATURES": " ".join(features)}
     code = "--scheme", scheme, "--bits", 80, "--count", 200, "--feedback", "symbol", "--lanes", 50

@@ -60,10 +60,17 @@ CODES = [
     {"scheme": "blocks", "bits": 60, "true_channel": "burst:0.05,0.2,0.05,0.4"},
     {"scheme": "blocks", "bits": 200, "true_channel": "bsc:0.5", "max_length": 900},
     {"scheme": "blocks", "channel": "z:0.2", "true_channel": "bsc:0.1", "bits": 30},
-    *({"scheme": scheme, "bits": 20, "true_channel": flips} for scheme in ("sed", "blocks")),
+    *({"scheme": "adaptive", "bits": bits} for bits in (1, 9, 8192)),
+    {"scheme": "adaptive:0", "channel": THREE_INPUTS, "size": 3**100, "epsilon": 1e-100},
+    {"scheme": "adaptive:2000", "channel": "bec:0.3", "text": "héllo, 世界", "bits": 40},
+    {"scheme": "adaptive", "bits": 600, "true_channel": "burst:0.05,0.2,0.05,0.4"},
+    {"scheme": "adaptive", "bits": 200, "true_channel": "bsc:0.5", "max_length": 900},
+    {"scheme": "arq", "bits": 20, "true_channel": "bsc:0.03"},
+    *({"scheme": s, "bits": 20, "true_channel": flips} for s in ("sed", "blocks", "adaptive")),
     *({"scheme": scheme, "prior": PRIOR} for scheme in ("pm", "maxejs", alternate)),
     {"text": "héllo, 世界", "bits": 11},
 ]
+FAULT_SCHEMES = ["pm", "maxejs", "ghbz", "sed", "blocks", "blocks:1", "adaptive", "arq"]
 
 
 def name(code):
@@ -90,7 +97,7 @@ def test_a_thousand_schedules_of_faults_give_the_fault_free_records(hundred):
         draw = random.Random(seed)
         ring = Ring(
             seed=seed,
-            scheme=draw.choice(["pm", "maxejs", "ghbz", "sed", "blocks", "blocks:1"]),
+            scheme=draw.choice(FAULT_SCHEMES),
             bits=draw.choice([2, 5, 9]),
             text=draw.choice([None, None, "né"]),
             true_channel=draw.choice([None, "burst:0.1,0.3,0.05,0.3"]),
@@ -105,9 +112,10 @@ def test_a_thousand_schedules_of_faults_give_the_fault_free_records(hundred):
 
 @pytest.mark.parametrize("role", Role)
 @pytest.mark.parametrize("lanes", [1, 8])
-def test_a_restart_in_mid_message_loses_nothing(role, lanes):
-    ring = Ring(count=20, bits=40, lanes=lanes)
-    ring.run(until=round_reached(ring, 130))
+@pytest.mark.parametrize(("scheme", "rounds"), [("maxejs", 130), ("adaptive", 6)])
+def test_a_restart_in_mid_message_loses_nothing(role, lanes, scheme, rounds):
+    ring = Ring(scheme=scheme, count=20, bits=40, lanes=lanes)
+    ring.run(until=round_reached(ring, rounds))
     assert 0 < len(ring.records()) < 20
     ring.restart(role)
     assert ring.run().records() == ring.simulated()
@@ -152,6 +160,13 @@ def test_a_frozen_peer_is_named_by_both_others_within_the_timeout(role, rounds):
     assert set(failures) == set(Role) - {role}
     assert all(f"the {role} is silent" in failure for failure in failures.values())
     assert 3.0 <= ring.now < 3.2
+
+
+def test_a_recording_plays_on_across_messages_as_in_the_simulator(tmp_path):
+    (tmp_path / "errors").write_text("".join(random.Random(1).choices("01", [9, 1], k=3000)))
+    noise = f"recording:{tmp_path / 'errors'}"
+    ring = Ring(scheme="adaptive", bits=200, count=12, true_channel=noise)
+    assert ring.run(Faults(0.2, 0.2, seed=1)).records() == ring.simulated()
 
 
 def test_only_noisy_symbols_tell_the_receiver_anything_of_the_message():

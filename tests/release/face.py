@@ -47,6 +47,7 @@ CLASSES = """
     ejslink.api.information:Info ejslink.api.checking:Check ejslink.api.replaying:Replay
     ejslink.live.link:Link ejslink.live.link:BlockingLink ejslink.live.link:AsyncLink
     ejslink.live.link:Frames ejslink.live.frames:Frame ejslink.live.session:Reply
+    ejslink:Forward
 """
 # The special methods that `with`, `for` and `await` call.
 PROTOCOLS = {
@@ -74,10 +75,19 @@ SETTINGS = {
         }.items()
     },
     **{f"{scheme}, a prior": {"scheme": scheme, "prior": PRIOR} for scheme in ("maxejs", "ghbz")},
+    **{
+        f"{scheme}, {bits} bits in bursts": {"scheme": scheme, "bits": bits, "true_channel": BURST}
+        for scheme in ("adaptive", "adaptive:0", "adaptive:2000")
+        for bits in (64, 4096)
+    },
+    **{
+        f"{scheme}, a limit on cost": {"scheme": scheme, "channel": "pam:4,0", "max_cost": 1}
+        for scheme in ("pm", "lookahead", "blocks")
+    },
 }
 # Arguments of `run` and `open_link`.
 TEXTS = {"maxejs": {"bits": 12}, "blocks": {"bits": 64, "lanes": 2}}
-LINKS = {"sed": {"bits": 16, "lanes": 2}, "blocks": {}}
+LINKS = {"sed": {"bits": 16, "lanes": 2}, "blocks": {}, "adaptive": {}}
 TEXT, PACKETS = "Grüße, ε!", (b"", b"ping", bytes(range(100)))
 # Calls and commands that must go on failing in the same way. Their sentences may change.
 FAILING_CALLS = {

@@ -92,7 +92,7 @@ def test_a_failed_command_has_its_released_exit_status():
     assert RELEASED["exit_statuses"].items() <= face.exit_statuses().items()
 
 
-@pytest.mark.parametrize("family", RELEASED["records"])
+@pytest.mark.parametrize("family", face.SCHEMES)
 def test_every_scheme_has_an_oracle_a_ring_and_a_records_test(family):
     assert callable(pkgutil.resolve_name(f"tests.ejscode.{oracle.TESTED_BY[family]}"))
     assert family in {str(code.get("scheme")).partition(":")[0] for code in CODES}

@@ -10,7 +10,7 @@ from ejscode.channels.true_channel import TrueChannel, as_true_channel
 from ejscode.coding.code import make_code
 from ejscode.coding.simulator import Simulator
 from ejscode.support.errors import InputError
-from tests import commands
+from tests import commands, traces
 
 STEPS, MESSAGES = 40, 4000
 TO_BAD, TO_GOOD = 0.05, 0.2
@@ -94,6 +94,17 @@ def test_a_pattern_repeats_from_a_uniform_start(pattern):
     for start in range(7):
         assert_share(matches[:, start], 1 / 7)
     assert "flips 3 of 7 symbols" in ejslink.simulate(true_channel=pattern, count=1).notes[0]
+
+
+def test_a_recording_is_played_in_order_across_messages(tmp_path):
+    recorded = (np.random.default_rng(1).random(700) < 0.1).astype(int)
+    (tmp_path / "errors").write_text("".join(map(str, recorded)))
+    noise, trace = f"recording:{tmp_path / 'errors'}", tmp_path / "trace"
+    ejslink.simulate(scheme="adaptive", bits=64, count=10, true_channel=noise, trace=trace, seed=1)
+    lines = traces.load(trace)[1:-1]
+    flips = np.concatenate([np.bitwise_xor(line["x"], line["y"]) for line in lines])
+    assert len(flips) > 2 * len(recorded)
+    assert flips.tolist() == np.resize(recorded, len(flips)).tolist()
 
 
 def test_the_two_burst_forms_and_the_relays_copy_are_one_channel(pattern):

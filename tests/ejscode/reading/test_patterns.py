@@ -81,6 +81,8 @@ def test_every_form_gives_the_same_bits(read, content):
         ("[[0, 1, 0, 0], [1, 0, 0, 0]]", "table"),
         ("0,0\t1,0\t0,0", "table"),
         ("0,,1,0", "empty cell"),
+        ("0,0,1,0\n,0,0,0\n", "line 2 has an empty cell"),
+        ("0,0,1,\n0,0,0,0\n0,1\n", "line 1 has an empty cell"),
         ("errors 0 1 0 1\n0 0 1\n", "line 1 has 'e'"),
         ("NaN\n0\n1\n", "line 1 has 'N'"),
         ("error\nn/a\n0\n1\n", "line 2 has 'n'"),

@@ -152,6 +152,7 @@ def test_a_decoder_of_version_1_loads():
         ('"outputs": [0]', '"outputs": [1]', "do not lead to the posterior"),
         ('"outputs": [0]', '"outputs": [7]', "damaged: an output"),
         ('"ghbz"', '"mine.py:run"', "never run"),
+        pytest.param("0.5909090909090909", "9" * 400, '"residual" is too large', id="huge"),
         ("[0.1, ", "[0.9, ", "prior is not a list of probabilities"),
     ],
 )
