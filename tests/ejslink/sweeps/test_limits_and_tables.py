@@ -1,6 +1,7 @@
 """Sweeps over limits and over a user's own noise, their tables, and where they may run."""
 
 import csv
+import importlib
 import multiprocessing
 import pickle
 import re
@@ -104,7 +105,7 @@ def test_where_workers_cannot_start_one_process_does_it_all(lacking, monkeypatch
     if lacking == "children":
         monkeypatch.setitem(multiprocessing.current_process()._config, "daemon", True)
     else:
-        monkeypatch.setattr("loky.backend.synchronize._SemLock", refuse)
+        monkeypatch.setattr(importlib.import_module("loky.backend.synchronize"), "_SemLock", refuse)
     assert timeless(sweep(workers=2, **SMALL)) == timeless(sweep(workers=1, **SMALL))
     assert "so one process does it all" in caplog.text
 
