@@ -1,17 +1,19 @@
 """A session's settings. The receiver owns them, and announces them to the transmitter."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ejscode.coding.code import Code
 from ejscode.coding.custom import CustomScheme
-from ejscode.coding.engine import Engine
 from ejscode.kernels.state import RUN
 from ejscode.payloads.kinds import PAYLOADS, PayloadKind
 from ejscode.payloads.packets import MAX_MESSAGE_BYTES, Framing, MaskedFraming, SizedFraming
 from ejscode.support.errors import InputError
 from ejscode.support.limits import MAX_LANES, one_of, whole_number
 from protocol.frames import MAX_FEEDBACK_BYTES, MAX_TRACKS
+
+if TYPE_CHECKING:
+    from ejscode.coding.engine import Engine
 
 FEEDBACK_MODES = ("posterior", "symbol")
 # Under this key beside the settings, an announcement repeats the session's first and latest
@@ -75,8 +77,10 @@ class Settings:
             return self.lanes
         return min(self.lanes, max(TRACK_LANES, -(-self.lanes // TRACK_LANES)))
 
-    def engine(self, sibling: Engine | None = None) -> Engine:
+    def engine(self, sibling: "Engine | None" = None) -> "Engine":
         """The lanes of one track. `sibling` is the engine of the first track."""
+        from ejscode.coding.engine import Engine  # A launcher never needs numba.
+
         is_sized = self.first_bytes > 0
         engine = Engine(self.code, self.shared_key, self.track_lanes, self.shared_epsilon, is_sized)
         if sibling is not None:

@@ -5,7 +5,6 @@ from typing import Protocol
 
 import numpy as np
 
-from ejscode.kernels.random import draw_messages
 from ejscode.support.arrays import Floats, Limbs
 from ejscode.support.messages import limbs_for, to_integers, to_limbs
 from ejscode.support.seeds import stream_key
@@ -33,6 +32,8 @@ class RandomMessages:
         self._largest = to_limbs([size - 1], limbs_for(size))[0]
 
     def messages(self, first: int, count: int) -> Limbs:
+        from ejscode.kernels.random import draw_messages  # A launcher never needs numba.
+
         rows = np.zeros((count, len(self._largest)), np.uint64)
         draw_messages(self._key, first, self._largest, rows)
         return rows

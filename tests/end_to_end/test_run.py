@@ -82,6 +82,15 @@ async def test_a_scheme_of_your_own_runs_at_both_ends_under_any_loop(tmp_path, m
     await assert_like_the_simulator(scheme=f"{tmp_path / 'mine.py'}:alternate", bits=4, count=3)
 
 
+def test_the_launcher_spends_no_time_on_importing_numba():
+    program = (
+        "import ejslink, sys; ejslink.run(count=1)\n"
+        "with ejslink.open_link(scheme='adaptive') as link: link.send(b'a')\n"
+        "print('numba' in sys.modules)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", program], timeout=240) == b"False\n"
+
+
 def test_a_scheme_that_raises_is_bad_input(tmp_path):
     (tmp_path / "mine.py").write_text(SCHEME)
     finished = command("run", "--scheme", "mine:broken", "--bits", 3, cwd=tmp_path, status=2)
