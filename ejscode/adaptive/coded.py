@@ -113,9 +113,8 @@ def _take_in(paths: Table, labels: Table, fits: Floats, mask: int, base: int) ->
             paths[window] *= one if labels[window] else zero
     else:
         for window in range(len(paths)):
-            paths[window] *= np.float32(
-                fits[np.uint64(masked(labels[window], mask, base) * LEVELS)]
-            )
+            digit = masked(labels[window], mask, base)
+            paths[window] *= np.float32(fits[np.uint64(digit * LEVELS)])
 
 
 @inlined

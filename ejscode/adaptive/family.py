@@ -21,9 +21,8 @@ class Tagged(Family):
 
     def default_limit(self, bits: float, epsilon_bits: float, capacity: float) -> float:
         """Enough for noise that lets only 1/64 of a bit a use through, whatever the model says."""
-        return max(
-            super().default_limit(bits, epsilon_bits, capacity), 64 * (bits + epsilon_bits + 256)
-        )
+        usual = super().default_limit(bits, epsilon_bits, capacity)
+        return max(usual, 64 * (bits + epsilon_bits + 256))
 
     def tables(self, terms: Terms) -> Integers:
         from ejscode.adaptive.tables import make_tables

@@ -41,9 +41,8 @@ def plan(settings: Row, lane: Row, step: int, longest: int, round_: Row) -> None
         needed = bits / round_.pace
         is_coded = needed <= 2 * settings.worth and bits <= MOST_CODED_BITS
         coded = min(1.3 * needed + math.sqrt(worth * needed / 2), 4 * needed)
-        round_.length = min(
-            int(max(coded, bits / MOST_CODED_RATE)) if is_coded else uncoded, longest
-        )
+        wanted = int(max(coded, bits / MOST_CODED_RATE)) if is_coded else uncoded
+        round_.length = min(wanted, longest)
         round_.kinds, round_.most_bits = CODED + is_coded, bits
         return
     # The last block wastes about half its length, and shorter blocks take more rounds. The best

@@ -10,7 +10,7 @@ at least 2^31 while there are words. It starts at 0, so a short stack has no fix
 
 import numpy as np
 
-from ejscode.kernels.arithmetic import BIAS, MANTISSA_BITS, bits_of
+from ejscode.kernels.arithmetic import exponent_of
 from ejscode.kernels.jit import inlined, kernel
 from ejscode.support.arrays import Floats, Integers
 
@@ -35,7 +35,7 @@ def copy(source: Integers, target: Integers) -> None:
 @inlined
 def size_of(stack: Integers) -> int:
     """How many binary digits must be popped to empty it."""
-    state_bits = max((bits_of(float(stack[STATE])) >> MANTISSA_BITS) - BIAS + 1, 0)
+    state_bits = max(exponent_of(float(stack[STATE])) + 1, 0)
     return int(state_bits + WORD_BITS * stack[DEPTH])
 
 

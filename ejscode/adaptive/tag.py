@@ -9,7 +9,7 @@ import numpy as np
 
 from ejscode.adaptive.layout import lane_of, settings_of
 from ejscode.adaptive.stack import WORD_BITS, clear, pop_digit, push_digit, size_of
-from ejscode.kernels.arithmetic import BIAS, MANTISSA_BITS, bits_of, power_of_two
+from ejscode.kernels.arithmetic import exponent_of, power_of_two
 from ejscode.kernels.jit import inlined, kernel
 from ejscode.kernels.random import word
 from ejscode.support.arrays import Integers, Limbs, Row
@@ -18,7 +18,7 @@ from ejscode.support.arrays import Integers, Limbs, Row
 @inlined
 def first_tag_bits(epsilon: float) -> int:
     """The least t with 2 · 2^−t ≤ ε."""
-    return 1 - ((bits_of(epsilon) >> MANTISSA_BITS) - BIAS)
+    return 1 - exponent_of(epsilon)
 
 
 @inlined

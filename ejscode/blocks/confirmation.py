@@ -33,7 +33,7 @@ from ejscode.blocks.points import (
     read,
     set_guard,
 )
-from ejscode.kernels.arithmetic import BIAS, MANTISSA_BITS, bits_of, log2, power_of_two
+from ejscode.kernels.arithmetic import exponent_of, log2, power_of_two
 from ejscode.kernels.jit import inlined, kernel
 from ejscode.support.arrays import Integers, Limbs, Symbols
 
@@ -105,7 +105,7 @@ def _move_edge(
 @inlined
 def _interval(mass: float, point: Limbs) -> tuple[int, int]:
     """A coder's span and unit for the interval [0, mass)."""
-    exponent = (bits_of(mass) >> MANTISSA_BITS) - BIAS
+    exponent = exponent_of(mass)
     return int(mass * power_of_two(-exponent) * WHOLE), first_unit(point) + exponent
 
 

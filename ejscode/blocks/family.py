@@ -19,9 +19,9 @@ class Blocks(Family):
         return make_tables(terms)
 
     def first_room(self, terms: Terms) -> int:
-        from ejscode.blocks.tables import first_room
+        from ejscode.blocks.layout import LANE_WORDS, NUMBERS, ROUND_WORDS, most_limbs
 
-        return first_room(terms.size)
+        return LANE_WORDS + NUMBERS * most_limbs(terms.size.bit_length()) + ROUND_WORDS
 
     def view(self, head: Row, memory: Limbs, tables: Integers, size: int) -> View:
         from ejscode.blocks.inspection import BlocksView

@@ -13,21 +13,14 @@ from ejscode.blocks.layout import (
     LOW,
     MESSAGE,
     POINT,
-    SETTINGS,
-    SETTINGS_WORDS,
     number,
 )
 from ejscode.blocks.points import ONE, add_at, copy
-from ejscode.blocks.posterior import (
-    lower_edge,
-    message_at,
-    quantile,
-    search,
-    surprise_between,
-)
+from ejscode.blocks.posterior import lower_edge, message_at, quantile, search, surprise_between
 from ejscode.kernels.family import Leader
 from ejscode.kernels.jit import Entry
 from ejscode.support.arrays import Floats, Integers, Limbs, Row
+from ejscode.support.messages import to_integers, to_limbs
 
 # Up to this many messages, `leaders` simply measures them all.
 ALL_UP_TO = 4096
@@ -52,7 +45,7 @@ class BlocksView:
         """
         lane = self.memory[:LANE_WORDS].view(LANE)[0]
         start = LANE_WORDS + LEADER * int(lane["limbs"])
-        leader = _integer(self.memory[start : start + int(lane["message_limbs"])])
+        leader = to_integers(self.memory[None, start : start + self._message_limbs])[0]
         return float(lane["entropy"]), [Leader(leader, 1, -float(lane["leader_surprise"]))]
 
     def leaders(self, most: int) -> list[tuple[int, float]]:
@@ -61,22 +54,21 @@ class BlocksView:
         With more, the probabilities are still exact, but the search is only sure to find the
         messages above 1/max(64, 4 × most).
         """
-        memory, tables, size = self.memory, self.tables, self.size
-        if size <= ALL_UP_TO:
-            found = dict(enumerate(_surprises(memory, tables, 0, size).tolist()))
+        if self.size <= ALL_UP_TO:
+            found = dict(enumerate(self._surprises(0, self.size).tolist()))
         else:
             count = max(LEAST_QUANTILES, QUANTILES_A_LEADER * most)
-            messages = np.zeros((count + 1, size.bit_length() // 64 + 1), np.uint64)
-            _find(_private(memory), tables, messages)
+            messages = np.zeros((count + 1, self._message_limbs), np.uint64)
+            _find(self._working_copy(), self.tables, messages)
             # Where the posterior is flat, the first messages are as good as any.
-            candidates = {*map(_integer, messages), *range(min(most, size))}
+            candidates = {*to_integers(messages), *range(min(most, self.size))}
             found = {one: -self.log_probability(one) for one in candidates}
         ranked = sorted((bits, message) for message, bits in found.items() if bits < math.inf)
         return [(message, -bits) for bits, message in ranked[:most]]
 
     def log_probability(self, message: int) -> float:
         """−∞ if the message is ruled out, or below about 2^−96 · ε / M."""
-        return -float(_surprises(self.memory, self.tables, message, 1)[0])
+        return -float(self._surprises(message, 1)[0])
 
     def contest(self, sent: int) -> tuple[float, float]:
         own = self.log_probability(sent)
@@ -87,29 +79,21 @@ class BlocksView:
         return own, math.nan if is_unsure else rival
 
     def rho(self) -> Floats:
-        return np.exp2(-_surprises(self.memory, self.tables, 0, self.size))
+        return np.exp2(-self._surprises(0, self.size))
 
+    def _surprises(self, first: int, count: int) -> Floats:
+        """log 1/ρ of `count` messages from `first`."""
+        message, surprises = to_limbs([first], self._message_limbs)[0], np.zeros(count)
+        _measure_from(self._working_copy(), self.tables, message, surprises)
+        return surprises
 
-def _surprises(memory: Limbs, tables: Integers, first: int, count: int) -> Floats:
-    limbs = _size(tables).bit_length() // 64 + 1
-    message = np.frombuffer(int(first).to_bytes(8 * limbs, "little"), "<u8").astype(np.uint64)
-    surprises = np.zeros(count)
-    _measure_from(_private(memory), tables, message, surprises)
-    return surprises
+    @property
+    def _message_limbs(self) -> int:
+        return self.size.bit_length() // 64 + 1
 
-
-def _private(memory: Limbs) -> Limbs:
-    """A copy to work in, since looking must not change the leader that both ends agree on."""
-    return memory[: int(memory[0])].copy()
-
-
-def _size(tables: Integers) -> int:
-    settings = tables[:SETTINGS_WORDS].view(SETTINGS)[0]
-    return _integer(tables[settings["size_at"] :][: settings["message_limbs"]].view(np.uint64))
-
-
-def _integer(limbs: Limbs) -> int:
-    return int.from_bytes(limbs.astype("<u8").tobytes(), "little")
+    def _working_copy(self) -> Limbs:
+        """A search writes to the memory, and must not change the leader that both ends agree on."""
+        return self.memory[: int(self.memory[0])].copy()
 
 
 @Entry

@@ -204,11 +204,9 @@ def _evidence(tables: Integers, need: float) -> tuple[float, float, float]:
     for output in range(settings.outputs):
         yes, no = answers[output], answers[settings.outputs + output]
         bits = min(log2(yes) - log2(no), 2 * need)
-        mean, square, cube = (
-            mean + yes * bits,
-            square + yes * bits * bits,
-            cube + yes * bits * bits * bits,
-        )
+        mean += yes * bits
+        square += yes * bits * bits
+        cube += yes * bits * bits * bits
     variance = square - mean * mean
     if variance <= 1e-9 * square:
         return max(mean, 1e-12), max(mean, 1e-12), 0.0

@@ -7,11 +7,8 @@ import numpy as np
 
 from ejscode.blocks.layout import (
     LABEL_BITS,
-    LANE_WORDS,
     LEAST_LIKELIHOOD,
-    NUMBERS,
     PADDING,
-    ROUND_WORDS,
     SETTINGS,
     SETTINGS_WORDS,
     WHOLE,
@@ -19,11 +16,7 @@ from ejscode.blocks.layout import (
 )
 from ejscode.kernels.family import Terms
 from ejscode.support.arrays import Floats, Integers, ordered_sums
-
-
-def first_room(size: int) -> int:
-    """The words of memory that a lane needs before its first round."""
-    return LANE_WORDS + NUMBERS * most_limbs(size.bit_length()) + ROUND_WORDS
+from ejscode.support.messages import to_limbs
 
 
 def make_tables(terms: Terms) -> Integers:
@@ -35,9 +28,10 @@ def make_tables(terms: Terms) -> Integers:
     message_limbs = size.bit_length() // 64 + 1
     fraction_limbs = most_limbs(size.bit_length()) + message_limbs
     reciprocal = (1 << 64 * fraction_limbs) // size
+    size_and_reciprocal = reciprocal << 64 * message_limbs | size
     floored = np.where(likelihoods > 0, np.maximum(likelihoods, LEAST_LIKELIHOOD), 0.0)
     arrays = {
-        "size_at": _limbs(reciprocal << 64 * message_limbs | size, message_limbs + fraction_limbs),
+        "size_at": to_limbs([size_and_reciprocal], message_limbs + fraction_limbs),
         "prior_at": prior,
         "posteriors_at": _cumulative(_relative(likelihoods * (shares > 0)) * shares),
         "labels_at": np.searchsorted(prior, middles, side="right").astype(np.int64) - 1,
@@ -83,7 +77,3 @@ def _log2(value: float) -> float:
     """By decimal arithmetic, since the last bit of libm's logarithm differs between CPUs."""
     context = decimal.Context(prec=20, rounding=decimal.ROUND_HALF_EVEN)
     return float(context.divide(context.ln(decimal.Decimal(value)), context.ln(2)))
-
-
-def _limbs(value: int, count: int) -> Integers:
-    return np.frombuffer(value.to_bytes(8 * count, "little"), "<i8").astype(np.int64)

@@ -93,9 +93,8 @@ def encode(
         for _ in range(fresh):
             entered += 1
             at = fraction_bits(point) - entered
-            state = state << 1 | int(
-                np.int64((read(point, at) if at >= 0 else word(key, -at)) & ONE)
-            )
+            bit = (read(point, at) if at >= 0 else word(key, -at)) & ONE
+            state = state << 1 | int(np.int64(bit))
         draw_taps(plan, use, entered, fresh, taps)
         label = taps[0]
         for age in range(min(entered, plan.window)):

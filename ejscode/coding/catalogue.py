@@ -10,7 +10,7 @@ from ejscode.adaptive.family import ADAPTIVE, ARQ
 from ejscode.blocks.family import BLOCKS
 from ejscode.channels.channel import Channel
 from ejscode.kernels.family import RUNS, Family
-from ejscode.kernels.model import LEAST_OVERSPEND
+from ejscode.kernels.state import LEAST_OVERSPEND
 from ejscode.settings.code import SCHEME
 from ejscode.support.errors import InputError
 from ejscode.support.limits import describe_number

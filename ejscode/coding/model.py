@@ -5,8 +5,7 @@ import numpy as np
 from ejscode.channels.channel import has_conclusive_outputs
 from ejscode.coding.catalogue import BSC_SEARCH_SIZE, crossover_of
 from ejscode.coding.code import Code
-from ejscode.kernels.model import Model, Outlook, Scratch
-from ejscode.kernels.state import DICE, RUN, SEGMENT
+from ejscode.kernels.state import DICE, RUN, SEGMENT, Model, Outlook, Scratch
 from ejscode.theory import control, outlook
 
 

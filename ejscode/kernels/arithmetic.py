@@ -24,6 +24,12 @@ def from_bits(bits: int) -> float:
 
 
 @inlined
+def exponent_of(value: float) -> int:
+    """⌊log₂ value⌋, for a positive value."""
+    return (bits_of(value) >> MANTISSA_BITS) - BIAS
+
+
+@inlined
 def power_of_two(exponent: int) -> float:
     return from_bits((exponent + BIAS) << MANTISSA_BITS)
 

@@ -7,7 +7,6 @@ public, slower way. `scripts/check-versions numba X.Y` tests a release before it
 """
 
 import ctypes
-import importlib
 import inspect
 import logging
 import pickle
@@ -312,7 +311,7 @@ def _start_child(order: _Order) -> Child:
 
 
 def _build_named(module: str, name: str, kinds: tuple[Any, ...]) -> None:
-    found = getattr(importlib.import_module(module), name)
+    found = pkgutil.resolve_name(f"{module}:{name}")
     for_python = isinstance(found, Entry)
     _build(_Order(found.function if for_python else found, kinds, for_python))
 

@@ -7,10 +7,9 @@ unless its family keeps its own state. Each step is then a `Task` for that schem
 
 import numpy as np
 
-from ejscode.kernels.cursor import encode, place
 from ejscode.kernels.gamma import digest
 from ejscode.kernels.jit import call_address, inlined, kernel, macro
-from ejscode.kernels.posterior import end_round, first_leader, observe, start
+from ejscode.kernels.posterior import encode, end_round, first_leader, observe, place, start
 from ejscode.kernels.random import word
 from ejscode.kernels.state import MAX_BLOCK, MAX_ROUNDS, Lanes, Need, Posterior, State, Status, Task
 from ejscode.support.arrays import Floats, Limbs, Row, Symbols, Word

@@ -37,7 +37,7 @@ class Noise(NamedTuple):
     key: np.uint64
     chains: Table  # CHAIN rows, a power of two of them
     clock: Integers  # one entry, which counts the look-ups in `chains`
-    spare: Symbols  # room for the one symbol of `corrupt`
+    spare: Symbols  # room for one symbol, for a relay whose frames have no blocks
     counts: Integers  # [input, output]
 
 
@@ -52,14 +52,6 @@ def corrupt_block(noise: Noise, number: int, step: int, symbols: Symbols) -> Non
     else:
         for index in range(len(symbols)):
             symbols[index] = _output(noise, GOOD, symbols[index], uniform(stream, step + index))
-
-
-@inlined
-def corrupt(noise: Noise, lane: int, number: int, step: int, symbol: int) -> int:
-    """`corrupt_block` for one symbol."""
-    noise.spare[0] = symbol
-    corrupt_block(noise, number, step, noise.spare)
-    return int(np.int64(noise.spare[0]))
 
 
 @inlined

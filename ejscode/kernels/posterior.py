@@ -1,7 +1,7 @@
-"""The run-length posterior: its start, the Bayes update and the stopping rule."""
+"""The posterior as runs: the prior, Bayes' rule, stopping, and where the sent message lies."""
 
-from ejscode.kernels.arithmetic import BIAS, MANTISSA_BITS, bits_of, power_of_two
-from ejscode.kernels.bigint import add_units
+from ejscode.kernels.arithmetic import MANTISSA_BITS, exponent_of, power_of_two
+from ejscode.kernels.bigint import add_units, copy_limbs, subtract_units, units_in
 from ejscode.kernels.gamma import pooled_input
 from ejscode.kernels.jit import inlined, kernel, move_bytes
 from ejscode.kernels.ordering import leading_run, sort_by_probability
@@ -131,7 +131,7 @@ def _split(front: Row, back: Row, offset: float, identity: int, ledger: Table) -
 def _refine(run: Row, ledger: Table) -> None:
     """Restore a run's 53 bits of resolution after a cut, and enter its size in the ledger."""
     if run.shift > 0:
-        lift = min(run.shift, BIAS + MANTISSA_BITS - (bits_of(run.units) >> MANTISSA_BITS))
+        lift = min(run.shift, MANTISSA_BITS - exponent_of(run.units))
         run.units *= power_of_two(lift)
         run.weight *= power_of_two(-lift)
         run.shift -= lift
@@ -188,3 +188,43 @@ def first_leader(posterior: Posterior, message: Limbs) -> None:
     while entry != identity:
         add_units(message, ledger[entry].units, ledger[entry].shift)
         entry = ledger[entry].next
+
+
+# The transmitter knows its message as the id of a run, and an offset within that run.
+
+
+@inlined
+def place(head: Row, rules: Rules, message: Limbs, offset: Limbs) -> None:
+    """Find `message` in the prior."""
+    copy_limbs(message, offset)
+    for identity in range(len(rules.prior_ledger)):
+        entry = rules.prior_ledger[identity]
+        head.own_run = identity
+        if units_in(offset, entry.shift) < entry.units:
+            return
+        subtract_units(offset, entry.units, entry.shift)
+
+
+@inlined
+def encode(posterior: Posterior, gamma: Table, offset: Limbs, pool_input: int) -> int:
+    """Return γ(the message), and follow the message into the run that the update will give it."""
+    head, runs, _ = posterior
+    own = 0
+    while own < head.runs and runs[own].id != head.own_run:
+        own += 1
+    if own == head.runs:
+        # Ruled-out messages go as pooled ones do.
+        return pooled_input(gamma, head.segments, pool_input)
+    unit = units_in(offset, runs[own].shift)
+    found, identity = 0, head.entries - 1
+    for segment in range(1, head.segments):
+        cut = gamma[segment]
+        if cut.run > own or (cut.run == own and cut.offset > unit):
+            break
+        found = segment
+        identity += cut.offset > 0.0
+    cut = gamma[found]
+    if cut.run == own and cut.offset > 0.0:
+        subtract_units(offset, cut.offset, runs[own].shift)
+        head.own_run = identity
+    return int(cut.input)

@@ -1,7 +1,7 @@
 """The relay's round: every lane's inputs through the true channel."""
 
 from ejscode.kernels.jit import Entry, rows_in
-from ejscode.kernels.noise import Noise, corrupt, corrupt_block
+from ejscode.kernels.noise import Noise, corrupt_block
 from ejscode.kernels.state import BLOCK, IDLE, LETTER, SYMBOL, Need
 from ejscode.support.arrays import Symbols, Table
 from ejscode.support.limits import MAX_LANES, MAX_LENGTH
@@ -25,7 +25,9 @@ def relay_round(noise: Noise, packed: bytes, outputs: Table) -> int:
         outputs[lane] = row
         uses += row.number != IDLE
         if row.number != IDLE and not noise.is_function:
-            outputs[lane].symbol = corrupt(noise, lane, row.number, row.step, row.symbol)
+            noise.spare[0] = row.symbol
+            corrupt_block(noise, row.number, row.step, noise.spare)
+            outputs[lane].symbol = noise.spare[0]
     return uses
 
 

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ejscode.kernels.model import Model, Scratch
 from ejscode.support.arrays import Floats, Integers, Limbs, Row, Symbols, Table
 
 # Consecutive, equally likely messages: `units` units of 2^shift messages, each unit of
@@ -87,6 +86,10 @@ NO_RUN = -1
 LAST_SEGMENT = -1
 # A posterior that equals 1 − ε on paper must stop, whichever way it was rounded.
 STOP_TOLERANCE = 1e-11
+# To `lookahead`, all messages of lower odds than this have the same waste ahead of them.
+LEAST_ODDS = 2.0**-6
+# A mean `overspend` below this is the rounding of π*, and keeps the limit.
+LEAST_OVERSPEND = 2.0**-32
 
 
 def is_sure(residual: Any, epsilon: float) -> Any:
@@ -178,6 +181,46 @@ class Rules(NamedTuple):
     shared_epsilon: bool
     max_length: int
     guesses: bool  # whether a message at that length is decided, rather than unfinished
+
+
+class Outlook(NamedTuple):
+    """What `lookahead` knows of the uses to come. `ejscode.theory.outlook` works it out."""
+
+    waste: Floats  # by a message's log-odds, in cells from the goal downward; the last is 0
+    waste_at_goal: float
+    cells_a_bit: float
+    leak: float  # how much of the log of their mass tied leaders lose, for each bit conveyed
+    laws: Floats  # the input laws that `Model.policy` refers to, one to a row
+    entropies: Floats  # of each input's output
+
+
+class Model(NamedTuple):
+    """What a scheme knows of the channel."""
+
+    matrix: Floats
+    law: Floats  # π*
+    policy: Integers  # the table of `optimal` or `lookahead`
+    capacity: float
+    yes: int  # the confirming inputs
+    no: int
+    finite_c1: bool
+    uniform_law: bool
+    parameter: float
+    epsilon: float  # the code's; a block of a file may stop at a smaller one
+    outlook: Outlook
+    is_limited: bool  # whether some input costs more than a limit on the mean cost
+    overspend: Floats  # each input's cost minus that limit, at most 1 in size; or all 0
+
+
+class Scratch(NamedTuple):
+    """Working memory, so that no step allocates."""
+
+    dice: Table
+    spare_runs: Table
+    drafts: Table  # two rows of segments
+    loads: Floats  # three rows, an entry to an input
+    mixtures: Floats  # five rows, an entry to an output
+    search: Integers  # two rows, an entry to a message of an exact search
 
 
 class State(NamedTuple):

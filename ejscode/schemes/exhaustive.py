@@ -7,8 +7,7 @@ import numpy as np
 
 from ejscode.kernels.gamma import copy_gamma, switch
 from ejscode.kernels.jit import inlined, kernel
-from ejscode.kernels.model import Model, Scratch
-from ejscode.kernels.state import Need
+from ejscode.kernels.state import Model, Need, Scratch
 from ejscode.schemes.matching import confirm
 from ejscode.schemes.score import score
 from ejscode.support.arrays import Integers, Table

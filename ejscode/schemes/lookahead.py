@@ -16,8 +16,7 @@ import numpy as np
 from ejscode.kernels.arithmetic import LOG2_E, TINY, log2
 from ejscode.kernels.gamma import copy_gamma, end_of
 from ejscode.kernels.jit import inlined, kernel
-from ejscode.kernels.model import LEAST_ODDS, LEAST_OVERSPEND, Model, Scratch
-from ejscode.kernels.state import is_sure
+from ejscode.kernels.state import LEAST_ODDS, LEAST_OVERSPEND, Model, Scratch, is_sure
 from ejscode.schemes.exhaustive import first_assignment, next_assignment, spell_out
 from ejscode.schemes.matching import confirm, draw_matching, lay_out, to_gamma
 from ejscode.schemes.maxejs import NEGLIGIBLE, is_tiny, maxejs, same_gamma

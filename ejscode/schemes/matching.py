@@ -8,15 +8,31 @@ import numpy as np
 
 from ejscode.kernels.gamma import begin, switch
 from ejscode.kernels.jit import inlined, kernel
-from ejscode.kernels.model import Model, Scratch
 from ejscode.kernels.ordering import leading_run
 from ejscode.kernels.random import flip
+from ejscode.kernels.state import Model, Scratch
 from ejscode.support.arrays import Table
 
 
 def pm(runs: Table, total: float, model: Model, scratch: Scratch, gamma: Table) -> int:
     """Each straddler draws its input in proportion to the overlaps."""
-    return draw_matching(runs, total, model, scratch, gamma)
+    cuts = scratch.drafts[0]
+    cuts = cuts[: lay_out(runs, total, model, False, cuts)]
+    first, last = next_straddler(cuts, 1)
+    while first < len(cuts):
+        chosen, left = first - 1, 1.0
+        while chosen < last:
+            share = overlap(cuts, first, last, chosen)
+            if share >= left or flip(scratch.dice[0], share / left):
+                break
+            chosen, left = chosen + 1, left - share
+        settle(cuts, first, last, chosen, np.floor(cuts[first].offset))
+        first, last = next_straddler(cuts, last + 1)
+    return to_gamma(cuts, runs, gamma)
+
+
+# `pm`, for other kernels to call.
+draw_matching = kernel(pm)
 
 
 def two_phase(runs: Table, total: float, model: Model, scratch: Scratch, gamma: Table) -> int:
@@ -32,23 +48,6 @@ def confirm(runs: Table, leader: int, model: Model, gamma: Table) -> int:
     """The first message of run `leader` sends "yes", and all others "no"."""
     used = switch(gamma, begin(gamma, model.no), runs, leader, 0.0, model.yes)
     return switch(gamma, used, runs, leader, 1.0, model.no)
-
-
-@kernel
-def draw_matching(runs: Table, total: float, model: Model, scratch: Scratch, gamma: Table) -> int:
-    cuts = scratch.drafts[0]
-    cuts = cuts[: lay_out(runs, total, model, False, cuts)]
-    first, last = next_straddler(cuts, 1)
-    while first < len(cuts):
-        chosen, left = first - 1, 1.0
-        while chosen < last:
-            share = overlap(cuts, first, last, chosen)
-            if share >= left or flip(scratch.dice[0], share / left):
-                break
-            chosen, left = chosen + 1, left - share
-        settle(cuts, first, last, chosen, np.floor(cuts[first].offset))
-        first, last = next_straddler(cuts, last + 1)
-    return to_gamma(cuts, runs, gamma)
 
 
 @kernel

@@ -8,7 +8,7 @@ import numpy as np
 
 from ejscode.kernels.gamma import copy_gamma
 from ejscode.kernels.jit import inlined, kernel
-from ejscode.kernels.model import Model, Scratch
+from ejscode.kernels.state import Model, Scratch
 from ejscode.schemes.exhaustive import TIE, best_of_all, must_confirm
 from ejscode.schemes.matching import confirm, lay_out, next_straddler, settle, to_gamma
 from ejscode.schemes.pouring import ANY_INPUT, pour

@@ -7,8 +7,8 @@ import numpy as np
 from ejscode.kernels.arithmetic import TINY, log2
 from ejscode.kernels.gamma import begin, switch
 from ejscode.kernels.jit import inlined
-from ejscode.kernels.model import Model, Scratch
 from ejscode.kernels.random import flip
+from ejscode.kernels.state import Model, Scratch
 from ejscode.support.arrays import Table
 
 TIE = 1e-12

@@ -1,7 +1,7 @@
 """`optimal`: look the posterior up in the policy that `ejscode.theory.control` solved for."""
 
 from ejscode.kernels.arithmetic import log2
-from ejscode.kernels.model import Model, Scratch
+from ejscode.kernels.state import Model, Scratch
 from ejscode.schemes.exhaustive import spell_out
 from ejscode.support.arrays import Table
 

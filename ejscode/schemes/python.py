@@ -3,8 +3,7 @@
 Through it, the kernels sort and pool that function's posterior as they do a built-in scheme's.
 """
 
-from ejscode.kernels.model import Model, Scratch
-from ejscode.kernels.state import Need
+from ejscode.kernels.state import Model, Need, Scratch
 from ejscode.support.arrays import Table
 
 

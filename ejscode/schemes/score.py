@@ -10,7 +10,7 @@ import numpy as np
 from ejscode.kernels.arithmetic import LOG2_E, TINY, log2
 from ejscode.kernels.gamma import end_of
 from ejscode.kernels.jit import inlined, kernel
-from ejscode.kernels.model import Model, Scratch
+from ejscode.kernels.state import Model, Scratch
 from ejscode.schemes.matching import next_straddler, overlap
 from ejscode.support.arrays import Floats, Table
 

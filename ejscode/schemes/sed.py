@@ -4,8 +4,7 @@ import numpy as np
 
 from ejscode.kernels.gamma import begin, switch
 from ejscode.kernels.jit import inlined, kernel
-from ejscode.kernels.model import Model, Scratch
-from ejscode.kernels.state import Need
+from ejscode.kernels.state import Model, Need, Scratch
 from ejscode.schemes.matching import confirm
 from ejscode.schemes.pouring import ANY_INPUT, BALANCE, pour
 from ejscode.schemes.score import TERMS, divergence

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ejscode.kernels.state import is_sure
-from ejscode.support.arrays import Floats, Integers
+from ejscode.support.arrays import Floats, Integers, ordered_sums
 
 MAX_SIZE = 8
 MAX_STATE_ACTIONS = 2**22
@@ -68,7 +68,7 @@ def solve(crossover: float, size: int, epsilon: float, grid: Grid) -> Solution:
     keys = _keys(states, grid)
     ratio = crossover / (1 - crossover)
     odds = np.cumprod([1.0] + [ratio] * (grid.lead + grid.depth), dtype=np.float64)[states]
-    others = _row_sums(odds[:, 1:])
+    others = ordered_sums(odds[:, 1:])
     posterior = odds / (1 + others)[:, None]
     going = np.flatnonzero(~is_sure(others / (1 + others), epsilon))
     # The first action, which isolates the leader, wins ties and serves states that have stopped.
@@ -77,7 +77,7 @@ def solve(crossover: float, size: int, epsilon: float, grid: Grid) -> Solution:
     after = np.empty((2, len(actions), len(going)), dtype=np.int32)
     for row, action in enumerate(actions):
         apart = (action >> np.arange(size)) & 1
-        opposed = _row_sums(posterior[going] * apart)
+        opposed = ordered_sums(posterior[going] * apart)
         agree[row] = (1 - crossover) * (1 - opposed) + crossover * opposed
         for output, errors in enumerate((apart, 1 - apart)):
             after[output, row] = np.searchsorted(keys, _keys(states[going] + errors, grid))
@@ -101,11 +101,6 @@ def _keys(errors: Integers, grid: Grid) -> Integers:
     for column in ordered.T[2:]:
         keys = keys * (grid.depth + 1) + np.minimum(column - ordered[:, 1], grid.depth)
     return keys
-
-
-def _row_sums(terms: Floats) -> Floats:
-    """Summed strictly left to right, which `sum` does not promise."""
-    return np.cumsum(terms, axis=1)[:, -1]
 
 
 def _iterate(

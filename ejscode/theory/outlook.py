@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 
 from ejscode.kernels.arithmetic import TINY, log2
 from ejscode.kernels.jit import Entry
-from ejscode.kernels.model import LEAST_ODDS, LEAST_OVERSPEND, Outlook
+from ejscode.kernels.state import LEAST_ODDS, LEAST_OVERSPEND, Outlook
 from ejscode.support.arrays import Floats, Integers
 
 # The grid has 2^n cells to a bit of log-odds, as many as MAX_TERMS terms in a sweep allow.
@@ -74,10 +74,8 @@ def solve(known: Known, epsilon: float, threshold: float) -> tuple[Outlook, Inte
     waste = 0.5 + _log2(odds[0] / np.maximum(odds, 1.0)) / max(c1, known.capacity)
     affordable = WORK // (confirming.cells.size + searching.cells.size)
     for _ in range(min(max(affordable, FEWEST_SWEEPS), MOST_SWEEPS)):
-        before, choices = (
-            waste,
-            np.where(searching.overspends, np.inf, searching.total_waste(waste)),
-        )
+        before = waste
+        choices = np.where(searching.overspends, np.inf, searching.total_waste(waste))
         waste = np.r_[confirming.total_waste(waste)[0], choices.min(axis=0)]
         if np.abs(waste - before).max() < SETTLED:
             break

@@ -13,7 +13,7 @@ import ejslink
 from ejscode.blocks import inspection, layout
 from ejscode.blocks.layout import Kind
 from ejscode.blocks.scheme import blocks
-from ejscode.blocks.tables import first_room, make_tables
+from ejscode.blocks.tables import make_tables
 from ejscode.coding.code import make_code
 from ejscode.kernels.jit import Entry, address_of, call_address
 from ejscode.kernels.state import HEAD, MAX_BLOCK, Need, Task, is_sure
@@ -39,7 +39,7 @@ class End:
         self.code, self.tables = code, make_tables(code.terms()._replace(parameter=worth))
         self.heads, self.message = np.zeros(1, HEAD), np.zeros(code.limbs, np.uint64)
         self.head, self.symbols = self.heads[0], np.zeros(MAX_BLOCK, np.uint16)
-        self.make_room(first_room(code.size))
+        self.make_room(code.family.first_room(code.terms()))
         example = (self.head, self.memory, self.tables, self.message, self.symbols)
         self.address = address_of(blocks, 0, *example)
 
