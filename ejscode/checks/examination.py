@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ejscode.channels.true_channel import as_true_channel
-from ejscode.coding import inspection
 from ejscode.coding.code import Code, confirmation_threshold
+from ejscode.coding.inspection import RunsView
 from ejscode.coding.simulator import Simulator
 from ejscode.coding.stepper import Draws, Stepper
 from ejscode.kernels.state import Status
@@ -130,7 +130,7 @@ class Examination:
 def _describe(stepper: Stepper, draws: Draws) -> dict[str, Any]:
     """The posterior as runs, likeliest first; and as vectors too, where M allows."""
     plain = stepper.code.size <= PLAIN_SIZE
-    runs = inspection.leaders(stepper.engine, 0, stepper.engine.room)
+    runs = RunsView(stepper.engine, 0).likeliest_runs(stepper.engine.room)
     return {
         "size": stepper.code.size,
         "runs": [

@@ -24,20 +24,16 @@ def maxejs_excess(channel: Channel, size: int, epsilon: float) -> float:
     """
     if channel.capacity <= 0 or math.isinf(channel.c1):
         return 0.0
-    singled_out = min(
-        channel.c1 / channel.capacity, 1.5 * min(size, MOST_SINGLED_OUT), MOST_SINGLED_OUT
-    )
+    most = min(1.5 * min(size, MOST_SINGLED_OUT), MOST_SINGLED_OUT)
+    singled_out = min(channel.c1 / channel.capacity, most)
     extra_uses = 0.3 * max(singled_out - 5, 0.0) / channel.capacity
     return extra_uses / bounds.burnashev(channel, math.log2(size), epsilon)
 
 
 def length_notes(scheme: str, channel: Channel, size: int, epsilon: float) -> list[str]:
     """A one-line note if this is `maxejs` and it is likely to be long; otherwise none."""
-    if (
-        scheme != "maxejs"
-        or channel.is_limited
-        or maxejs_excess(channel, size, epsilon) <= WORTH_A_NOTE
-    ):
+    applies = scheme == "maxejs" and not channel.is_limited
+    if not applies or maxejs_excess(channel, size, epsilon) <= WORTH_A_NOTE:
         return []
     return [
         f"maxejs is likely to be over {WORTH_A_NOTE:.0%} longer here than --scheme {RECOMMENDED}."

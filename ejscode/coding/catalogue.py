@@ -101,8 +101,9 @@ class Scheme:
 
     @property
     def path(self) -> str:
-        """The function's full dotted name."""
-        return f"ejscode.{self.package}.{self.function}"
+        """The function as `pkgutil.resolve_name` takes it."""
+        module, name = self.function.split(".")
+        return f"ejscode.{self.package}.{module}:{name}"
 
     def obstacle(self, channel: Channel, size: int, epsilon: float) -> str | None:
         """Why the scheme cannot run here, or None."""

@@ -13,12 +13,7 @@ from ejscode.channels.channel import Channel
 from ejscode.channels.specs import as_channel
 from ejscode.coding.advice import length_notes
 from ejscode.coding.catalogue import ASK_PYTHON, Scheme, family_of, look_up
-from ejscode.coding.custom import (
-    MAX_CUSTOM_SIZE,
-    CustomScheme,
-    load_custom,
-    names_custom,
-)
+from ejscode.coding.custom import MAX_CUSTOM_SIZE, CustomScheme, load_custom, names_custom
 from ejscode.kernels.family import Family, Terms
 from ejscode.kernels.state import is_sure
 from ejscode.reading.priors import read_weights
@@ -94,7 +89,7 @@ class Code:
 
     @property
     def builtin(self) -> Scheme | None:
-        return None if names_custom(self.scheme) else look_up(self.scheme)[0]
+        return _builtin(self.scheme)
 
     @property
     def compiled(self) -> Scheme | None:
@@ -215,8 +210,7 @@ class Code:
             chosen, scheme = CodeSettings(size=int(stored["size"], 16), **plain), stored["scheme"]
             channel = channel.with_cost(chosen.cost, chosen.max_cost)
             takes_runs = stored.get("takes_runs") is True and names_custom(scheme)
-            _check_fit(scheme, channel, chosen.messages, chosen.epsilon, takes_runs)
-            _check_guess(scheme, chosen.at_limit)
+            _check_fit(scheme, channel, chosen.messages, chosen, takes_runs)
             derived = _read_derived(stored, channel)
             newest = _newest_version(scheme, derived.capacity, chosen.epsilon)
             version = whole_number("scheme_version", stored.get("scheme_version", 1), 1, newest)
@@ -248,18 +242,13 @@ def make_code(channel: object = CHANNEL, scheme: object = SCHEME, **more: object
     return build_code(CodeSettings(channel, scheme, **more))  # type: ignore[arg-type]
 
 
-def read_model(settings: CodeSettings) -> Channel:
-    with blaming("--channel"):
-        model = as_channel(settings.channel, settings.reading)
-    if settings.cost is None and settings.max_cost is None:
-        return model
-    max_cost = model.max_cost if settings.max_cost is None else settings.max_cost
-    return model.with_cost(settings.cost or model.given_costs, max_cost)
-
-
 def read_problem(settings: CodeSettings) -> tuple[Channel, int, Floats | None]:
     """The model, M and the prior. The model's notes include those on reading the prior."""
-    model = read_model(settings)
+    with blaming("--channel"):
+        model = as_channel(settings.channel, settings.reading)
+    if settings.cost is not None or settings.max_cost is not None:
+        max_cost = model.max_cost if settings.max_cost is None else settings.max_cost
+        model = model.with_cost(settings.cost or model.given_costs, max_cost)
     if settings.prior is None:
         return model, settings.messages, None
     with blaming("--prior"):
@@ -294,8 +283,7 @@ def build_code(settings: CodeSettings) -> Code:
     name = str(scheme) if custom is None else custom.name
     _check_prior(prior, name, size, epsilon)
     takes_runs = custom is not None and custom.takes_runs
-    _check_fit(name, model, size, epsilon, takes_runs)
-    _check_guess(name, settings.at_limit)
+    _check_fit(name, model, size, settings, takes_runs)
     if settings.max_length is None:
         generous = _default_max_length(name, size, epsilon, model.capacity)
         settings = replace(settings, max_length=generous)
@@ -310,8 +298,13 @@ def build_code(settings: CodeSettings) -> Code:
     return Code(model, name, size, derived, custom, prior, takes_runs, version, **_plain(settings))
 
 
-def _newest_version(scheme: str, capacity: float, epsilon: float) -> int:
-    return 1 if names_custom(scheme) else look_up(scheme)[0].version(capacity, epsilon)
+def _builtin(name: str) -> Scheme | None:
+    """The catalogue's row, or None for a user's function."""
+    return None if names_custom(name) else look_up(name)[0]
+
+
+def _newest_version(name: str, capacity: float, epsilon: float) -> int:
+    return scheme.version(capacity, epsilon) if (scheme := _builtin(name)) else 1
 
 
 def _default_max_length(scheme: str, size: int, epsilon: float, capacity: float) -> int:
@@ -328,9 +321,11 @@ def confirmation_threshold(size: int, epsilon: float) -> float:
     return 1 - 1 / (1 + max(math.log2(size), -math.log2(epsilon)))
 
 
-def _check_fit(name: str, channel: Channel, size: int, epsilon: float, takes_runs: bool) -> None:
-    if not names_custom(name):
-        if (obstacle := look_up(name)[0].obstacle(channel, size, epsilon)) is not None:
+def _check_fit(
+    name: str, channel: Channel, size: int, settings: CodeSettings, takes_runs: bool
+) -> None:
+    if scheme := _builtin(name):
+        if (obstacle := scheme.obstacle(channel, size, settings.epsilon)) is not None:
             raise InputError(obstacle)
     elif size > MAX_CUSTOM_SIZE and not takes_runs:
         raise InputError(
@@ -338,13 +333,9 @@ def _check_fit(name: str, channel: Channel, size: int, epsilon: float, takes_run
             f"{MAX_CUSTOM_SIZE} messages. Lower --bits, or write it for `runs`, as in "
             "examples/halves.py, which works at any size."
         )
-
-
-def _check_guess(scheme: str, at_limit: str) -> None:
-    if at_limit == "guess" and not family_of(scheme).has_posterior:
+    if settings.at_limit == "guess" and not family_of(name).has_posterior:
         raise InputError(
-            f"{scheme} has no posterior to guess from. Leave out --at-limit, or use "
-            "--scheme blocks."
+            f"{name} has no posterior to guess from. Leave out --at-limit, or use --scheme blocks."
         )
 
 
@@ -358,7 +349,7 @@ def _check_prior(prior: Floats | None, scheme: str, size: int, epsilon: float) -
             f"--prior has {len(prior):,} weights, but there are {limits.describe_number(size)} "
             "messages. Leave out --bits and --size."
         )
-    if not names_custom(scheme) and not look_up(scheme)[0].takes_prior:
+    if (builtin := _builtin(scheme)) and not builtin.takes_prior:
         raise InputError(
             f"{scheme} takes no --prior: it needs equally likely messages. Use --scheme lookahead."
         )
@@ -378,7 +369,7 @@ def _read_derived(fields: Any, channel: Channel) -> Derived:
         for symbol in fields["confirming_inputs"]
     )
     capacity, parameter = float(fields["capacity"]), float(fields["parameter"])
-    scheme = None if names_custom(fields["scheme"]) else look_up(fields["scheme"])[0]
+    scheme = _builtin(fields["scheme"])
     most = 1.0 if scheme is None or scheme.parameter is None else scheme.parameter[1]
     if yes == no or not (0 < capacity <= 8.001 and 0 <= parameter <= most):
         raise InputError("capacity, confirming_inputs or parameter is out of range.")

@@ -43,7 +43,7 @@ def kept_kernels() -> dict[str, Path | None]:
 
 
 def _kernel_names() -> list[str]:
-    names = [".".join(scheme.path.split(".")[-2:]) for scheme in (*SCHEMES.values(), ASK_PYTHON)]
+    names = [scheme.function for scheme in (*SCHEMES.values(), ASK_PYTHON)]
     for folder in sorted({"kernels", "theory", *(scheme.package for scheme in SCHEMES.values())}):
         package = importlib.import_module(f"ejscode.{folder}")
         for found in pkgutil.iter_modules(package.__path__):

@@ -1,20 +1,22 @@
 """Owns the kernels' memory, and meets the needs for which they return to Python."""
 
 import hashlib
-import importlib
 import math
+import pkgutil
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from ejscode.channels.channel import has_conclusive_outputs
+from ejscode.coding.catalogue import BSC_SEARCH_SIZE, crossover_of
 from ejscode.coding.code import Code
 from ejscode.coding.custom import MAX_CUSTOM_SIZE
-from ejscode.coding.model import make_model, make_scratch
 from ejscode.kernels.arithmetic import TINY
 from ejscode.kernels.jit import Entry, address_of
 from ejscode.kernels.posterior import LEAST_WEIGHT
 from ejscode.kernels.state import (
+    DICE,
     ENTRY,
     HEAD,
     IDLE,
@@ -26,8 +28,11 @@ from ejscode.kernels.state import (
     RUN,
     SEGMENT,
     Lanes,
+    Model,
     Need,
+    Outlook,
     Rules,
+    Scratch,
     State,
     Status,
 )
@@ -36,6 +41,7 @@ from ejscode.support.arrays import Floats, Table
 from ejscode.support.errors import SchemeError
 from ejscode.support.messages import to_integers, to_limbs
 from ejscode.support.system import require_memory, zeroed_memory
+from ejscode.theory import control, outlook
 
 # Below this many runs the pool saves nothing, and schemes see every message.
 POOL_FROM = 40
@@ -78,14 +84,14 @@ class Engine:
             waiting=np.zeros(1, np.int64),
             work=np.zeros(1, np.int64),
         )
-        model, scratch = make_model(code), make_scratch(code, room)
+        model, scratch = make_model(code), _make_scratch(code, room)
         for_runs = tasks = 0
         if scheme is not None and family.keeps_own_state:
             task = (0, heads[0], memory.memory[0], tables, memory.offsets[0], memory.symbols)
-            tasks = address_of(_function(scheme.path), *task)
+            tasks = address_of(pkgutil.resolve_name(scheme.path), *task)
         elif scheme is not None:
             step = (memory.runs[0], 1.0, model, scratch, memory.gammas[0])
-            for_runs = address_of(_function(scheme.path), *step)
+            for_runs = address_of(pkgutil.resolve_name(scheme.path), *step)
         rules = Rules(
             scheme=for_runs,
             tasks=tasks,
@@ -141,7 +147,7 @@ class Engine:
             gammas=self._widened(old.gammas, room, old.heads["segments"].max()),
             likelihoods=np.zeros(room),
         )
-        scratch = make_scratch(self.code, room)._replace(dice=self.state.scratch.dice)
+        scratch = _make_scratch(self.code, room)._replace(dice=self.state.scratch.dice)
         self.state = self.state._replace(lanes=lanes, scratch=scratch)
 
     def runs(self, lane: int) -> Table:
@@ -208,6 +214,51 @@ class Engine:
             head["digest"] = int.from_bytes(hashlib.sha256(letters.tobytes()).digest()[:7])
 
 
+def make_model(code: Code) -> Model:
+    """What a compiled scheme knows of the channel, with the table that it needs if any."""
+    channel, derived = code.channel, code.derived
+    policy, overspend = np.zeros((2, 2), np.int64), channel.overspend
+    ahead = Outlook(np.zeros(1), 0.0, 0.0, 0.0, np.zeros((1, 1)), np.zeros(1))
+    if code.scheme == "lookahead":
+        known = outlook.Known(
+            channel.matrix, np.array(derived.law), derived.capacity, *derived.confirming, overspend
+        )
+        ahead, policy = outlook.solve(known, code.epsilon, threshold=derived.parameter)
+    if code.scheme == "optimal":
+        crossover = crossover_of(channel)
+        grid = control.choose_grid(crossover, code.size, code.epsilon)
+        assert grid is not None, "the catalogue refuses a problem that has no grid"
+        policy = control.solve(crossover, code.size, code.epsilon, grid).policy
+    return Model(
+        matrix=channel.matrix.copy(),
+        law=np.array(derived.law),
+        policy=np.ascontiguousarray(policy),
+        capacity=derived.capacity,
+        yes=derived.confirming[0],
+        no=derived.confirming[1],
+        finite_c1=not has_conclusive_outputs(channel.matrix),
+        uniform_law=len(set(derived.law)) == 1,
+        parameter=derived.parameter,
+        epsilon=code.epsilon,
+        outlook=ahead,
+        is_limited=channel.is_limited,
+        overspend=overspend,
+    )
+
+
+def _make_scratch(code: Code, room: int) -> Scratch:
+    dice = np.zeros(1, DICE)
+    dice["forced"], dice["chance"] = -1, 1.0
+    return Scratch(
+        dice,
+        spare_runs=np.zeros(room, RUN),
+        drafts=np.zeros((2, room), SEGMENT),
+        loads=np.zeros((3, code.channel.inputs)),
+        mixtures=np.zeros((5, code.channel.outputs)),
+        search=np.zeros((2, BSC_SEARCH_SIZE), np.int64),
+    )
+
+
 def listed_prior(code: Code, rho: Floats) -> tuple[Table, Table, Table]:
     """The runs, the ledger and the `PRIOR` row of a posterior that is given as a vector."""
     rho = np.where(rho > LEAST_WEIGHT, rho, 0.0)
@@ -220,11 +271,8 @@ def listed_prior(code: Code, rho: Floats) -> tuple[Table, Table, Table]:
         if scheme.by_probability:
             identities = identities[np.argsort(-rho[starts][identities], kind="stable")]
     runs = np.zeros(len(identities), RUN)
-    runs["weight"], runs["units"], runs["id"] = (
-        rho[starts][identities],
-        units[identities],
-        identities,
-    )
+    runs["weight"], runs["units"] = rho[starts][identities], units[identities]
+    runs["id"] = identities
     total = math.fsum(rho)
     residual = math.fsum(np.delete(rho, rho.argmax())) / total
     return runs, ledger, np.array([(total, residual, 0.0, len(rho))], PRIOR)
@@ -251,12 +299,6 @@ def _uniform_prior(size: int) -> tuple[Table, Table, Table]:
     pool_mass = max(math.fsum(pooled), TINY) if pooled else 0.0
     prior = np.array([(weight * top_units, 1.0 - weight, pool_mass, top_units)], PRIOR)
     return np.array([(weight, top_units, top_shift, 0)], RUN), ledger, prior
-
-
-def _function(path: str) -> Callable[..., int]:
-    module, _, name = path.rpartition(".")
-    found: Callable[..., int] = getattr(importlib.import_module(module), name)
-    return found
 
 
 def _table(lanes: int, room: int, dtype: np.dtype[Any]) -> Table:

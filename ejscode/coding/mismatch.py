@@ -87,6 +87,5 @@ def _has_bursts(true: TrueChannel) -> bool:
     if not flips.any():
         return False
     pairs, rate = np.bincount(2 * flips[:-1] + flips[1:], minlength=4).reshape(2, 2), flips.mean()
-    return pairs[1, 1] > rate * pairs[1].sum() and contradicts(
-        np.array([[1 - rate, rate]] * 2), pairs
-    )
+    memoryless = np.array([[1 - rate, rate]] * 2)
+    return pairs[1, 1] > rate * pairs[1].sum() and contradicts(memoryless, pairs)

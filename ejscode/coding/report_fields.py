@@ -181,12 +181,11 @@ def _warnings(tally: Tally, code: Code, high: float | None) -> list[str]:
     warnings = []
     has_posterior = code.family.has_posterior
     # Without a posterior the prediction is an upper bound, which too few errors do not contradict.
-    if tally.contradicts_prediction and (
-        has_posterior or tally.errors - tally.unfinished > tally.residual
-    ):
+    wrong = tally.errors - tally.unfinished
+    if tally.contradicts_prediction and (has_posterior or wrong > tally.residual):
         warnings.append(
-            f"The counted errors contradict predicted_error: {tally.errors - tally.unfinished:,} "
-            f"wrong decisions, where the model expects {tally.residual:.3g}. "
+            f"The counted errors contradict predicted_error: {wrong:,} wrong decisions, "
+            f"where the model expects {tally.residual:.3g}. "
             "The true channel is probably not the model." + f" {USE_ADAPTIVE}" * has_posterior
         )
     if tally.impossible:

@@ -59,10 +59,8 @@ class Stepper:
         with side_by_side():
             self.engine = Engine(code, shared_key, shared_epsilon=shared_epsilon)
             stepping.advance.load(self.engine.state, 0)
-        self._head, self._symbols = (
-            self.engine.state.lanes.heads[0],
-            self.engine.state.lanes.symbols,
-        )
+        lanes = self.engine.state.lanes
+        self._head, self._symbols = lanes.heads[0], lanes.symbols
         self.begin()
 
     def begin(self, number: int = 0, message: int = 0) -> None:
@@ -175,7 +173,7 @@ class Stepper:
     def cuts(self) -> list[tuple[int, int]]:
         """γ outside the pool, in message order: the first message of each piece, and its input."""
         pieces = self._pieces()
-        runs, starts = self.engine.runs(0), dict(inspection.first_messages(self.engine, 0))
+        runs, starts = self.engine.runs(0), inspection.RunsView(self.engine, 0).first_messages()
         cuts = []
         for run, units, symbol in zip(*(part.tolist() for part in pieces), strict=True):
             identity = runs["id"][run]
@@ -186,7 +184,7 @@ class Stepper:
     def encoding_function(self) -> Integers:
         """This step's γ as a plain vector, for small M. Ruled-out messages go as pooled ones."""
         runs, units, inputs = self._pieces()
-        starts = dict(inspection.first_messages(self.engine, 0))
+        starts = inspection.RunsView(self.engine, 0).first_messages()
         following = [starts[identity] for identity in self.engine.runs(0)["id"]]
         gamma = np.full(self.code.size, self.pooled_input)
         for run, count, symbol in zip(runs, units.astype(np.int64), inputs, strict=True):

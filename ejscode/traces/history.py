@@ -42,10 +42,8 @@ def follow(stepper: Stepper, message: TracedMessage) -> History:
     stride = math.ceil(len(outputs) / MOST_STEPS)
     uses, gains, odds, inputs = [], [], [stepper.log_odds()], []
     for block in rounds(stepper, message):
-        use, is_block = (
-            stepper.step + len(block),
-            len(block) > 1 or stepper.code.family.sends_blocks,
-        )
+        use = stepper.step + len(block)
+        is_block = len(block) > 1 or stepper.code.family.sends_blocks
         if kept := is_block or use % stride == 0 or use >= len(outputs) - LAST_STEPS:
             gains.append(math.nan if is_block else stepper.groups().ejs(matrix))
         inputs += stepper.inputs()

@@ -99,12 +99,10 @@ class TraceWriter:
 
 
 def _refuse_other_files(path: Path) -> None:
-    try:
-        if not path.is_file():
-            return
-        with path.open("rb") as file:
-            start = file.read(64)
-    except OSError:
-        return
+    start = b""
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                start = file.read(64)
     if start and FORMAT.encode() not in start:
         raise InputError(f"--trace {path} exists and is not a trace. Choose another name.")

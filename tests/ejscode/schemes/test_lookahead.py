@@ -9,7 +9,7 @@ from scipy.stats import entropy
 import ejslink
 from ejscode.channels.specs import as_channel
 from ejscode.coding.code import make_code
-from ejscode.coding.model import make_model
+from ejscode.coding.engine import make_model
 from ejscode.coding.stepper import Stepper
 from tests import oracle
 from tests.cases import loaded, random_channel, random_posterior, tally
