@@ -119,10 +119,8 @@ def _newton_step(
     border, drift = (scale / np.linalg.norm(scale))[:, None], [0.0]
     if overspend is not None:
         norm = np.linalg.norm(scale * overspend)
-        border, drift = (
-            np.c_[border, scale * overspend / norm],
-            [0.0, -float(law @ overspend / norm)],
-        )
+        border = np.c_[border, scale * overspend / norm]
+        drift.append(-float(law @ overspend / norm))
         gradient -= overspend * (law @ (overspend * divergences)) / (law @ overspend**2)
     system = np.block([[balanced, border], [border.T, np.zeros((len(drift), len(drift)))]])
     step = scale * np.linalg.solve(system, np.append(scale * gradient, drift))[: len(law)]

@@ -156,9 +156,8 @@ class Channel:
         for x, row in enumerate(self.matrix):
             # The floor of a tiny entry can underflow to 0.
             least = np.maximum(floor * row[possible[x]], math.ulp(0.0))
-            table[x] = row_divergences(
-                row[possible[x]], np.maximum(self.matrix[:, possible[x]], least)
-            )
+            others = np.maximum(self.matrix[:, possible[x]], least)
+            table[x] = row_divergences(row[possible[x]], others)
         return table
 
     @cached_property

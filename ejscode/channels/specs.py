@@ -10,7 +10,7 @@ from ejscode.reading.forms.structured import read_object
 from ejscode.reading.matrix import transition_matrix
 from ejscode.reading.sheet import Hints, Sheet
 from ejscode.settings.code import ReadOptions
-from ejscode.support.errors import InputError
+from ejscode.support.errors import InputError, blaming
 from ejscode.support.textfile import exists, printable
 
 # A longer literal is named by its shape.
@@ -61,10 +61,8 @@ def untrusted(text: str) -> InputError:
 
 
 def _named(spec: str, options: ReadOptions) -> Channel | None:
-    try:
+    with blaming(printable(spec, MAX_NAME_LENGTH)):
         matrix = named_matrix(spec)
-    except InputError as error:
-        raise InputError(f"{printable(spec, MAX_NAME_LENGTH)}: {error}") from None
     if matrix is None:
         return None
     unused = "--transpose, --header, --columns and --smooth have no effect on a named channel."
@@ -98,7 +96,7 @@ def _checked(sheet: Sheet, name: str, options: ReadOptions) -> Channel:
     matrix, notes = transition_matrix(
         found.values,
         transpose=found.transpose,
-        smooth=float(options.smooth),
+        smooth=options.smooth,
         lines=found.lines,
         is_oriented=found.is_oriented,
     )
@@ -108,5 +106,4 @@ def _checked(sheet: Sheet, name: str, options: ReadOptions) -> Channel:
 
 
 def _hints(options: ReadOptions) -> Hints:
-    header = None if options.header is None else bool(options.header)
-    return Hints(header, bool(options.transpose), options.columns)
+    return Hints(options.header, options.transpose, options.columns)

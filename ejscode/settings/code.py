@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from ejscode.settings.record import Record, choice, group, read_later, setting, switch, whole
-from ejscode.support import limits, units
+from ejscode.support import units
 from ejscode.support.errors import InputError
+from ejscode.support.limits import MAX_BITS, MAX_INPUTS, MAX_LENGTH, MIN_EPSILON
 
 CHANNEL, SCHEME, EPSILON = "bsc:0.11", "maxejs", 1e-3
 MAX_SMOOTH = MAX_COST = 1e12
@@ -22,35 +23,25 @@ SCHEME_HELP = (
 
 
 def _epsilon(option: str, value: object) -> float:
-    expected = f"at least {limits.MIN_EPSILON:g} and below 0.5"
-    if (
-        not limits.MIN_EPSILON
-        <= (epsilon := units.real(option, value, units.SHARES, expected))
-        < 0.5
-    ):
-        raise units.refusal(option, expected, value)
-    return epsilon
+    expected = f"at least {MIN_EPSILON:g} and below 0.5"
+    return units.real(option, value, units.SHARES, expected, lambda e: MIN_EPSILON <= e < 0.5)
 
 
 def _smooth(option: str, value: object) -> float:
     expected = f"a number from 0 to {MAX_SMOOTH:g}"
-    if (amount := units.real(option, value, units.MULTIPLES, expected)) > MAX_SMOOTH:
-        raise units.refusal(option, expected, value)
-    return amount
+    return units.real(option, value, units.MULTIPLES, expected, lambda alpha: alpha <= MAX_SMOOTH)
 
 
 def _cost(option: str, value: object) -> float:
-    expected = f"a number from 0 to {MAX_COST:g}"
-    if (cost := units.real(option, value, units.MULTIPLES | units.SHARES, expected)) > MAX_COST:
-        raise units.refusal(option, expected, value)
-    return cost
+    expected, spellings = f"a number from 0 to {MAX_COST:g}", units.MULTIPLES | units.SHARES
+    return units.real(option, value, spellings, expected, lambda cost: cost <= MAX_COST)
 
 
 def _costs(option: str, value: Any) -> tuple[float, ...]:
     costs = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(costs, str):
         costs = re.split(r"\s*[,;]\s*|\s+", costs.strip().strip("[]()").strip())
-    if not isinstance(costs, list | tuple | range) or not 2 <= len(costs) <= limits.MAX_INPUTS:
+    if not isinstance(costs, list | tuple | range) or not 2 <= len(costs) <= MAX_INPUTS:
         raise units.refusal(option, "one number for each input, such as 0,1", value)
     return tuple(_cost(f"each entry of {option}", cost) for cost in costs)
 
@@ -83,19 +74,15 @@ class CodeSettings(Record):
     channel: Any = setting(CHANNEL, read_later, "SPEC", SPEC_HELP)
     scheme: Any = setting(SCHEME, read_later, "NAME", SCHEME_HELP)
     bits: int | None = setting(
-        16,
-        whole(1, limits.MAX_BITS),
-        "K",
-        "Bits in a message, 1 to 8192.",
-        rivals=("size", "prior"),
+        16, whole(1, MAX_BITS), "K", "Bits in a message, 1 to 8192.", rivals=("size", "prior")
     )
     size: int | None = setting(
-        None, whole(2, 2**limits.MAX_BITS), "M", "The number of messages, instead of --bits."
+        None, whole(2, 2**MAX_BITS), "M", "The number of messages, instead of --bits."
     )
     epsilon: float = setting(EPSILON, _epsilon, "E", "Stop when a posterior reaches 1−E.")
     max_length: int | None = setting(
         None,
-        whole(1, limits.MAX_LENGTH),
+        whole(1, MAX_LENGTH),
         "N",
         "End a message after N channel uses.",
         shown="far above the mean",

@@ -58,16 +58,11 @@ class Record:
     @classmethod
     def of(cls, given: Given) -> Self:
         """The record of those entries of `given` that are its own."""
-        return cls(
-            **{
-                item.name: (
-                    item.metadata["group"].of(given)
-                    if "group" in item.metadata
-                    else given.get(item.name)
-                )
-                for item in fields(cls)
-            }
-        )
+        values = {}
+        for item in fields(cls):
+            inner = item.metadata.get("group")
+            values[item.name] = given.get(item.name) if inner is None else inner.of(given)
+        return cls(**values)
 
     @classmethod
     def table(cls) -> Table:
@@ -114,10 +109,8 @@ def as_flags(table: Table, given: Given) -> list[str]:
         if not entry.metavar:
             words.append(flag(name if value else f"no_{name}"))
         else:
-            words += [
-                flag(name),
-                ",".join(map(str, value if isinstance(value, tuple) else [value])),
-            ]
+            values = value if isinstance(value, tuple) else [value]
+            words += [flag(name), ",".join(map(str, values))]
     return words
 
 

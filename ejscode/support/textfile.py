@@ -6,7 +6,7 @@ import re
 import stat
 from pathlib import Path
 
-from ejscode.support.errors import InputError
+from ejscode.support.errors import InputError, blaming
 
 # UTF-32 comes first, since its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -91,10 +91,8 @@ def decode_text(data: bytes) -> str:
 def read_text(path: str | os.PathLike[str], max_bytes: int) -> str:
     """Return the text of an ordinary file of at most `max_bytes`, as `decode_text` gives it."""
     data = read_bytes(path, max_bytes)
-    try:
+    with blaming(printable(os.fspath(path))):
         return decode_text(data)
-    except InputError as error:
-        raise InputError(f"{printable(os.fspath(path))}: {error}") from None
 
 
 def printable(text: str, width: int = 200) -> str:

@@ -7,6 +7,7 @@ keywords, grid files and ranges all go through these.
 import math
 import numbers
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from decimal import Context, Decimal
 
@@ -20,6 +21,7 @@ _PLAIN = rf"[+-]?{_DECIMAL}(?:(?:\^|\*\*)[+-]?\d{{1,6}}|[eE][+-]?\d{{1,4}})?"
 NUMBER = rf"{_PLAIN}(?: ?[%kKMG])?"
 QUANTITY = re.compile(rf"\s*({_PLAIN})\s*(\S*)\s*")
 
+Check = Callable[[float], bool]
 Units = dict[str, float]
 MULTIPLES: Units = {"": 1, "k": 1e3, "M": 1e6, "g": 1e9}
 SHARES: Units = {"": 1, "%": 0.01}
@@ -67,11 +69,17 @@ def integer(option: str, value: object, least: int, most: int) -> int:
     return whole_number(option, float(value) if isinstance(value, Decimal) else value, least, most)
 
 
-def real(option: str, value: object, units: Units, expected: str) -> float:
-    """A finite number that is not negative. `expected` describes it, for the refusal."""
+def real(
+    option: str, value: object, units: Units, expected: str, fits: Check = math.isfinite
+) -> float:
+    """A number that is not negative, and that `fits`. `expected` describes it, for the refusal."""
     number = exact(value, units) if isinstance(value, str) else value
     with suppress(OverflowError):
-        if isinstance(number, numbers.Real | Decimal) and 0 <= float(number) < math.inf:
+        if (
+            isinstance(number, numbers.Real | Decimal)
+            and float(number) >= 0
+            and fits(float(number))
+        ):
             return float(number)
     raise refusal(option, expected, value)
 
@@ -104,9 +112,7 @@ def frequency(option: str, value: object) -> float:
     10000.0
     """
     expected = "a rate above 0, such as 10kHz"
-    if (rate := real(option, value, HERTZ, expected)) == 0:
-        raise refusal(option, expected, value)
-    return rate
+    return real(option, value, HERTZ, expected, lambda rate: 0 < rate < math.inf)
 
 
 def fraction(option: str, value: object) -> float:
@@ -116,9 +122,7 @@ def fraction(option: str, value: object) -> float:
     (0.02, 0.02)
     """
     expected = "a share below 1, such as 0.02 or 2%"
-    if (share := real(option, value, SHARES, expected)) >= 1:
-        raise refusal(option, expected, value)
-    return share
+    return real(option, value, SHARES, expected, lambda share: share < 1)
 
 
 def microseconds(value: float | None) -> str:
