@@ -217,22 +217,10 @@ class Engine:
 def make_model(code: Code) -> Model:
     """What a compiled scheme knows of the channel, with the table that it needs if any."""
     channel, derived = code.channel, code.derived
-    policy, overspend = np.zeros((2, 2), np.int64), channel.overspend
-    ahead = Outlook(np.zeros(1), 0.0, 0.0, 0.0, np.zeros((1, 1)), np.zeros(1))
-    if code.scheme == "lookahead":
-        known = outlook.Known(
-            channel.matrix, np.array(derived.law), derived.capacity, *derived.confirming, overspend
-        )
-        ahead, policy = outlook.solve(known, code.epsilon, threshold=derived.parameter)
-    if code.scheme == "optimal":
-        crossover = crossover_of(channel)
-        grid = control.choose_grid(crossover, code.size, code.epsilon)
-        assert grid is not None, "the catalogue refuses a problem that has no grid"
-        policy = control.solve(crossover, code.size, code.epsilon, grid).policy
-    return Model(
+    model = Model(
         matrix=channel.matrix.copy(),
         law=np.array(derived.law),
-        policy=np.ascontiguousarray(policy),
+        policy=np.zeros((2, 2), np.int64),
         capacity=derived.capacity,
         yes=derived.confirming[0],
         no=derived.confirming[1],
@@ -240,10 +228,20 @@ def make_model(code: Code) -> Model:
         uniform_law=len(set(derived.law)) == 1,
         parameter=derived.parameter,
         epsilon=code.epsilon,
-        outlook=ahead,
+        outlook=Outlook(np.zeros(1), 0.0, 0.0, 0.0, np.zeros((1, 1)), np.zeros(1)),
         is_limited=channel.is_limited,
-        overspend=overspend,
+        overspend=channel.overspend,
     )
+    if code.scheme == "lookahead":
+        ahead, policy = outlook.solve(model)
+        return model._replace(outlook=ahead, policy=np.ascontiguousarray(policy))
+    if code.scheme == "optimal":
+        crossover = crossover_of(channel)
+        grid = control.choose_grid(crossover, code.size, code.epsilon)
+        assert grid is not None, "the catalogue refuses a problem that has no grid"
+        policy = control.solve(crossover, code.size, code.epsilon, grid).policy
+        return model._replace(policy=np.ascontiguousarray(policy))
+    return model
 
 
 def _make_scratch(code: Code, room: int) -> Scratch:

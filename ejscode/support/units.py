@@ -70,17 +70,14 @@ def integer(option: str, value: object, least: int, most: int) -> int:
 
 
 def real(
-    option: str, value: object, units: Units, expected: str, fits: Check = math.isfinite
+    option: str, value: object, units: Units, expected: str, fits: Check = lambda _: True
 ) -> float:
-    """A number that is not negative, and that `fits`. `expected` describes it, for the refusal."""
+    """A finite number, not negative, that `fits`. `expected` describes it, for the refusal."""
     number = exact(value, units) if isinstance(value, str) else value
     with suppress(OverflowError):
-        if (
-            isinstance(number, numbers.Real | Decimal)
-            and float(number) >= 0
-            and fits(float(number))
-        ):
-            return float(number)
+        amount = float(number) if isinstance(number, numbers.Real | Decimal) else math.nan
+        if 0 <= amount < math.inf and fits(amount):
+            return amount
     raise refusal(option, expected, value)
 
 
@@ -112,7 +109,7 @@ def frequency(option: str, value: object) -> float:
     10000.0
     """
     expected = "a rate above 0, such as 10kHz"
-    return real(option, value, HERTZ, expected, lambda rate: 0 < rate < math.inf)
+    return real(option, value, HERTZ, expected, lambda rate: rate > 0)
 
 
 def fraction(option: str, value: object) -> float:

@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 
 from ejscode.kernels.arithmetic import TINY, log2
 from ejscode.kernels.jit import Entry
-from ejscode.kernels.state import LEAST_ODDS, LEAST_OVERSPEND, Outlook
+from ejscode.kernels.state import LEAST_ODDS, LEAST_OVERSPEND, Model, Outlook
 from ejscode.support.arrays import Floats, Integers
 
 # The grid has 2^n cells to a bit of log-odds, as many as MAX_TERMS terms in a sweep allow.
@@ -31,17 +31,6 @@ MAX_TERMS = 2**18
 FEWEST_SWEEPS, MOST_SWEEPS, SETTLED = 8, 200, 1e-3
 WORK = 2**22
 LEADER_INPUTS = 8
-
-
-class Known(NamedTuple):
-    """What both ends know of the channel, to the last bit."""
-
-    matrix: Floats
-    law: Floats
-    capacity: float
-    yes: int
-    no: int
-    overspend: Floats
 
 
 class _Moves(NamedTuple):
@@ -58,20 +47,21 @@ class _Moves(NamedTuple):
         return self.waste + _add_up(landed)
 
 
-def solve(known: Known, epsilon: float, threshold: float) -> tuple[Outlook, Integers]:
+def solve(model: Model) -> tuple[Outlook, Integers]:
     """The outlook, and for each cell its best plans as pairs (the leader's input, a law's row).
 
-    From ρ = `threshold` on, the only plan is to confirm.
+    From ρ = `model.parameter` on, the only plan is to confirm.
     """
-    entropies = _entropy(known.matrix.T)
-    laws, plans = _plans(known, entropies)
-    cells_a_bit, odds = _grid(epsilon, threshold, len(plans), known.matrix.shape[1])
+    epsilon, threshold = model.epsilon, model.parameter
+    entropies = _entropy(model.matrix.T)
+    laws, plans = _plans(model, entropies)
+    cells_a_bit, odds = _grid(epsilon, threshold, len(plans), model.matrix.shape[1])
     sure = int(np.count_nonzero(odds * (1 - threshold) >= threshold))
-    confirming = _moves(known, entropies, laws, plans[:1], odds[:sure], odds, cells_a_bit)
-    searching = _moves(known, entropies, laws, plans, odds[sure:], odds, cells_a_bit)
+    confirming = _moves(model, entropies, laws, plans[:1], odds[:sure], odds, cells_a_bit)
+    searching = _moves(model, entropies, laws, plans, odds[sure:], odds, cells_a_bit)
     # The first guess: from even odds on, every use is wasted, and adds C1 to the log-odds.
-    c1 = _divergences(known.matrix, entropies, known.yes)[known.no]
-    waste = 0.5 + _log2(odds[0] / np.maximum(odds, 1.0)) / max(c1, known.capacity)
+    c1 = _divergences(model.matrix, entropies, model.yes)[model.no]
+    waste = 0.5 + _log2(odds[0] / np.maximum(odds, 1.0)) / max(c1, model.capacity)
     affordable = WORK // (confirming.cells.size + searching.cells.size)
     for _ in range(min(max(affordable, FEWEST_SWEEPS), MOST_SWEEPS)):
         before = waste
@@ -80,27 +70,27 @@ def solve(known: Known, epsilon: float, threshold: float) -> tuple[Outlook, Inte
         if np.abs(waste - before).max() < SETTLED:
             break
     # With many inputs a second plan costs much and gains little.
-    kept = 2 if len(known.law) <= LEADER_INPUTS else 1
+    kept = 2 if len(model.law) <= LEADER_INPUTS else 1
     best = np.zeros((len(odds), kept), np.int64)
     best[sure:] = np.argsort(choices, axis=0, kind="stable")[:kept].T
     base = float(waste[-1])
-    outlook = Outlook(waste - base, -base, cells_a_bit, _leak(known), laws, entropies)
+    outlook = Outlook(waste - base, -base, cells_a_bit, _leak(model), laws, entropies)
     return outlook, plans[best].reshape(len(odds), -1)
 
 
-def _plans(known: Known, entropies: Floats) -> tuple[Floats, Integers]:
+def _plans(model: Model, entropies: Floats) -> tuple[Floats, Integers]:
     """The laws, with π* first, and the plans, with confirmation first.
 
     The leader takes one of a few inputs. The others follow π*, or all take the farthest input.
     """
-    by_share = np.argsort(-known.law, kind="stable").tolist()
-    leaders = list(dict.fromkeys([known.yes, known.no, *by_share]))[:LEADER_INPUTS]
-    laws = np.zeros((1 + len(leaders), len(known.law)))
-    laws[0], plans = known.law, []
+    by_share = np.argsort(-model.law, kind="stable").tolist()
+    leaders = list(dict.fromkeys([model.yes, model.no, *by_share]))[:LEADER_INPUTS]
+    laws = np.zeros((1 + len(leaders), len(model.law)))
+    laws[0], plans = model.law, []
     for row, leader in enumerate(leaders, start=1):
-        distances = _divergences(known.matrix, entropies, leader)
+        distances = _divergences(model.matrix, entropies, leader)
         distances[leader] = -np.inf
-        laws[row, known.no if leader == known.yes else distances.argmax()] = 1.0
+        laws[row, model.no if leader == model.yes else distances.argmax()] = 1.0
         plans += [(leader, row), (leader, 0)]
     return laws, np.array(plans, np.int64)
 
@@ -120,7 +110,7 @@ def _grid(epsilon: float, threshold: float, plans: int, outputs: int) -> tuple[f
 
 
 def _moves(
-    known: Known,
+    model: Model,
     entropies: Floats,
     laws: Floats,
     plans: Integers,
@@ -131,32 +121,32 @@ def _moves(
     rho, rest = odds / (1 + odds), 1 / (1 + odds)
     wastes, spent, places = [], [], []
     for leader, law in plans:
-        row, shares = known.matrix[leader, :, None], laws[law].copy()
+        row, shares = model.matrix[leader, :, None], laws[law].copy()
         # Light messages fill the leader's input up to its share, and the rest go elsewhere.
         beside = np.maximum(shares[leader] - rho, 0.0)
         elsewhere = np.minimum(rest, 1 - shares[leader])
         shares[leader] = 0.0
         shares /= _add_up(shares)
-        others = beside * row + elsewhere * _add_up(shares[:, None] * known.matrix)[:, None]
+        others = beside * row + elsewhere * _add_up(shares[:, None] * model.matrix)[:, None]
         noise = (rho + beside) * entropies[leader] + elsewhere * _add_up(shares * entropies)
         information = _entropy(rho * row + others) - noise
-        wastes.append((1 - information / known.capacity) / rho)
-        dearness = _add_up(shares * known.overspend)
-        spent.append((rho + beside) * known.overspend[leader] + elsewhere * dearness)
+        wastes.append((1 - information / model.capacity) / rho)
+        dearness = _add_up(shares * model.overspend)
+        spent.append((rho + beside) * model.overspend[leader] + elsewhere * dearness)
         places.append(cells_a_bit * (_log2(grid[0] * others) - _log2(rho * row)))
     place = np.stack(places, axis=1)
-    chance = known.matrix[plans[:, 0]].T[:, :, None] * (place > 0)
+    chance = model.matrix[plans[:, 0]].T[:, :, None] * (place > 0)
     place = place.clip(0, len(grid) - 1)
     cells = np.minimum(place.astype(np.int64), len(grid) - 2)
     lower = chance * (place - cells)
     return _Moves(np.array(wastes), np.array(spent) > LEAST_OVERSPEND, cells, chance - lower, lower)
 
 
-def _leak(known: Known) -> float:
+def _leak(model: Model) -> float:
     """−log P(x|y) for the likeliest pair (x, y), over the bits that an input stands for."""
-    joint = known.law[:, None] * known.matrix
+    joint = model.law[:, None] * model.matrix
     column = joint[:, joint.max(axis=0).argmax()]
-    return float(_log2(_add_up(column) / column.max()) / _entropy(known.law))
+    return float(_log2(_add_up(column) / column.max()) / _entropy(model.law))
 
 
 def _divergences(matrix: Floats, entropies: Floats, symbol: int) -> Floats:
