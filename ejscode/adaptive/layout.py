@@ -98,7 +98,7 @@ ROUND = np.dtype(
         ("previous", "i8"),
         ("step", "i8"),  # the uses before it
         ("length", "i8"),
-        ("kinds", "i8"),  # how many it may be of
+        ("kinds", "i8"),  # it is of one of this many kinds
         ("most_bits", "i8"),  # the size of its first coded kind
         ("pace", "f8"),  # the bits a use that the message will have had, if it ends about now
         ("is_tested", "i8"),  # whether the receiver tested a tag after it

@@ -63,7 +63,7 @@ def coded_bits(settings: Row, round_: Row, kind: int) -> int:
 
 @kernel
 def choose_kind(settings: Row, lane: Row, round_: Row, size: int) -> int:
-    """At the transmitter, whose stack has `size` bits.
+    """The transmitter's choice of this round's kind, given that its stack has `size` bits.
 
     Padding the stack to a kind's size gives the receiver a chance to finish, but must be described
     if that fails. Where the chance is slight, it is better to leave a few bits for later.
@@ -91,7 +91,7 @@ def sensing_level(settings: Row, round_: Row, bits: int) -> int:
 
 @inlined
 def describing_level(settings: Row, round_: Row, bits: int, option: int) -> int:
-    """A word that was not decoded met noise near its rate, or worse."""
+    """The level under which a failed word is described. The noise was near its rate, or worse."""
     middle = _level_for(settings, 0.75 * min(bits / round_.length, round_.pace))
     return min(max(middle + OPTIONS_APART * (option - OPTIONS // 2), 0), LEVELS - 1)
 

@@ -26,7 +26,7 @@ from ejscode.support.arrays import Integers, Limbs, Row, Symbols
 from ejscode.support.limits import MAX_BITS
 
 CLEANEST_MODEL = 0
-# A test costs a bit of tag, so a guess must be about as likely as a plain round to be tested.
+# Each test lengthens the tag, so a guess is tested only if it fits about as well as plain digits.
 LEAST_SCORE = -1.0
 # The room that a stack needs for one more header and a longer tag.
 SPARE_WORDS = 8
@@ -112,7 +112,7 @@ def _plan(head: Row, memory: Limbs, settings: Row) -> int:
     round_ = round_at(memory, lane.next)
     policy.plan(settings, lane, head.step, head.block, round_)
     round_.previous = lane.last
-    # A round is planned before its room is known, so there is always room for that.
+    # A round's record is written before this check, so keep room for the next record too.
     if _end_of(memory, lane.next) + ROUND_WORDS > len(memory):
         return Need.ROOM.value
     head.block = round_.length

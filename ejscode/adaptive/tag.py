@@ -89,7 +89,10 @@ def passes(tables: Integers, memory: Limbs, stack: Integers, tag_length: int) ->
 
 @inlined
 def _whitened(lane: Row, low: int, digit: int) -> int:
-    """Its own inverse. Zeros take no room on a stack, so without it they would beat capacity."""
+    """XOR with shared random bits, which a second call undoes.
+
+    Leading zeros take no room on a stack, so a message of zeros would seem to beat capacity.
+    """
     return digit ^ int(np.int64(word(lane.mask_key, -1 - low)))
 
 

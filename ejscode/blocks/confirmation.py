@@ -113,7 +113,7 @@ def _interval(mass: float, point: Limbs) -> tuple[int, int]:
 def _scale(
     point: Limbs, mass: float, image: Limbs, new_mass: float, from_one: bool, spare: Limbs
 ) -> None:
-    """Scale the distance of `point` from 0, or from 1, by `new_mass / mass`. It spoils `point`."""
+    """Scale the distance of `point` from 0, or from 1, by `new_mass / mass`. `point` is lost."""
     if from_one:
         mirror(point)
     if mass > 0 and new_mass > 0:

@@ -151,7 +151,7 @@ def lower_edge(memory: Limbs, tables: Integers, message: Limbs, edge: Limbs) -> 
 
 @kernel
 def message_at(memory: Limbs, tables: Integers, point: Limbs, message: Limbs) -> None:
-    """The message whose interval holds `point`, which this spoils."""
+    """The message whose interval holds `point`. The point is overwritten."""
     start, product = lane_of(memory).last, _product(memory)
     while start != 0:
         carry(memory, tables, start, False, point)

@@ -104,7 +104,7 @@ def _plan(head: Row, memory: Limbs, tables: Integers) -> int:
         body = confirmation.words_for(lane.limbs)
     plan.body = lane.next + ROUND_WORDS + 2 * lane.limbs
     plan.words, plan.spans[0], plan.spans[1] = plan.body + body - lane.next, 0, 0
-    # The next plan is written before its room is known, so there is always room for that.
+    # A round's record is written before this check, so keep room for the next record too.
     if lane.next + plan.words + max(working, ROUND_WORDS) > len(memory):
         return Need.ROOM.value
     head.block = plan.length
@@ -184,7 +184,7 @@ def _observe(memory: Limbs, tables: Integers, symbols: Symbols) -> bool:
 
 @kernel
 def _decide(head: Row, memory: Limbs, tables: Integers, message: Limbs) -> None:
-    """The leader is put back afterwards, so that one end may guess and both still go on."""
+    """Search for the best guess, then restore the leader, so that the two ends still agree."""
     lane = lane_of(memory)
     kept = lane.leader_surprise
     copy_candidate(memory, LEADER, KEPT)

@@ -76,7 +76,7 @@ def _looks_pasted(text: str) -> bool:
 
 
 def _refuse_unknown(text: str, trusted: bool) -> None:
-    """Refuse what was hardly meant as a path. For the rest, the file reader has the words."""
+    """Refuse text that does not look like a path. The file reader reports a missing file itself."""
     shown = printable(text, MAX_NAME_LENGTH)
     if _ONLY_TRUE.fullmatch(text.strip()):
         raise InputError(

@@ -65,7 +65,7 @@ class TrueChannel:
         return hashlib.sha256(shape + self.matrices.tobytes() + self.pattern.tobytes()).hexdigest()
 
     def adapts_to(self, inputs: int, outputs: int) -> bool:
-        """A function takes on any alphabets, and a pattern those of an erasure channel."""
+        """A function can take any alphabets, and a pattern can take those of an erasure channel."""
         has_erasure = len(self.pattern) > 0 and 2 <= inputs == outputs - 1 <= MAX_INPUTS
         return self.function is not None or has_erasure
 
@@ -243,7 +243,7 @@ def _from_file(source: str) -> TrueChannel:
 
 
 def _erasure(channel: Channel) -> int | None:
-    """The one output that is left over when the labels give every input an output of its name."""
+    """The erasure, going by the labels: the only output whose label is not also an input's."""
     inputs, outputs = channel.input_labels or (), channel.output_labels or ()
     others = [place for place, label in enumerate(outputs) if label not in inputs]
     if len(others) != 1 or len(outputs) != len(inputs) + 1:
@@ -254,7 +254,7 @@ def _erasure(channel: Channel) -> int | None:
 
 
 def _hint(source: object, trusted: bool) -> str:
-    """The form that only a true channel has, if `source` was likely meant as one."""
+    """Advice to add to a refusal, if `source` was likely meant as a pattern or a burst channel."""
     if not isinstance(source, str | os.PathLike):
         return ""
     text = os.fsdecode(source)

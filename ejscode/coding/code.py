@@ -40,7 +40,7 @@ NEWEST_FORMAT = max(FORMAT_OF.values())
 
 @dataclass(frozen=True)
 class Derived:
-    """Values that come from logarithms. One end computes them, and the other is told."""
+    """Values that need a logarithm, and so may differ by CPU. One end tells them to the other."""
 
     law: tuple[float, ...]
     capacity: float
@@ -58,7 +58,7 @@ class Code:
     derived: Derived
     custom: CustomScheme | None = field(default=None, repr=False)
     prior: Floats | None = field(default=None, repr=False)
-    takes_runs: bool = False  # of a user's function; known even where that is not loaded
+    takes_runs: bool = False  # whether a user's function takes `runs`, even if it is not loaded
     scheme_version: int = 1  # A stored code keeps the rules under which it was made.
     _: KW_ONLY
     epsilon: float
@@ -98,7 +98,7 @@ class Code:
 
     @property
     def has_deadline(self) -> bool:
-        """Whether `max_length` is below its default, which under a true model is never reached."""
+        """Whether `max_length` is below its default, so that messages may really reach it."""
         default = _default_max_length(self.scheme, self.size, self.epsilon, self.derived.capacity)
         return self.max_length < default
 
@@ -189,7 +189,7 @@ class Code:
         plain = self.to_fields()
         if self.format_version <= 2:
             return plain
-        # With a colon it passes for a user's function, and without one for a built-in scheme.
+        # The decoy must be of the other kind: a name with a colon passes for a user's function.
         advice = f"of a newer release{':' if self.builtin else ';'} upgrade ejslink"
         decoy = {"scheme": advice, "size": "0x2", "prior": None}
         actual = {name: plain.get(name) for name in decoy}

@@ -37,7 +37,7 @@ def compile_ahead() -> None:
 
 
 def kept_kernels() -> dict[str, Path | None]:
-    """For every kernel of the package, the folder that holds a sound copy for later runs."""
+    """For every kernel of the package, the folder that holds an undamaged copy for later runs."""
     compiler = describe_compiler()
     return {name: lasting_folder(name, compiler) for name in _kernel_names()}
 

@@ -29,8 +29,8 @@ from ejscode.support.seeds import generator
 from ejscode.support.user_code import describe_fault, load_function
 from ejscode.theory.divergences import grouped_ejs
 
-# A user's module may share its name with any built-in scheme but these, so that a new scheme
-# breaks no released program.
+# Before a colon, these names always mean a built-in scheme. The name of a newer scheme may also be
+# a user's module, as in blocks:encode, so that adding a scheme breaks no released program.
 RESERVED = {
     *("maxejs", "maxejs-exact", "pm", "ghbz", "bz", "lambda"),
     *("sed", "sed-exhaustive", "sead", "two-phase", "optimal"),
@@ -64,7 +64,7 @@ class CustomScheme:
 
     @cached_property
     def asks_for(self) -> set[str]:
-        """Which of `step` and `rng` it takes. One with a default other than None keeps that."""
+        """Which of `step` and `rng` to pass. One whose default is not None is left alone."""
         further = self._parameters[2:]
         wanting = {p.name for p in further if p.default is None or p.default is p.empty}
         return wanting & {"step", "rng"}

@@ -1,4 +1,4 @@
-"""Owns the kernels' memory, and meets the needs for which they return to Python."""
+"""Owns the kernels' memory. A kernel that needs room or a Python scheme returns here for it."""
 
 import hashlib
 import math
@@ -111,13 +111,13 @@ class Engine:
         self.state = State(memory, rules, model, scratch)
 
     def call(self, entry: Entry[..., int], *arguments: Any) -> int:
-        """Run a kernel on the state until it returns a value, or a need that is not ours."""
+        """Run a kernel until it returns a value, or a `Need` that the caller must meet."""
         while (result := entry(self.state, *arguments)) < 0 and self.meet(result):
             pass
         return result
 
     def meet(self, need: int) -> bool:
-        """Meet a kernel's need, which may replace `state`. False if the need is not ours."""
+        """Meet a kernel's need, which may replace `state`. False if the caller must meet it."""
         self.pulse()
         if need == Need.ROOM and self.code.family.keeps_own_state:
             self._make_memory(2 * self.state.lanes.memory.shape[1])

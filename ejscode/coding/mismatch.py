@@ -11,7 +11,7 @@ from ejscode.coding.tally import FALSE_ALARM
 from ejscode.support.arrays import Floats, Integers
 
 USE_ADAPTIVE = "Use --scheme adaptive, whose error bound holds on any noise."
-# The model is set against rivals that stray from it as far as this many uses would leave open.
+# The model is compared with Dirichlet laws centred on it, each as firm as this many observed uses.
 RIVALS = (1.0, 30.0, 1000.0, 30_000.0)
 LONGEST_PATTERN = 2**20
 

@@ -20,7 +20,7 @@ from ejscode.support.limits import MAX_LENGTH, describe_number
 from ejscode.support.messages import to_hex, to_integers
 
 QUANTILES = {"p50": 50, "p90": 90, "p99": 99, "max": 100}
-# A rate is claimed while the share of errors is at most ε, taken as no less and no more than these.
+# A rate is reported only while the share of errors is at most ε, with ε clipped to this range.
 FEW_ERRORS, MANY_ERRORS = 0.01, 0.1
 # `predicted_error` gets a warning if its interval reaches this many times as high.
 FAR_ABOVE = 10

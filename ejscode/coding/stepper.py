@@ -105,7 +105,7 @@ class Stepper:
         return self.engine.call(stepping.advance, stepping.PLAN)
 
     def inputs(self) -> list[int]:
-        """The round's inputs. Call it exactly once in each round, before `receive`, or never."""
+        """The round's inputs. A transmitter must call this exactly once before each `receive`."""
         count = self.engine.call(stepping.advance, stepping.PLAN + stepping.WRITE)
         return list(self._symbols[:count].tolist())
 
@@ -120,7 +120,7 @@ class Stepper:
         """Take one use's output, given as its likelihood under each input."""
         if self.plan() != 1 or self.code.family.keeps_own_state:
             raise ValueError(f"likelihoods cannot be taken at step {self.step}")
-        # Bayes' rule reads one column of the engine's own matrix, so they stand in for that.
+        # The kernel reads likelihoods from the matrix, so borrow the column of output 0.
         column = self.engine.state.model.matrix[:, 0]
         kept = column.copy()
         try:
@@ -182,7 +182,7 @@ class Stepper:
         return sorted(cuts)
 
     def encoding_function(self) -> Integers:
-        """This step's γ as a plain vector, for small M. Ruled-out messages go as pooled ones."""
+        """This step's γ as a plain vector, for small M. Ruled-out messages send `pooled_input`."""
         runs, units, inputs = self._pieces()
         starts = inspection.RunsView(self.engine, 0).first_messages()
         following = [starts[identity] for identity in self.engine.runs(0)["id"]]
@@ -259,7 +259,7 @@ def encoding_function(code: Code, rho: Floats, shared_key: int) -> Integers:
     if code.takes_runs:
         return gamma
     if stepper.engine.state.rules.by_probability:
-        # These rules move the lightest messages to the emptiest input, and none is lighter than 0.
+        # Such schemes give the lightest messages the emptiest input, and mass 0 is the lightest.
         loads = np.bincount(gamma[live], rho[live], code.channel.inputs)
         denial = code.derived.confirming[1]
         gamma[~live] = denial if loads[denial] == loads.min() else loads.argmin()

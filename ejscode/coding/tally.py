@@ -14,7 +14,7 @@ from ejscode.kernels.state import Status, rounds_of
 from ejscode.support.arrays import Limbs, Table
 
 KEPT_FAILURES = 10
-# A true model is called contradicted less often than this, in each direction.
+# The chance of a warning that the counts contradict a true model, for each side of the test.
 FALSE_ALARM = 1e-4
 # The chance that a mean lies above the upper end of its 95% interval.
 UPPER_TAIL = 0.025
@@ -56,7 +56,7 @@ class Tally:
         self.failures += (batch.first + wrong[: KEPT_FAILURES - len(self.failures)]).tolist()
 
     def add_lengths(self, outcomes: Table) -> None:
-        """Count all that a receiver can know by itself, which is all but the errors."""
+        """Count everything but the errors, which a receiver cannot know by itself."""
         for counter, values in (
             (self.lengths, outcomes["length"]),
             (self.rounds, rounds_of(outcomes)),
@@ -128,8 +128,8 @@ class Tally:
         """The upper end of a 95% interval for `predicted_error`.
 
         A message that stops by the rule adds at most ε to the sum, and one that is cut off adds
-        up to 1. Each kind gets its own bound. If `max_length` `is_near`, the second kind is
-        allowed for even where none was seen.
+        up to 1. Each kind gets its own bound. `is_near` says that messages may reach `max_length`,
+        and the second kind is then allowed for even if none was seen.
 
         >>> tally = Tally(Counter({30: 4000}), residual=8e-7)
         >>> [f"{tally.predicted_error_high(1e-9, 48, is_near):.2g}" for is_near in (False, True)]

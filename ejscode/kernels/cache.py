@@ -20,7 +20,7 @@ from ejscode.support.system import file_lock, probe_folder
 FOLDER = "kernels-1"
 CHECKSUM_BYTES = 32
 LOCK_SECONDS = 120
-# Other installed versions share the cache, so only disuse shows that a kernel is no longer needed.
+# Other installed versions share the cache, so a kernel is deleted only after this long unused.
 UNUSED_SECONDS = 90 * 24 * 3600
 # Tells child processes which temporary folder their parent had to use.
 TEMPORARY_ROOT = "EJSLINK_TEMPORARY_CACHE"
@@ -54,7 +54,7 @@ def cache_folder() -> Path:
 
 
 def cached_files(function: str, compiler: str | None = None) -> list[Path]:
-    """What is kept for today's source of a function, named as in `sed.sed`.
+    """The cache files for the current source of a function, which is named like `sed.sed`.
 
     `compiler` is `jit.describe_compiler()`. Without it, the files may have been made by any.
     """
@@ -97,7 +97,7 @@ def sources_of(source: Path) -> set[Path]:
     while waiting:
         if (path := waiting.pop()) not in found:
             found.add(path)
-            # The modules that jit.py imports only find and store kernels, and change none.
+            # jit.py's own imports only find and store kernels, so they do not affect the code.
             waiting += [] if path == PACKAGE / "kernels" / "jit.py" else _imported_by(path)
     return found
 
@@ -106,7 +106,7 @@ def read_kernel(name: str) -> bytes | None:
     for folder in cache_folders():
         if (contents := _checked(folder / name)) is not None:
             with suppress(OSError):
-                os.utime(folder / name)  # `_prune` goes by this time.
+                os.utime(folder / name)  # Mark it as used, so that `_prune` keeps it.
             return contents
     return None
 

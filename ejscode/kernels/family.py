@@ -1,4 +1,4 @@
-"""What a family of schemes supplies. No kernel is here, so frames and commands can ask it too.
+"""The interface of a family of schemes. It needs no numba, so frames and commands can use it too.
 
 The paper's schemes form one family, whose posterior is a list of runs that the engine keeps. Every
 other family keeps its own state in the lane's memory, and does the `Task`s of `state.py` there.
@@ -13,7 +13,7 @@ from ejscode.support.arrays import Floats, Integers, Limbs, Row
 
 
 class Terms(NamedTuple):
-    """What both ends agree on, and all that a family's tables may depend on."""
+    """The settings that both ends share. A family's tables may depend on nothing else."""
 
     matrix: Floats
     law: Floats  # π*
@@ -67,7 +67,7 @@ class Family:
         return 20 * (bits / capacity + epsilon_bits / capacity) + 1000
 
     def tables(self, terms: Terms) -> Integers:
-        """What all lanes share. It must have the same bits on every CPU."""
+        """The tables that all lanes share. They must have the same bits on every CPU."""
         return np.zeros(1, np.int64)
 
     def first_room(self, terms: Terms) -> int:

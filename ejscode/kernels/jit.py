@@ -71,7 +71,7 @@ CODE_SETTINGS = (
     *("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "DEBUGINFO_DEFAULT", "EXTEND_VARIABLE_LIFETIMES"),
     *("DEBUG_JIT", "DEBUG_NRT", "LLVM_REFPRUNE_PASS", "LLVM_REFPRUNE_FLAGS"),
 )
-# These serve closures, whole-array expressions and the freeing of memory. Kernels have none.
+# Compiler passes to skip. They serve closures, array expressions and freeing, which kernels lack.
 IDLE_PASSES = {"inline_closure_likes", "nopython_rewrites", "ir_legalization"}
 TOO_EARLY = "an address was called before its side_by_side block had ended"
 CANNOT_COMPILE = "the kernels must be compiled, and that failed. Unset NUMBA_DISABLE_JIT."
@@ -121,7 +121,7 @@ class Entry(Generic[Arguments, Returned]):
         _note_source(function)
         self.function = function
         self._loaded = False
-        # Calling this saves the step through `__call__`.
+        # A hot caller uses this directly, which saves the Python call of `__call__`.
         self.compiled: Callable[..., Returned] = lambda *given: self.load(*given)(*given)
 
     def __call__(self, *arguments: Arguments.args, **_: Arguments.kwargs) -> Returned:
@@ -153,9 +153,9 @@ def address_of(function: Callable[..., int], *arguments: object) -> int:
 
 @contextmanager
 def side_by_side() -> Iterator[None]:
-    """If the block has to compile an `Entry`, another core compiles for its `address_of` calls.
+    """While the block compiles an `Entry`, child processes compile what it gave to `address_of`.
 
-    Their addresses cannot be called until the block ends. This also serves as a decorator.
+    Those addresses cannot be called until the block ends. This also serves as a decorator.
     """
     postponed: dict[_Order, Child | None] = {}
     token = _postponed.set(postponed)
@@ -249,7 +249,7 @@ def _load_or_compile(order: _Order) -> Any:
         dispatcher.compile(order.types if order.for_python else types.int64(*order.types))
         built = dispatcher.overloads[order.types]
         with _private("compiler_lock:global_compiler_lock"):
-            # Such code holds addresses that are right only in this process.
+            # Code with dynamic globals holds addresses of this process, so it cannot be cached.
             if not built.library.has_dynamic_globals:
                 write_kernel(name, _private("serialize").dumps(built._reduce()))
         return built
@@ -281,7 +281,7 @@ def _from_numbas_cache(order: _Order) -> Any:
     function.__qualname__ = Path(order.file_name()).stem.replace("-", "_").replace(".", "_")
     signature = order.types if order.for_python else types.int64(*order.types)
     decorator = numba.njit if order.for_python else numba.cfunc
-    # Its cache raises if a file is damaged or no folder can be written. A real error will recur.
+    # numba's cache raises on a damaged file or an unwritable folder, so then try without it.
     with suppress(Exception):
         return decorator(signature, cache=True, **_options())(function)
     return decorator(signature, **_options())(function)

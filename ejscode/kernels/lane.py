@@ -16,7 +16,7 @@ from ejscode.support.arrays import Floats, Limbs, Row, Symbols, Word
 
 # A product of likelihoods is scaled up before it can underflow.
 RESCALE_BELOW = 1e-100
-# Runs times inputs. The slowest schemes take about 50 ms for this much.
+# Work is counted as runs × inputs. The slowest schemes take about 50 ms for this much.
 WORK_BETWEEN_PAUSES = 2**22
 
 
@@ -43,7 +43,7 @@ def begin(state: State, lane: int, number: int) -> None:
 
 @inlined
 def aim(state: State, lane: int, message: Limbs) -> None:
-    """At a transmitter, after `begin`: this is the message to convey."""
+    """Give a transmitter's lane the message to convey. Call it after `begin`."""
     if state.rules.tasks:
         _ask_family(state, lane, Task.PLACE.value, message, state.lanes.symbols)
     else:
@@ -52,7 +52,7 @@ def aim(state: State, lane: int, message: Limbs) -> None:
 
 @inlined
 def plan_round(state: State, lane: int) -> int:
-    """Have the scheme choose this round, unless it has, and set `head.block`. Returns a `Need`."""
+    """Plan the round, unless that is already done, and set `head.block`. Returns a `Need`."""
     lanes, rules, model, scratch = state
     head, gamma = lanes.heads[lane], lanes.gammas[lane]
     if rules.tasks:
@@ -89,7 +89,7 @@ def round_digest(state: State, lane: int) -> Word:
 
 @inlined
 def write_inputs(state: State, lane: int, inputs: Symbols) -> None:
-    """The planned round's inputs. Call this once in each round, or in none."""
+    """Write the planned round's inputs. A transmitter must call this exactly once a round."""
     lanes = state.lanes
     if state.rules.tasks:
         _ask_family(state, lane, Task.ENCODE.value, lanes.offsets[lane], inputs)

@@ -15,8 +15,8 @@ from ejscode.support.arrays import Floats, Integers, Symbols, Table, Word
 GOOD, BAD = 0, 1
 # A counter that no step uses, to derive a message's second stream from its first.
 SIDE_STREAM = -2
-# A relay that joins a message later than this starts the chain afresh, so that no step in a frame
-# can make it walk for long.
+# The most steps by which a burst chain is advanced to catch up with a message. Beyond that it is
+# restarted, so that a frame with a huge step cannot keep the relay busy.
 LONGEST_WALK = 2**16
 # Where the Gilbert–Elliott chain of one message stands.
 CHAIN = np.dtype([("number", "i8"), ("step", "i8"), ("state", "i8"), ("used_at", "i8")])

@@ -33,7 +33,7 @@ def ordered_until(runs: Table, start: int) -> int:
 
 @kernel
 def sort_by_probability(runs: Table, spare: Table) -> None:
-    """A stable natural merge sort: an update leaves only one sorted stretch to a segment."""
+    """A stable natural merge sort: after an update, each segment of γ is still in order."""
     merges = 2
     while merges > 1:
         start = merges = 0

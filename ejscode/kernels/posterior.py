@@ -100,7 +100,7 @@ def _multiply(
         # Only a segment's two end runs can have been cut.
         _refine(runs[first], ledger)
         _refine(runs[end - 1], ledger)
-        # Slices, here and elsewhere, spare the check for a negative index.
+        # Looping over a slice, here and elsewhere, avoids numba's check for a negative index.
         for run in runs[first:end]:
             weight = run.weight * factor
             run.weight = weight
@@ -213,7 +213,7 @@ def encode(posterior: Posterior, gamma: Table, offset: Limbs, pool_input: int) -
     while own < head.runs and runs[own].id != head.own_run:
         own += 1
     if own == head.runs:
-        # Ruled-out messages go as pooled ones do.
+        # The message is pooled or ruled out. Both kinds send the same input.
         return pooled_input(gamma, head.segments, pool_input)
     unit = units_in(offset, runs[own].shift)
     found, identity = 0, head.entries - 1

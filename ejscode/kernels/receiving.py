@@ -17,15 +17,15 @@ COUNTERS = np.dtype(
         ("taken", "i8"),  # the last round whose outputs are in the posteriors
         # With blocks:
         ("echoed", "i8"),  # the outputs that the feedback holds
-        ("asked", "i8"),  # the inputs that it asks for
+        ("asked", "i8"),  # the inputs that the feedback asks for
         ("turn", "i8"),  # the lane that has the first claim on this frame
-        ("next_turn", "i8"),  # and on the next
+        ("next_turn", "i8"),  # the lane that has it on the next frame
     ]
 )
 
 
 class ReceiverBuffers(NamedTuple):
-    """Ended messages, in a ring by number until those before them end; and the feedback."""
+    """The next feedback, and a ring in which ended messages wait until earlier ones have ended."""
 
     has_blocks: bool  # whether the frames carry blocks of symbols
     # Whether the caller picks each lane's message. An ended message then has its lane's slot, and

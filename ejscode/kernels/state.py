@@ -71,7 +71,7 @@ MAX_ROUNDS = 2**24 - 1
 # A lane's row in a frame: what the receiver feeds back, and the symbol that goes forward.
 FEEDBACK = np.dtype([("number", "<i8"), ("step", "<i4"), ("output", "<i4"), ("digest", "<u8")])
 SYMBOL = np.dtype([("number", "<i8"), ("step", "<i4"), ("symbol", "<i4")])
-# Or a block goes forward: `count` of the frame's symbols, each a LETTER.
+# With blocks, a lane's row instead claims `count` of the frame's symbols, each a LETTER.
 BLOCK = np.dtype([("number", "<i8"), ("step", "<i4"), ("count", "<i4")])
 LETTER = np.dtype([("symbol", "<u2")])
 # Says how many of a frame's runs are one lane's posterior, their mass, and the pool's.
@@ -86,9 +86,9 @@ NO_RUN = -1
 LAST_SEGMENT = -1
 # A posterior that equals 1 − ε on paper must stop, whichever way it was rounded.
 STOP_TOLERANCE = 1e-11
-# To `lookahead`, all messages of lower odds than this have the same waste ahead of them.
+# `lookahead` expects the same wasted uses for every message whose odds are below this.
 LEAST_ODDS = 2.0**-6
-# A mean `overspend` below this is the rounding of π*, and keeps the limit.
+# A mean `overspend` below this is only the rounding of π*, and counts as within the limit on cost.
 LEAST_OVERSPEND = 2.0**-32
 
 
@@ -123,8 +123,8 @@ class Need(IntEnum):
     BUFFER = -5
     OUTPUTS = -8  # of a true channel that is a Python function
     BLOCK_FRAMES = -9
-    PAUSE = -10  # only so that a long round can show that it advances
-    # These two cannot be met.
+    PAUSE = -10  # lets Python report progress during a long round
+    # These two cannot be met: the frame is invalid, or the two ends planned different rounds.
     VALID_FRAME = -6
     AGREEMENT = -7
 
@@ -161,7 +161,7 @@ class Lanes(NamedTuple):
     symbols: Symbols  # one round's inputs or outputs
     likelihoods: Floats  # of a user's codewords
     waiting: Integers  # one entry: the lane that has a `Need`
-    work: Integers  # one entry: what the scheme has done since the last pause
+    work: Integers  # one entry: the scheme's work since the last pause, in runs × inputs
 
 
 class Rules(NamedTuple):
@@ -169,7 +169,7 @@ class Rules(NamedTuple):
 
     scheme: int  # the address of the compiled scheme, or 0 for a Python function
     tasks: int  # or instead, the address of a scheme that keeps its own state
-    tables: Integers  # what that scheme's lanes share
+    tables: Integers  # the tables that such a scheme's lanes share
     by_probability: bool
     prior: Table  # one row
     prior_runs: Table

@@ -14,7 +14,7 @@ from ejscode.support.arrays import Integers, Limbs, Row, Symbols, Table
 COUNTERS = np.dtype(
     [
         ("stocked", "i8"),  # the number of the first message in stock
-        ("wanted", "i8"),  # the first that the feedback wants, if that is not in stock
+        ("wanted", "i8"),  # the first message that the feedback asks for, if that is not in stock
         ("taken", "i8"),  # the last round whose feedback is in the posteriors
     ]
 )
@@ -22,7 +22,7 @@ LAST_NUMBER = 2**62
 
 
 class TransmitterBuffers(NamedTuple):
-    """Messages that are ready to be sent, and the rows to send."""
+    """The stock, which is the messages that are ready to be sent, and the rows to send."""
 
     has_blocks: bool  # whether the frames carry blocks of symbols
     # Whether the receiver picks messages in any order. The stock then has one for each lane, rather

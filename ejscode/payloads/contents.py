@@ -12,7 +12,7 @@ from ejscode.payloads.sources import PADDING, Blocks, Mask
 from ejscode.support.arrays import Limbs
 from ejscode.support.errors import InputError, VerificationError
 
-# UTF-8 never holds this byte. Unlike a length, a lost end mark is made good by the padding.
+# UTF-8 never holds the byte 0xFF. If an error hits this mark, the padding after it is another.
 END_MARK = 2 * PADDING
 # A file's length and SHA-256, and then a CRC-32 of those two.
 DESCRIPTION, CHECK = struct.Struct(">Q32s"), struct.Struct(">I")

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 class PayloadKind(NamedTuple):
     name: str  # as in frames
-    receiver_options: str  # how a receiver on its own is told to expect it
-    transmitter_option: str | None  # what sets its messages, unless a launcher hands them over
+    receiver_options: str  # the flags that make a standalone receiver expect it
+    transmitter_option: str | None  # the flag that gives a standalone transmitter its messages
     is_verified: bool = False  # whether one wrong message spoils it, so that all share one ε
     is_live: bool = False  # whether it comes packet by packet, rather than as messages in order
 

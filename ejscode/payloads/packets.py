@@ -141,7 +141,7 @@ class OutgoingPackets:
             self._stocks.pop(number, None)
 
     def messages(self, first: int, count: int) -> Limbs:
-        """The messages of a packet that is forgotten are padding."""
+        """One message. If its packet has been forgotten, it holds only padding."""
         assert count == 1
         if (packet := first // STRIDE) >= self._count:
             raise PacketMissingError

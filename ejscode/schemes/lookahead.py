@@ -41,7 +41,7 @@ _maxejs = kernel(maxejs)
 
 def lookahead(runs: Table, total: float, model: Model, scratch: Scratch, gamma: Table) -> int:
     lead = runs[0].weight / total
-    # A block of a file may have to go on past the code's goal.
+    # A message of a file has a smaller ε than the code's, so it may go on past 1 − ε.
     if should_confirm(lead, min(model.parameter, 1.0 - model.epsilon), model, scratch):
         overspend = lead * model.overspend[model.yes] + (1.0 - lead) * model.overspend[model.no]
         if overspend <= LEAST_OVERSPEND:

@@ -15,7 +15,7 @@ from ejscode.support.arrays import Table
 
 
 def pm(runs: Table, total: float, model: Model, scratch: Scratch, gamma: Table) -> int:
-    """Each straddler draws its input in proportion to the overlaps."""
+    """Each straddler draws an input, with odds equal to its share in that input's interval."""
     cuts = scratch.drafts[0]
     cuts = cuts[: lay_out(runs, total, model, False, cuts)]
     first, last = next_straddler(cuts, 1)

@@ -19,7 +19,7 @@ from ejscode.support.arrays import Table
 # With every message lighter than this, any rounding of π* has EJS = C to about 1e-14.
 NEGLIGIBLE = 2.0**-23
 TINY_SEARCH = 256
-# Rounding by F scores each straddler's options, so with more inputs it is done only when needed.
+# `_round_by_score` is slow, so with more inputs than this it is used only for the PROVEN candidate.
 FEW_INPUTS = 4
 # Candidates, in the order tried. A tie goes to the earlier.
 POURED, MATCHED, MATCHED_BACKWARD, CONFIRMED, PROVEN = range(5)

@@ -1,1 +1,1 @@
-"""What knows nothing of coding: errors, limits, units, seeds and files."""
+"""Helpers that do not depend on coding: errors, limits, units, seeds and files."""

@@ -34,7 +34,7 @@ class EjslinkError(Exception):
     """Base of every error that ejslink raises on purpose."""
 
     exit_status = 1
-    names_flags = False  # set by a process that is a command
+    names_flags = False  # True in a command, whose messages keep their --flags
 
     def __str__(self) -> str:
         return super().__str__() if self.names_flags else as_keywords(super().__str__())

@@ -1,4 +1,4 @@
-"""Everything that depends on the operating system, each with a way that works without it.
+"""Everything that depends on the operating system, with a fallback for each missing feature.
 
 Features are looked up when they are used, so that a test can hide them. Every command imports this
 module, so the slower libraries are imported only by the functions that need them.
@@ -158,7 +158,7 @@ def run_coroutine(coroutine: Coroutine[Any, Any, T]) -> T:
 
 
 def can_start_subprocesses(loop: "asyncio.AbstractEventLoop") -> bool:
-    """If not, use `run_coroutine` in another thread."""
+    """Whether `loop` can start subprocesses. If not, use `run_coroutine` in another thread."""
     import asyncio
 
     return not (WINDOWS and isinstance(loop, asyncio.SelectorEventLoop))
@@ -184,7 +184,7 @@ def on_signals(action: Callable[[], object], names: Sequence[str] = STOP_SIGNALS
 
 
 def ignore_interrupts() -> None:
-    """For a child that its parent stops, in case the system could not keep Ctrl-C from it."""
+    """Ignore Ctrl-C in a child that its parent stops. Not every system can keep it away."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 

@@ -14,7 +14,7 @@ from ejscode.support.arrays import Floats, Integers
 from ejscode.traces.reader import TracedMessage
 from ejscode.traces.replay import rounds
 
-# A longer message is sampled evenly, but for its last steps.
+# A message of over MOST_STEPS is sampled evenly, except that its LAST_STEPS are all kept.
 MOST_STEPS, LAST_STEPS = 20_000, 60
 
 

@@ -10,7 +10,7 @@ from ejscode.support.messages import to_hex
 from ejscode.traces.reader import TracedMessage
 from ejscode.traces.writer import TraceSettings
 
-# Room for a tool that rewrites numbers, and far less than one changed output does.
+# This allows for a tool that rounds numbers. One changed output moves the residual far more.
 RESIDUAL_TOLERANCE = 1e-9
 
 
