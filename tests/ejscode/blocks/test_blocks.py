@@ -11,6 +11,7 @@ import pytest
 
 import ejslink
 from ejscode.blocks import inspection, layout
+from ejscode.blocks.family import BLOCKS
 from ejscode.blocks.layout import Kind
 from ejscode.blocks.scheme import blocks
 from ejscode.blocks.tables import make_tables
@@ -39,7 +40,7 @@ class End:
         self.code, self.tables = code, make_tables(code.terms()._replace(parameter=worth))
         self.heads, self.message = np.zeros(1, HEAD), np.zeros(code.limbs, np.uint64)
         self.head, self.symbols = self.heads[0], np.zeros(MAX_BLOCK, np.uint16)
-        self.make_room(code.family.first_room(code.terms()))
+        self.make_room(BLOCKS.first_room(code.terms()))
         example = (self.head, self.memory, self.tables, self.message, self.symbols)
         self.address = address_of(blocks, 0, *example)
 
