@@ -41,9 +41,8 @@ def plan(settings: Row, lane: Row, step: int, longest: int, round_: Row) -> None
         needed = bits / round_.pace
         is_coded = needed <= 2 * settings.worth and bits <= MOST_CODED_BITS
         coded = min(1.3 * needed + math.sqrt(worth * needed / 2), 4 * needed)
-        round_.length = min(
-            int(max(coded, bits / MOST_CODED_RATE)) if is_coded else uncoded, longest
-        )
+        wanted = int(max(coded, bits / MOST_CODED_RATE)) if is_coded else uncoded
+        round_.length = min(wanted, longest)
         round_.kinds, round_.most_bits = CODED + is_coded, bits
         return
     # The last block wastes about half its length, and shorter blocks take more rounds. The best
@@ -64,7 +63,7 @@ def coded_bits(settings: Row, round_: Row, kind: int) -> int:
 
 @kernel
 def choose_kind(settings: Row, lane: Row, round_: Row, size: int) -> int:
-    """At the transmitter, whose stack has `size` bits.
+    """The transmitter's choice of this round's kind, given that its stack has `size` bits.
 
     Padding the stack to a kind's size gives the receiver a chance to finish, but must be described
     if that fails. Where the chance is slight, it is better to leave a few bits for later.
@@ -92,7 +91,7 @@ def sensing_level(settings: Row, round_: Row, bits: int) -> int:
 
 @inlined
 def describing_level(settings: Row, round_: Row, bits: int, option: int) -> int:
-    """A word that was not decoded met noise near its rate, or worse."""
+    """The level under which a failed word is described. The noise was near its rate, or worse."""
     middle = _level_for(settings, 0.75 * min(bits / round_.length, round_.pace))
     return min(max(middle + OPTIONS_APART * (option - OPTIONS // 2), 0), LEVELS - 1)
 

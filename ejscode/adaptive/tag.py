@@ -9,7 +9,7 @@ import numpy as np
 
 from ejscode.adaptive.layout import lane_of, settings_of
 from ejscode.adaptive.stack import WORD_BITS, clear, pop_digit, push_digit, size_of
-from ejscode.kernels.arithmetic import BIAS, MANTISSA_BITS, bits_of, power_of_two
+from ejscode.kernels.arithmetic import exponent_of, power_of_two
 from ejscode.kernels.jit import inlined, kernel
 from ejscode.kernels.random import word
 from ejscode.support.arrays import Integers, Limbs, Row
@@ -18,7 +18,7 @@ from ejscode.support.arrays import Integers, Limbs, Row
 @inlined
 def first_tag_bits(epsilon: float) -> int:
     """The least t with 2 · 2^−t ≤ ε."""
-    return 1 - ((bits_of(epsilon) >> MANTISSA_BITS) - BIAS)
+    return 1 - exponent_of(epsilon)
 
 
 @inlined
@@ -89,7 +89,10 @@ def passes(tables: Integers, memory: Limbs, stack: Integers, tag_length: int) ->
 
 @inlined
 def _whitened(lane: Row, low: int, digit: int) -> int:
-    """Its own inverse. Zeros take no room on a stack, so without it they would beat capacity."""
+    """XOR with shared random bits, which a second call undoes.
+
+    Leading zeros take no room on a stack, so a message of zeros would seem to beat capacity.
+    """
     return digit ^ int(np.int64(word(lane.mask_key, -1 - low)))
 
 

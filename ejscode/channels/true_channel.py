@@ -64,21 +64,17 @@ class TrueChannel:
         shape += b"recording" * self.plays_on
         return hashlib.sha256(shape + self.matrices.tobytes() + self.pattern.tobytes()).hexdigest()
 
-    def check_alphabets(self, inputs: int, outputs: int) -> None:
-        """Refuse a model whose alphabets are not this channel's."""
-        if self.alphabets != (inputs, outputs):
-            raise self.other_alphabets(inputs, outputs)
-
     def adapts_to(self, inputs: int, outputs: int) -> bool:
-        """A function takes on any alphabets, and a pattern those of an erasure channel."""
+        """A function can take any alphabets, and a pattern can take those of an erasure channel."""
         has_erasure = len(self.pattern) > 0 and 2 <= inputs == outputs - 1 <= MAX_INPUTS
         return self.function is not None or has_erasure
 
     def fitted(self, inputs: int, outputs: int) -> "TrueChannel":
         """This channel with these alphabets. A pattern's erasure is then the last output."""
-        if self.alphabets == (inputs, outputs) or not self.adapts_to(inputs, outputs):
-            self.check_alphabets(inputs, outputs)
+        if self.alphabets == (inputs, outputs):
             return self
+        if not self.adapts_to(inputs, outputs):
+            raise self.other_alphabets(inputs, outputs)
         if self.function is not None:
             return replace(self, matrices=np.zeros((1, inputs, outputs)))
         notes = tuple(note.replace(" flips ", " erases ") for note in self.notes)
@@ -247,7 +243,7 @@ def _from_file(source: str) -> TrueChannel:
 
 
 def _erasure(channel: Channel) -> int | None:
-    """The one output that is left over when the labels give every input an output of its name."""
+    """The erasure, going by the labels: the only output whose label is not also an input's."""
     inputs, outputs = channel.input_labels or (), channel.output_labels or ()
     others = [place for place, label in enumerate(outputs) if label not in inputs]
     if len(others) != 1 or len(outputs) != len(inputs) + 1:
@@ -258,7 +254,7 @@ def _erasure(channel: Channel) -> int | None:
 
 
 def _hint(source: object, trusted: bool) -> str:
-    """The form that only a true channel has, if `source` was likely meant as one."""
+    """Advice to add to a refusal, if `source` was likely meant as a pattern or a burst channel."""
     if not isinstance(source, str | os.PathLike):
         return ""
     text = os.fsdecode(source)
@@ -279,16 +275,11 @@ def _recorded(name: str, kind: str, path: str) -> TrueChannel:
     order = (
         "It plays on across messages" if plays_on else "Each message starts at a random place in it"
     )
-    notes = [
-        *assumed,
-        f"The error pattern flips {np.count_nonzero(pattern):,} of {len(pattern):,} symbols. "
-        f"{order}, and it repeats.",
-    ]
+    flips = f"The error pattern flips {np.count_nonzero(pattern):,} of {len(pattern):,} symbols."
+    notes = (*assumed, f"{flips} {order}, and it repeats.")
     if pattern.mean() > 0.5:
-        notes.append("Warning: it is mostly ones, so it may be inverted. A 1 must mark an error.")
-    return TrueChannel(
-        name, np.eye(2)[None], pattern=pattern, notes=tuple(notes), plays_on=plays_on
-    )
+        notes += ("Warning: it is mostly ones, so it may be inverted. A 1 must mark an error.",)
+    return TrueChannel(name, np.eye(2)[None], pattern=pattern, notes=notes, plays_on=plays_on)
 
 
 def _burst(name: str, arguments: str, options: ReadOptions | None, trusted: bool) -> TrueChannel:

@@ -10,7 +10,7 @@ from ejscode.adaptive.family import ADAPTIVE, ARQ
 from ejscode.blocks.family import BLOCKS
 from ejscode.channels.channel import Channel
 from ejscode.kernels.family import RUNS, Family
-from ejscode.kernels.model import LEAST_OVERSPEND
+from ejscode.kernels.state import LEAST_OVERSPEND
 from ejscode.settings.code import SCHEME
 from ejscode.support.errors import InputError
 from ejscode.support.limits import describe_number
@@ -101,8 +101,9 @@ class Scheme:
 
     @property
     def path(self) -> str:
-        """The function's full dotted name."""
-        return f"ejscode.{self.package}.{self.function}"
+        """The function as `pkgutil.resolve_name` takes it."""
+        module, name = self.function.split(".")
+        return f"ejscode.{self.package}.{module}:{name}"
 
     def obstacle(self, channel: Channel, size: int, epsilon: float) -> str | None:
         """Why the scheme cannot run here, or None."""

@@ -37,13 +37,13 @@ def compile_ahead() -> None:
 
 
 def kept_kernels() -> dict[str, Path | None]:
-    """For every kernel of the package, the folder that holds a sound copy for later runs."""
+    """For every kernel of the package, the folder that holds an undamaged copy for later runs."""
     compiler = describe_compiler()
     return {name: lasting_folder(name, compiler) for name in _kernel_names()}
 
 
 def _kernel_names() -> list[str]:
-    names = [".".join(scheme.path.split(".")[-2:]) for scheme in (*SCHEMES.values(), ASK_PYTHON)]
+    names = [scheme.function for scheme in (*SCHEMES.values(), ASK_PYTHON)]
     for folder in sorted({"kernels", "theory", *(scheme.package for scheme in SCHEMES.values())}):
         package = importlib.import_module(f"ejscode.{folder}")
         for found in pkgutil.iter_modules(package.__path__):

@@ -20,7 +20,7 @@ from ejscode.support.limits import MAX_LENGTH, describe_number
 from ejscode.support.messages import to_hex, to_integers
 
 QUANTILES = {"p50": 50, "p90": 90, "p99": 99, "max": 100}
-# A rate is claimed while the share of errors is at most ε, taken as no less and no more than these.
+# A rate is reported only while the share of errors is at most ε, with ε clipped to this range.
 FEW_ERRORS, MANY_ERRORS = 0.01, 0.1
 # `predicted_error` gets a warning if its interval reaches this many times as high.
 FAR_ABOVE = 10
@@ -181,12 +181,11 @@ def _warnings(tally: Tally, code: Code, high: float | None) -> list[str]:
     warnings = []
     has_posterior = code.family.has_posterior
     # Without a posterior the prediction is an upper bound, which too few errors do not contradict.
-    if tally.contradicts_prediction and (
-        has_posterior or tally.errors - tally.unfinished > tally.residual
-    ):
+    wrong = tally.errors - tally.unfinished
+    if tally.contradicts_prediction and (has_posterior or wrong > tally.residual):
         warnings.append(
-            f"The counted errors contradict predicted_error: {tally.errors - tally.unfinished:,} "
-            f"wrong decisions, where the model expects {tally.residual:.3g}. "
+            f"The counted errors contradict predicted_error: {wrong:,} wrong decisions, "
+            f"where the model expects {tally.residual:.3g}. "
             "The true channel is probably not the model." + f" {USE_ADAPTIVE}" * has_posterior
         )
     if tally.impossible:

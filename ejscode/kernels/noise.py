@@ -15,8 +15,8 @@ from ejscode.support.arrays import Floats, Integers, Symbols, Table, Word
 GOOD, BAD = 0, 1
 # A counter that no step uses, to derive a message's second stream from its first.
 SIDE_STREAM = -2
-# A relay that joins a message later than this starts the chain afresh, so that no step in a frame
-# can make it walk for long.
+# The most steps by which a burst chain is advanced to catch up with a message. Beyond that it is
+# restarted, so that a frame with a huge step cannot keep the relay busy.
 LONGEST_WALK = 2**16
 # Where the Gilbert–Elliott chain of one message stands.
 CHAIN = np.dtype([("number", "i8"), ("step", "i8"), ("state", "i8"), ("used_at", "i8")])
@@ -37,7 +37,7 @@ class Noise(NamedTuple):
     key: np.uint64
     chains: Table  # CHAIN rows, a power of two of them
     clock: Integers  # one entry, which counts the look-ups in `chains`
-    spare: Symbols  # room for the one symbol of `corrupt`
+    spare: Symbols  # room for one symbol, for a relay whose frames have no blocks
     counts: Integers  # [input, output]
 
 
@@ -52,14 +52,6 @@ def corrupt_block(noise: Noise, number: int, step: int, symbols: Symbols) -> Non
     else:
         for index in range(len(symbols)):
             symbols[index] = _output(noise, GOOD, symbols[index], uniform(stream, step + index))
-
-
-@inlined
-def corrupt(noise: Noise, lane: int, number: int, step: int, symbol: int) -> int:
-    """`corrupt_block` for one symbol."""
-    noise.spare[0] = symbol
-    corrupt_block(noise, number, step, noise.spare)
-    return int(np.int64(noise.spare[0]))
 
 
 @inlined

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ejscode.kernels.model import Model, Scratch
 from ejscode.support.arrays import Floats, Integers, Limbs, Row, Symbols, Table
 
 # Consecutive, equally likely messages: `units` units of 2^shift messages, each unit of
@@ -72,7 +71,7 @@ MAX_ROUNDS = 2**24 - 1
 # A lane's row in a frame: what the receiver feeds back, and the symbol that goes forward.
 FEEDBACK = np.dtype([("number", "<i8"), ("step", "<i4"), ("output", "<i4"), ("digest", "<u8")])
 SYMBOL = np.dtype([("number", "<i8"), ("step", "<i4"), ("symbol", "<i4")])
-# Or a block goes forward: `count` of the frame's symbols, each a LETTER.
+# With blocks, a lane's row instead claims `count` of the frame's symbols, each a LETTER.
 BLOCK = np.dtype([("number", "<i8"), ("step", "<i4"), ("count", "<i4")])
 LETTER = np.dtype([("symbol", "<u2")])
 # Says how many of a frame's runs are one lane's posterior, their mass, and the pool's.
@@ -87,6 +86,10 @@ NO_RUN = -1
 LAST_SEGMENT = -1
 # A posterior that equals 1 − ε on paper must stop, whichever way it was rounded.
 STOP_TOLERANCE = 1e-11
+# `lookahead` expects the same wasted uses for every message whose odds are below this.
+LEAST_ODDS = 2.0**-6
+# A mean `overspend` below this is only the rounding of π*, and counts as within the limit on cost.
+LEAST_OVERSPEND = 2.0**-32
 
 
 def is_sure(residual: Any, epsilon: float) -> Any:
@@ -120,8 +123,8 @@ class Need(IntEnum):
     BUFFER = -5
     OUTPUTS = -8  # of a true channel that is a Python function
     BLOCK_FRAMES = -9
-    PAUSE = -10  # only so that a long round can show that it advances
-    # These two cannot be met.
+    PAUSE = -10  # lets Python report progress during a long round
+    # These two cannot be met: the frame is invalid, or the two ends planned different rounds.
     VALID_FRAME = -6
     AGREEMENT = -7
 
@@ -158,7 +161,7 @@ class Lanes(NamedTuple):
     symbols: Symbols  # one round's inputs or outputs
     likelihoods: Floats  # of a user's codewords
     waiting: Integers  # one entry: the lane that has a `Need`
-    work: Integers  # one entry: what the scheme has done since the last pause
+    work: Integers  # one entry: the scheme's work since the last pause, in runs × inputs
 
 
 class Rules(NamedTuple):
@@ -166,7 +169,7 @@ class Rules(NamedTuple):
 
     scheme: int  # the address of the compiled scheme, or 0 for a Python function
     tasks: int  # or instead, the address of a scheme that keeps its own state
-    tables: Integers  # what that scheme's lanes share
+    tables: Integers  # the tables that such a scheme's lanes share
     by_probability: bool
     prior: Table  # one row
     prior_runs: Table
@@ -178,6 +181,46 @@ class Rules(NamedTuple):
     shared_epsilon: bool
     max_length: int
     guesses: bool  # whether a message at that length is decided, rather than unfinished
+
+
+class Outlook(NamedTuple):
+    """What `lookahead` knows of the uses to come. `ejscode.theory.outlook` works it out."""
+
+    waste: Floats  # by a message's log-odds, in cells from the goal downward; the last is 0
+    waste_at_goal: float
+    cells_a_bit: float
+    leak: float  # how much of the log of their mass tied leaders lose, for each bit conveyed
+    laws: Floats  # the input laws that `Model.policy` refers to, one to a row
+    entropies: Floats  # of each input's output
+
+
+class Model(NamedTuple):
+    """What a scheme knows of the channel."""
+
+    matrix: Floats
+    law: Floats  # π*
+    policy: Integers  # the table of `optimal` or `lookahead`
+    capacity: float
+    yes: int  # the confirming inputs
+    no: int
+    finite_c1: bool
+    uniform_law: bool
+    parameter: float
+    epsilon: float  # the code's; a block of a file may stop at a smaller one
+    outlook: Outlook
+    is_limited: bool  # whether some input costs more than a limit on the mean cost
+    overspend: Floats  # each input's cost minus that limit, at most 1 in size; or all 0
+
+
+class Scratch(NamedTuple):
+    """Working memory, so that no step allocates."""
+
+    dice: Table
+    spare_runs: Table
+    drafts: Table  # two rows of segments
+    loads: Floats  # three rows, an entry to an input
+    mixtures: Floats  # five rows, an entry to an output
+    search: Integers  # two rows, an entry to a message of an exact search
 
 
 class State(NamedTuple):

@@ -16,8 +16,7 @@ import numpy as np
 from ejscode.kernels.arithmetic import LOG2_E, TINY, log2
 from ejscode.kernels.gamma import copy_gamma, end_of
 from ejscode.kernels.jit import inlined, kernel
-from ejscode.kernels.model import LEAST_ODDS, LEAST_OVERSPEND, Model, Scratch
-from ejscode.kernels.state import is_sure
+from ejscode.kernels.state import LEAST_ODDS, LEAST_OVERSPEND, Model, Scratch, is_sure
 from ejscode.schemes.exhaustive import first_assignment, next_assignment, spell_out
 from ejscode.schemes.matching import confirm, draw_matching, lay_out, to_gamma
 from ejscode.schemes.maxejs import NEGLIGIBLE, is_tiny, maxejs, same_gamma
@@ -42,7 +41,7 @@ _maxejs = kernel(maxejs)
 
 def lookahead(runs: Table, total: float, model: Model, scratch: Scratch, gamma: Table) -> int:
     lead = runs[0].weight / total
-    # A block of a file may have to go on past the code's goal.
+    # A message of a file has a smaller ε than the code's, so it may go on past 1 − ε.
     if should_confirm(lead, min(model.parameter, 1.0 - model.epsilon), model, scratch):
         overspend = lead * model.overspend[model.yes] + (1.0 - lead) * model.overspend[model.no]
         if overspend <= LEAST_OVERSPEND:
