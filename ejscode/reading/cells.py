@@ -65,7 +65,7 @@ def number(cell: str) -> float | None:
 def numbers(cells: NDArray[Any]) -> Floats:
     """The values of a table's cells, with NaN for text.
 
-    1,400 and 1.400 are counts where all else is whole and decimals make no channel.
+    1,400 and 1.400 mean 1400 if all other cells are whole, and as decimals they give no channel.
     """
     values = np.empty(cells.shape)
     # Along the longer side, so that a long list is read in few steps.
@@ -92,7 +92,7 @@ def amounts(cells: list[str], values: Floats, notes: list[str]) -> Floats:
     decimals = np.array(_line_of_numbers(cells), float)
     largest = max((float(cell) for cell in others if cell.isdecimal()), default=0)
     has_decimals = any(marks & {*cell} and not _GROUPED.fullmatch(cell) for cell in others)
-    # Marks on all the entries only scale them, and only decimals would sum to 100.
+    # If every entry has the mark, both readings give one prior. A sum of 100 means decimals.
     if len(marks) == 1 and (has_decimals or not others or abs(decimals.sum() - 100) < 0.01):
         return decimals
     if len(marks) == 1 and all(cell.isdigit() or _GROUPED.fullmatch(cell) for cell in others):
@@ -130,7 +130,7 @@ def not_a_number(where: str, cell: str) -> InputError:
 
 
 def check_counts(cells: Any, values: Floats) -> None:
-    """Any whole numbers make a channel, so catch those that came from something else."""
+    """Refuse counts that are really percentages, or decimals that were split at their commas."""
     if not are_counts(values):
         return
     flat = [cell for row in cells for cell in row]

@@ -211,7 +211,7 @@ def _check_sums(matrix: Floats, name: Callable[[int], str], transposed: bool) ->
     total = 100 if sums.min() > 50 else 1
     wrong = [index for index, row in enumerate(matrix) if not _sums_to(total, row)]
     if wrong and is_stochastic(matrix.T):
-        raise _wrong_way_round(round(matrix[:, 0].sum(), -2) or 1, transposed)
+        raise _wrong_way_round(int(round(matrix[:, 0].sum(), -2)) or 1, transposed)
     if wrong:
         remedy = "Correct its entries."
         if _sums_to(1, matrix.ravel()):
@@ -227,13 +227,11 @@ def _check_sums(matrix: Floats, name: Callable[[int], str], transposed: bool) ->
     return notes
 
 
-def _wrong_way_round(total: float, transposed: bool) -> InputError:
+def _wrong_way_round(total: int, transposed: bool) -> InputError:
     if transposed:
-        return InputError(
-            f"the rows sum to {total:.0f} and the columns do not. Leave out --transpose."
-        )
+        return InputError(f"the rows sum to {total} and the columns do not. Leave out --transpose.")
     return InputError(
-        f"the columns sum to {total:.0f} and the rows do not, but each row must be one input. "
+        f"the columns sum to {total} and the rows do not, but each row must be one input. "
         "If the columns are the inputs, add --transpose."
     )
 
@@ -246,7 +244,7 @@ def _from_counts(
     # Experiments send each input equally often; outputs seldom come equally often by chance.
     if transposed is not None and np.ptp(column_sums) == 0 and np.ptp(sums) > 0:
         if column_sums[0] in (1, 100):
-            raise _wrong_way_round(column_sums[0], transposed)
+            raise _wrong_way_round(int(column_sums[0]), transposed)
         notes.append(
             f"Warning: every output was counted {column_sums[0]:.0f} times, and the inputs "
             "unequally often. If the table is the other way round, "

@@ -20,9 +20,9 @@ Pattern = tuple[NDArray[np.uint8], tuple[str, ...]]  # the bits, and notes on wh
 MAX_PATTERN_BYTES = 2**26
 # A file's layout shows in this many characters.
 SAMPLE = 2**16
-# A longer run of digits is not a position, and a wider table is a sequence in wrapped lines.
+# A position has at most this many digits. With more columns than this, lines are taken as wrapped.
 POSITION_DIGITS, TABLE_COLUMNS = 9, 3
-# Single bytes pass for wider words if their errors all happen to be aligned. This many do not.
+# Single bytes look like wider words if all their errors are aligned. This many are not by chance.
 ALIGNED_ERRORS = 8
 WANTED = "Give one 0 or 1 for each symbol, with 1 for an error"
 PACKED = "For packed bits, eight a byte, put packed: or packed-lsb: before the file's name."
@@ -51,7 +51,8 @@ def read_pattern(source: str | os.PathLike[str]) -> Pattern:
     path = re.sub("^packed(-lsb)?:", "", name := os.fspath(source))
     data = read_bytes(path, MAX_PATTERN_BYTES // (1 if path == name else 8))
     with blaming(printable(path)):
-        pattern = _from_content(data) if path == name else _unpacked(data, name[6] == "-")
+        is_lowest_first = name.startswith("packed-lsb:")
+        pattern = _from_content(data) if path == name else _unpacked(data, is_lowest_first)
         if len(pattern[0]) == 0:
             raise InputError(f"it holds no error pattern. {WANTED}.")
     return pattern
@@ -97,7 +98,7 @@ def _from_words(data: bytes) -> Pattern | None:
 
 
 def _from_text(whole: str) -> Pattern:
-    """Bits and separators under any titles are read at once. All else is for the guesser."""
+    """Read bits and separators below any titles directly, and leave other text to the guesser."""
     text = TRUTH.sub(lambda word: "1" if word[1] else "0", COMMENT.sub("", whole))
     heading, start = _titles(text)
     skipped, body = text.count("\n", 0, start), DECIMALS.sub("", text[start:])
@@ -142,7 +143,7 @@ def _as_bits(values: NDArray[np.float64]) -> NDArray[np.uint8]:
 
 
 def _titles(text: str) -> tuple[str, int]:
-    """The last of the lines of words at the top, and where they end. None may hide data."""
+    """The last title line at the top, and where the titles end. A line with bits is no title."""
     heading, end = "", 0
     while (found := TITLE.match(text, end, SAMPLE)) and not THREE_BITS.search(found[1]):
         heading, end = found[1], found.end()

@@ -1,4 +1,4 @@
-"""The sheet of cells that every form becomes, and the limits on its size."""
+"""The sheet of cells that every form becomes, the limits on its size, and what is found in it."""
 
 import itertools
 import re
@@ -22,9 +22,10 @@ MARGIN = 64
 MAX_SIDE = MAX_OUTPUTS + MARGIN
 MAX_LINES = 2**20 + MARGIN
 MAX_CELLS = 4 * MAX_LINES
-# Heads the first column when the header is one cell short, and so may be a title instead.
+# The first column's heading when the header is one cell short, and so might be only a title.
 UNNAMED = "\0"
 ONE_LIST = "Give one weight for each message, in one row or one column"
+_TYPABLE = re.compile(r"[^,\x00-\x1f\x7f-\x9f]{1,40}")
 
 T = TypeVar("T")
 
@@ -66,7 +67,7 @@ class Hints(NamedTuple):
         )
 
     def only(self, candidates: Sequence[tuple[str, T]], kind: str) -> T:
-        """The one that is sought among a file's named parts. To choose would be a guess."""
+        """The only candidate among a file's sheets, variables or keys. Several are refused."""
         one, many, right = ("matrix", "matrices", "transition_matrix")
         if self.vector:
             one, many, right = ("row or column", "lists", "prior")
@@ -96,7 +97,7 @@ class Sheet:
     is_indexed: bool = False  # whether the first column is known to hold labels, as keys do
     notes: tuple[str, ...] = ()
     header_place: int = 0
-    remarks: Mapping[int, str] = field(default_factory=dict)  # a list's other lines, by place
+    remarks: Mapping[int, str] = field(default_factory=dict)  # a list's unused lines, by number
 
     @property
     def is_array(self) -> bool:
@@ -143,9 +144,7 @@ class Sheet:
     def option(self, columns: Sequence[int]) -> str:
         """The --columns that keeps these columns."""
         names = [self.heading(column) for column in columns]
-        if not all(
-            self.headings.count(name) == 1 and _FIT_TO_TYPE.fullmatch(name) for name in names
-        ):
+        if not all(self.headings.count(name) == 1 and _TYPABLE.fullmatch(name) for name in names):
             names = [str(column + 1) for column in columns]
         listed = shlex.quote(",".join(names))
         return f"--columns {listed if len(listed) < 400 else 'with all the others'}"
@@ -178,7 +177,24 @@ class Sheet:
         check_counts(cells, values)
 
 
-_FIT_TO_TYPE = re.compile(r"[^,\x00-\x1f\x7f-\x9f]{1,40}")
+class Found(NamedTuple):
+    """A sheet's entries, not yet checked as a channel."""
+
+    values: Floats
+    transpose: bool
+    is_oriented: bool = False  # whether labels leave no doubt about which side was sent
+    lines: Sequence[int] = ()
+    notes: tuple[str, ...] = ()
+    row_labels: Sequence[str] | None = None
+    column_labels: Sequence[str] | None = None
+
+
+class Listed(NamedTuple):
+    """A sheet's one row or column of numbers."""
+
+    values: Floats
+    notes: tuple[str, ...]
+    labels: Floats | None = None  # if they are numbers, but do not count up from 0 or 1
 
 
 def from_array(array: Any, hints: Hints) -> Sheet:
@@ -191,7 +207,7 @@ def from_array(array: Any, hints: Hints) -> Sheet:
 
 
 def from_cells(rows: Sequence[Sequence[str]], headings: Sequence[str], hints: Hints) -> Sheet:
-    """The table of rows whose header is beyond doubt."""
+    """The sheet of these rows under these headings. Short rows are padded with empty cells."""
     width = max([len(headings), *map(len, rows)])
     hints.check_size((len(rows), width))
     if min(map(len, rows), default=0) < width:

@@ -181,7 +181,7 @@ def _elements(data: bytes, order: str) -> Iterator[tuple[int, bytes]]:
 
 
 def _read_archive(data: bytes, hints: Hints) -> Sheet:
-    """Read a zip file as whichever of the two it is."""
+    """Read a zip file, which may be an .xlsx workbook or an .npz file."""
     with _reading("workbook or .npz file"):
         members = _unpack(data)
     if "xl/workbook.xml" in members:

@@ -95,8 +95,7 @@ def _literals(text: str) -> list[_Literal]:
 def _rows(inside: str) -> list[str]:
     inside = re.sub(r"\b(?:np\.)?array\((\[[^\[\]]*\])\)", r"\1", inside)
     if inside.lstrip()[:1] not in ("[", "{", "("):
-        rows = re.split(r"[;\n][;\s]*", inside)
-        return [row for row in rows if row.strip()]
+        return [row for row in re.split(r"[;\n][;\s]*", inside) if row.strip()]
     parts = re.split(r"[\[{(]([^\[\]{}()]*)[\]})]", inside)
     for between in parts[::2]:
         if _BRACKET.search(between):

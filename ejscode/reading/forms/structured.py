@@ -53,6 +53,7 @@ def _parsed(text: str) -> Any:
 
 
 def _integer(digits: str) -> float:
+    """Python refuses to make an int of a very long run of digits, but makes a float."""
     return int(digits) if len(digits) < 20 else float(digits)
 
 
@@ -177,7 +178,8 @@ def _read_records(names: list[Any] | None, records: Sequence[Any], hints: Hints)
     if is_sparse and labels.sides(list(map(str, keys))):
         raise InputError("some records of the log lack a key. Give all the same keys.")
     if is_sparse:
-        keys = labels.in_order({as_text(key): key for key in keys}, list(map(as_text, names or ())))
+        by_label = {as_text(key): key for key in keys}
+        keys = [by_label[each] for each in labels.in_order(by_label, [*map(as_text, names or ())])]
     sheet = _labelled(names, keys, [[each.get(key, 0) for key in keys] for each in records], hints)
     return replace(sheet, notes=("A missing key was taken as zero.",) * is_sparse)
 
@@ -201,7 +203,7 @@ def _read_frame(frame: Any, hints: Hints) -> Sheet:
 
 
 def _labelled(names: Any, headings: Sequence[Any], rows: Sequence[Any], hints: Hints) -> Sheet:
-    """The table of rows whose headings, and whose names if they have any, are beyond doubt."""
+    """The sheet of rows that came with their headings, and perhaps with names of their own."""
     hints.check_size((len(rows), max(map(len, rows), default=0)))
     cells = [[as_text("nan" if cell is None else cell) for cell in row] for row in rows]
     headings = list(map(_as_label, headings))

@@ -75,7 +75,7 @@ def read_text(text: str, hints: Hints) -> Sheet:
     was_collecting = gc.isenabled()
     gc.disable()
     try:
-        if '"' in text:  # A cell's line breaks go after its row, so that no later line moves.
+        if '"' in text:  # Move a cell's line breaks after its row, to keep the line numbers.
             text = _BROKEN.sub(lambda r: r[0].replace("\n", " ") + "\n" * r[0].count("\n"), text)
         bare = _without_comments(text, hints)
         sheet = read_json(bare, hints) or read_brackets(bare, hints) or _read_delimited(bare, hints)
@@ -107,7 +107,7 @@ def _check_size(text: str, hints: Hints) -> None:
 
 
 def _octave_variable(text: str, hints: Hints) -> str:
-    """The lines of the one that is sought among the variables that Octave's `save` wrote."""
+    """The lines of the wanted variable, in a text file from Octave's `save`."""
     parts = _OCTAVE_VARIABLE.split(text)
     candidates = []
     for name, kind, content in zip(parts[1::3], parts[2::3], parts[3::3], strict=True):
@@ -197,9 +197,8 @@ def _read_delimited(text: str, hints: Hints) -> Sheet:
     for mark, pair in _PAIRS.items() if hints.vector and is_open else ():
         fitting = sum(bool(pair.fullmatch(line[:_SAMPLE_CHARACTERS])) for line in sample)
         delimiter = mark if 2 * fitting > len(sample) else delimiter
-    hints.check_size(
-        (len(lines), min((len(_split(line, delimiter)) for line in sample), default=0))
-    )
+    width = min((len(_split(line, delimiter)) for line in sample), default=0)
+    hints.check_size((len(lines), width))
     sheet = from_lines(_rows(lines, delimiter), hints, delimiter)
     sheet = replace(sheet, is_indexed=keyed is _KEYED[0])
     # No decimal comma has a space after it.

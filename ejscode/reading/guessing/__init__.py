@@ -1,1 +1,1 @@
-"""The guesser, for what the strict reader does not take. Mend it by refusing, not by new forms."""
+"""Guesses at a sheet's layout. Mend a wrong guess with a refusal, not with another guess."""

@@ -1,8 +1,7 @@
 """What the words and numbers that label a table say about it."""
 
 import re
-from collections.abc import Mapping, Sequence
-from typing import TypeVar
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -29,7 +28,7 @@ _WORD = re.compile(r"[A-Z]?[a-z]+|[^\W\d_]+|[-+]?\d[\d.]*|[^\w\s:=\[\](),.]")
 
 
 def _kind(pattern: str) -> re.Pattern[str]:
-    """A kind of label, in any case. The bound on its length also bounds the time to match it."""
+    """Match a label in either case. Labels over 100 characters never match, to bound the time."""
     return re.compile(rf"(?=.{{1,100}}\Z)(?:{pattern})", re.IGNORECASE)
 
 
@@ -71,8 +70,6 @@ CELL_OF_A_TABLE = _kind(
     r"|n_?[01]{2}|\w+ ?(->|→) ?\w+"
 )
 
-T = TypeVar("T")
-
 
 def words(label: str) -> list[str]:
     found = _WORD.findall(label[:200].replace(",", "."))
@@ -112,7 +109,7 @@ def names_the_rows(heading: str) -> bool:
 
 
 def tallies(kept: Sequence[str], every: Sequence[str]) -> list[str]:
-    """The labels that show the `kept` ones to be results, and not the names of symbols."""
+    """The labels, such as "errors", that show the `kept` ones to name results and not symbols."""
     wrong, settings = (list(filter(kind.fullmatch, every)) for kind in (_WRONG, _SETTING))
     kinds = (_RIGHT, _WRONG, _TRIALS, _SETTING)
     results = [name for name in kept if any(kind.fullmatch(name) for kind in kinds)]
@@ -145,7 +142,7 @@ def are_among(labels: Sequence[str], others: Sequence[str]) -> bool:
 
 
 def style(label: str) -> str:
-    """Symbols of one table tend to be written alike: as codes, or as words in one case."""
+    """How a label is written: as a code, or as a word in some case. One table's tend to agree."""
     name = symbol(label)
     if len(name) < 2 or re.search(r"\d", name) or not re.search(r"\w", name):
         return "code"
@@ -181,13 +178,12 @@ def are_numbered(cells: Sequence[str]) -> bool:
     return len(set(values)) == len(values) and values == [-value for value in reversed(values)]
 
 
-def in_order(items: Mapping[str, T], inputs: Sequence[str] = ()) -> list[T]:
-    """Sort by label: numbers rising, then words as they came, with the `inputs` before others."""
-    values = {label: number(label) for label in items}
+def in_order(labels: Iterable[str], inputs: Sequence[str] = ()) -> list[str]:
+    """Sort labels: numbers rising, then words as they came, with the `inputs` before others."""
+    values = {label: number(label) for label in labels}
     finite = {label: x for label, x in values.items() if x is not None and not np.isnan(x)}
-    first = set(inputs) if len(finite) < len(items) else ()
-    ordered = sorted(items, key=lambda label: (label not in first, finite.get(label, np.inf)))
-    return [items[label] for label in ordered]
+    first = set(inputs) if len(finite) < len(values) else ()
+    return sorted(values, key=lambda label: (label not in first, finite.get(label, np.inf)))
 
 
 def could_label(first: Floats, rest: Floats) -> bool:

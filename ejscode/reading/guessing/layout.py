@@ -15,8 +15,7 @@ from ejscode.reading.guessing import labels
 from ejscode.reading.guessing.margins import Axis, Suspect, named_margins, unnamed_margins
 from ejscode.reading.guessing.records import pivoted
 from ejscode.reading.matrix import are_counts, check_shape, is_stochastic, is_whole
-from ejscode.reading.sheet import MAX_SIDE, UNNAMED, Hints, Sheet
-from ejscode.reading.strict import Found
+from ejscode.reading.sheet import MAX_SIDE, UNNAMED, Found, Hints, Sheet
 from ejscode.support.arrays import Floats
 from ejscode.support.errors import InputError
 from ejscode.support.textfile import printable
@@ -37,7 +36,7 @@ class _Layout:
     def __init__(self, sheet: Sheet, hints: Hints) -> None:
         self.sheet, self.hints, self.notes = sheet, hints, list(sheet.notes)
         self.chosen = sheet.chosen(hints.columns)
-        self.is_wary = hints.header is not False
+        self.is_wary = hints.header is not False  # --no-header turns most guesses off
         self.doubts: list[Suspect] = []
         self.down, self.corner = sheet.down, ""
         height, width = sheet.values.shape
@@ -128,7 +127,7 @@ class _Layout:
         return self.is_wary and is_word and not any(map(labels.names_the_rows, names))
 
     def _holds_labels(self, column: int) -> bool:
-        """Whether the first column that has numbers names the rows. A doubt about it is kept."""
+        """Whether the first column of numbers names the rows. If unsure, this records a doubt."""
         sheet, heading, names = self.sheet, self.sheet.heading(column), self.rows.names
         cells = sheet.column(column)
         rows = [row for row in self.rows.kept if not labels.is_margin(names[row] or cells[row])]
@@ -202,10 +201,9 @@ class _Layout:
         self._leave_out(each for each in named if each.axis.names[each.place] not in vouched)
         suspects = self._suspects(columns) + self._suspects(rows)
         if self.chosen:
-            # The user has spoken for the columns, and so for each row that mirrors one of them.
-            mirrors = {
-                (columns.names[s.place], s.what): s.place for s in suspects if s.axis is columns
-            }
+            # --columns settles the columns, and also each row that has the name of one of them.
+            in_columns = [suspect for suspect in suspects if suspect.axis is columns]
+            mirrors = {(columns.names[s.place], s.what): s.place for s in in_columns}
             columns.kept, self.doubts = list(self.chosen), []
             suspects = [s for s in self._suspects(rows) + suspects if s.axis is rows]
             twins = [mirrors.get((rows.names[s.place], s.what), -1) for s in suspects]

@@ -33,7 +33,7 @@ class _Line:
         self.columns = tuple(self.numbers)
 
     def over(self, model: "_Line") -> list[str]:
-        """The cells as headings of the model's columns, or none if they do not span them."""
+        """The cells as headings for `model`, a typical row, or none if they do not span it."""
         # R and pandas print nothing at all above the row labels.
         shift = len(self.cells) == len(model.cells) - 1 > 1 and all(self.cells)
         cells = [UNNAMED] * shift + self.cells
@@ -213,12 +213,11 @@ def _is_a_header(line: _Line, rows: list[_Line], model: _Line, hints: Hints) -> 
         return True
     if is_corner and is_rising and re.fullmatch(r"|.*[\\/].*", corner):
         return True
+    is_like_a_header = is_corner and (is_rising or not corner)
     if is_numbered or tuple(first) == rest.shape:
         if first.min() < 0 or (first.sum() != 1 and not is_counted):
             return True
-    elif not (
-        is_counted and ((is_corner and (is_rising or not corner)) or _could_head(first, rest))
-    ):
+    elif not (is_counted and (is_like_a_header or _could_head(first, rest))):
         return False
     raise InputError(
         f"line {line.place} ({printable(', '.join(names), 30)}) may be a header or a row. "

@@ -12,8 +12,7 @@ import numpy as np
 from ejscode.reading.cells import amounts, check_counts, not_a_number, number, numbers
 from ejscode.reading.guessing import labels
 from ejscode.reading.matrix import is_whole
-from ejscode.reading.sheet import ONE_LIST, UNNAMED, Sheet
-from ejscode.reading.strict import Listed
+from ejscode.reading.sheet import ONE_LIST, UNNAMED, Listed, Sheet
 from ejscode.support.arrays import Floats
 from ejscode.support.errors import InputError
 from ejscode.support.textfile import printable

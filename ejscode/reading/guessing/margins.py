@@ -63,7 +63,7 @@ class Suspect(NamedTuple):
 
 
 def named_margins(axis: Axis) -> Iterator[Suspect]:
-    """What its label calls a total or a score, unless it is a class of that name."""
+    """The rows or columns that are labelled as totals or scores, and are not classes so named."""
     inner = [index for index in axis.kept if not labels.is_margin(axis.names[index])]
     crossing = [not labels.is_margin(name) for name in axis.other.labels()]
     whole, parts = axis.values()[crossing], np.nan_to_num(axis.values(inner)[crossing])
@@ -85,7 +85,7 @@ def named_margins(axis: Axis) -> Iterator[Suspect]:
 
 
 def unnamed_margins(axis: Axis, *, is_array: bool) -> list[Suspect]:
-    """Among counts, what a formula gives from the others, or what is labelled unlike them."""
+    """The rows or columns of counts that follow from the others, or are labelled unlike them."""
     if any(map(axis.adds_up, axis.totals)):
         return []
     for total in axis.totals[-1:]:
@@ -111,7 +111,7 @@ def _sums(values: Floats, is_array: bool) -> Iterator[tuple[int, str, bool]]:
         parts = np.delete(values, place, axis=1) if place in halves else values[:, :place]
         if (parts.sum(axis=1) == values[:, place]).all():
             telling = values[(parts > 0).sum(axis=1) > 1, place]
-            # Text often ends in totals. An array is more often just what it seems.
+            # A table in text often ends in totals. An array seldom does, so it needs more proof.
             is_telling = _beyond_chance(telling) if is_array or place == 1 else len(telling) > 1
             is_usual = place == width - 1 and not is_array
             yield place, SUM, is_usual or (is_telling and not is_stochastic(values))
@@ -127,7 +127,7 @@ def _scores(values: Floats, names: list[str]) -> Iterator[tuple[int, str, bool]]
         for place in range(size, min(width, size + MAX_MARGINS)):
             own, corner = values[:size, place], values[place, place] if place < height else 0
             is_an_erasure = is_even and labels.NO_DECISION.fullmatch(names[place])
-            # A class leads its own row. No score or total is greater than this in the corner.
+            # A class is largest on the diagonal, where a score or total is at most this sum.
             formulas = _formulas(values[:size, :size]) if corner <= own.sum() else ()
             for what, formula, slack in formulas:
                 if (np.abs(own - formula) <= slack).all():

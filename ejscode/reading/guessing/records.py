@@ -18,7 +18,7 @@ MAX_FIELDS = 4
 
 def pivoted(sheet: Sheet, hints: Hints) -> Sheet | None:
     """The table with a row for each input, if `sheet` has a row for each use or each pair."""
-    if sheet.cells.size == 0 or hints.header is False or hints.vector:
+    if sheet.cells.size == 0 or hints.header is False:
         return None
     if len(sheet.cells) <= MAX_FIELDS and sheet.is_text(0) and labels.sides(sheet.column(0)):
         # The list runs across, as in {"sent": [0, 1, …], "received": [0, 0, …]}.
@@ -81,7 +81,7 @@ def _hold_symbols(sheet: Sheet, pair: tuple[int, int], fields: int) -> bool:
     if min(len(inputs), len(outputs)) < 2 or most == lines:
         return False
     are_symbols = all(
-        None in map(number, each) or labels.are_numbered(labels.in_order({x: x for x in each}))
+        None in map(number, each) or labels.are_numbered(labels.in_order(each))
         for each in (inputs, outputs)
     )
     if pairs == lines and fields > 2:
@@ -141,7 +141,7 @@ def _tallied(sheet: Sheet, pair: tuple[int, int], count: list[int]) -> Sheet:
             )
         check_shape((len(names[0]) if names else 2, len(symbols)))
         symbols = symbols if count else sorted(symbols)
-        symbols = labels.in_order({each: each for each in symbols}, names[0] if names else ())
+        symbols = labels.in_order(symbols, names[0] if names else ())
         place = {symbol: index for index, symbol in enumerate(symbols)}
         names.append(symbols)
         indices.append([place[spelling[cell]] for cell in cells])
