@@ -184,7 +184,7 @@ CHECK = varied(
     CODE | only(EXPERIMENT, "count", "seed"),
     count={"help": "Messages to follow.", "shown": "up to 200, fewer if they are long"},
 )
-# These three never change the records, and are taken so that `run` and `simulate` can swap places.
+# `simulate` ignores the three link settings, but takes them so that it can stand in for `run`.
 SIMULATE = varied(
     EXPERIMENT | only(LINK, "feedback", "lanes", "transport"),
     count={"shown": str(SIMULATED_COUNT)},
@@ -211,7 +211,7 @@ SEND = varied(
 NUMERIC_AXES = ("bits", "size", "epsilon", "max_length", "max_cost")
 AXES = ("channel", "true_channel", "scheme", *NUMERIC_AXES)
 GRID = CODE | only(EXPERIMENT, "true_channel") | StoppingSettings.table()
-# No record can have a field of this name, which is that of its method.
+# --table stands outside the records, since a field named `table` would hide `Record.table`.
 TABLE = {"table": Setting(None, path, "FILE", "Write a CSV file with a row for each point.")}
 SWEEP = varied(
     GRID | only(EXPERIMENT, "seed") | TABLE | ExecutionSettings.table(),

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Unpack
 
 from ejscode.coding.code import build_code
@@ -15,7 +15,7 @@ from ejscode.theory import bounds
 from ejslink.api.keywords import CodeKeywords, Real, Whole, arguments, public
 from ejslink.reports.results import CodeReport
 from ejslink.settings import CHECK, ExperimentSettings
-from ejslink.terminal.output import Progress, columns, html_table, labelled, strict
+from ejslink.terminal.output import Progress, columns, html_table, labelled
 
 if TYPE_CHECKING:
     from ejscode.checks.examination import Examination
@@ -25,6 +25,9 @@ USES, MOST_MESSAGES = 4000, 200
 # A user's function gets all M entries at each use, so it is given about this many in all.
 CUSTOM_ENTRIES = 2**22
 EVIDENCE = "A pass is evidence, not proof: it covers only the posteriors that were examined."
+SHOWN_RUNS = 6
+# A margin below this share of the capacity is shown as 0.
+ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,11 +55,6 @@ class Check(CodeReport):
     reliability_witness: dict[str, Any] | None = field(repr=False)
     notes: list[str]
     interrupted: bool
-
-    def to_dict(self) -> dict[str, Any]:
-        """The object that `--json` prints, with None for what is infinite."""
-        fields: dict[str, Any] = strict(asdict(self))
-        return fields
 
     def _repr_html_(self) -> str:
         return html_table(_rows(self))
@@ -144,10 +142,6 @@ def _notes(examination: "Examination") -> list[str]:
     if examination.threshold >= 1 - examination.code.epsilon:
         notes.append("Messages stop before ρ̃ at this ε, so only hard posteriors test reliability.")
     return [*notes, EVIDENCE]
-
-
-SHOWN_RUNS = 6
-ROUNDING = 1e-9
 
 
 def summarise_check(found: Check) -> str:

@@ -30,6 +30,8 @@ NO_CAPACITY = "the capacity is zero, so no message gets through"
 INFINITE_C1 = "the paper assumes that C1 is finite"
 UNEQUAL = "it assumes equally likely messages"
 LIMITED = "the paper's theorem has no limit on cost"
+SHOWN_INPUTS, SHOWN_OUTPUTS, LABEL_WIDTH = 8, 8, 16
+Rows = Iterator[tuple[str, str]]
 
 
 class _Row(NamedTuple):
@@ -37,7 +39,7 @@ class _Row(NamedTuple):
     kind: str
     about: str
     needs_finite_c1: bool = False
-    # Its value, given the channel, the prior's entropy, log M and ε; or None if it has none then.
+    # The bound under a prior, from the channel, the entropy, log M and ε. None if there is none.
     with_prior: Callable[[Channel, float, float, float], float] | None = None
 
 
@@ -227,10 +229,6 @@ def _standing(
     return {"guarantee": scheme.guarantee_on(channel) if fits else None, "obstacle": obstacle}
 
 
-SHOWN_INPUTS, SHOWN_OUTPUTS, LABEL_WIDTH = 8, 8, 16
-Rows = Iterator[tuple[str, str]]
-
-
 def summarise_info(found: Info) -> str:
     sections = ("\n  ".join([heading, *body.splitlines()]) for heading, body in _sections(found))
     return "\n\n".join([labelled(_head(found)), *sections])
@@ -265,10 +263,8 @@ def _constants(found: Info) -> Rows:
         yield "Mean cost", f"{found.mean_cost:.6g} a use under π*"
     if differs_from_label(vars(found)):
         advice = "" if limit else ". For the capacity at that figure, add --max-cost 1"
-        yield (
-            "Es/N0",
-            f"{found.es_n0_db:.2f} dB under π*, not the figure in {found.channel}{advice}",
-        )
+        words = f"{found.es_n0_db:.2f} dB under π*, not the figure in {found.channel}"
+        yield "Es/N0", words + advice
     if math.isinf(found.c1):
         yield "C1, C2", "infinite: some output rules out an input"
     else:
@@ -276,11 +272,8 @@ def _constants(found: Info) -> Rows:
         yield "C1", f"{found.c1:.6g} bits, the divergence of input {yes} from input {no}"
         yield "C2", f"{found.c2:.6g}, the largest ratio within a column"
     yield "Dispersion V", f"{found.dispersion:.6g} bits² a use"
-    if found.prior_entropy is not None:
-        yield (
-            "Prior",
-            f"an entropy of {found.prior_entropy:.6g} bits, against log M = {found.bits:.6g}",
-        )
+    if (entropy := found.prior_entropy) is not None:
+        yield "Prior", f"an entropy of {entropy:.6g} bits, against log M = {found.bits:.6g}"
 
 
 def _matrix(found: Info) -> str:

@@ -40,7 +40,7 @@ def open_link(
     b'ping'
     """
     given = arguments(locals())
-    import ejslink.launcher  # noqa: F401  (It names a user's protocol.py that hides ours.)
+    import ejslink.launcher  # noqa: F401  (Its import explains if a user's protocol.py hides ours.)
     from ejslink.live.link import Link
     from ejslink.live.session import LiveSession
     from ejslink.live.thread import LinkThread

@@ -17,7 +17,7 @@ from ejscode.support.limits import MAX_COUNT
 from ejscode.support.textfile import printable, read_text
 from ejscode.support.units import integer
 from ejscode.traces.reader import MARK
-from ejslink.api.keywords import public
+from ejslink.api.keywords import FilePath, public
 from ejslink.experiments import packet_log
 from ejslink.reports import latency as latency_format
 from ejslink.reports.results import Result
@@ -28,7 +28,6 @@ if TYPE_CHECKING:
 
     from ejslink.api.stepping import Decoder
 
-FileName = str | os.PathLike[str]
 Rows = Iterable[Mapping[str, Any]]
 # Enough to get past the largest matrix, if a tool has sorted a trace's keys.
 SNIFFED_CHARACTERS = 2**23
@@ -37,8 +36,8 @@ MAX_BYTES = 2**28
 
 @public()
 def plot(
-    path: "FileName | Result | Decoder | Rows | Mapping[str, Any]",
-    output: FileName | None = None,
+    path: "FilePath | Result | Decoder | Rows | Mapping[str, Any]",
+    output: FilePath | None = None,
     *,
     message: int | str | None = None,
     scheme: str | SchemeFunction | None = None,
@@ -53,11 +52,10 @@ def plot(
     """
     from ejslink.plots.figure import image_format, save
 
-    is_file = isinstance(path, str | os.PathLike)
     if output is not None:
         if not isinstance(output, str | os.PathLike):
             raise InputError(f"--output must be the name of a file, not {type(output).__name__}.")
-        if is_file:
+        if isinstance(path, str | os.PathLike):
             _refuse_same_file(output, path)
         image_format(output)
     if isinstance(path, str | os.PathLike):
@@ -77,7 +75,7 @@ def _only_for(content: str, name: str, **options: object) -> None:
 
 
 def _draw_file(
-    path: FileName, number: int | str | None, scheme: str | SchemeFunction | None, kind: str | None
+    path: FilePath, number: int | str | None, scheme: str | SchemeFunction | None, kind: str | None
 ) -> "Figure":
     name = printable(os.fspath(path))
     with open_text(path) as file:
@@ -96,19 +94,16 @@ def _draw_file(
 
         _only_for("a sweep's results", name, kind=kind)
         return packets.draw(path)
-    if start.startswith(("{", "[")):
+    is_json = start.startswith(("{", "["))
+    if is_json or "mean_length" in start.partition("\n")[0].lower():
         text = read_text(path, MAX_BYTES)
         with blaming(name):
-            return _draw_values(_parse_json(text), kind)
-    if "mean_length" in start.partition("\n")[0].lower():
-        text = read_text(path, MAX_BYTES)
-        with blaming(name):
-            return _draw_values(_parse_csv(text), kind)
+            return _draw_values(_parse_json(text) if is_json else _parse_csv(text), kind)
     from ejslink.plots import sweep
     from ejslink.sweeps.report import measured
-    from ejslink.sweeps.results_reader import read_results
+    from ejslink.sweeps.results_file import read_results
 
-    return sweep.draw([measured(*each) for each in read_results(path)], _or(kind, "rate"))
+    return sweep.draw([measured(*each) for each in read_results(path)], kind)
 
 
 def _parse_json(text: str) -> Any:
@@ -122,10 +117,9 @@ def _parse_json(text: str) -> Any:
 
 def _parse_csv(text: str) -> Rows:
     separator = max(",;\t", key=text.lstrip().partition("\n")[0].count)
+    stream = io.StringIO(text.lstrip("\n"))
     try:
-        lines = csv.reader(
-            io.StringIO(text.lstrip("\n")), delimiter=separator, skipinitialspace=True
-        )
+        lines = csv.reader(stream, delimiter=separator, skipinitialspace=True)
         keys, *rows = ([cell.strip() for cell in line] for line in lines)
         return [dict(zip(map(str.lower, keys), row, strict=False)) for row in rows if any(row)]
     except csv.Error as error:
@@ -134,49 +128,41 @@ def _parse_csv(text: str) -> Rows:
 
 def _draw_values(given: Any, kind: str | None) -> "Figure":
     """Draw a decoder, a result, a report as JSON, or rows."""
-    from ejslink.plots import latency, latency_report, posterior, sweep
+    from ejslink.plots import latency, posterior, sweep
 
     if hasattr(given, "leaders") and hasattr(given, "observe"):  # Importing `Decoder` loads numba.
         _only_for("a sweep's results", "a Decoder", kind=kind)
         return posterior.draw(given)
     given = _plain(given)
     if not isinstance(given, Mapping):
-        return sweep.draw(_points(given), _or(kind, "rate"))
+        return sweep.draw(_points(given), kind)
     if given.get("format") == latency_format.FORMAT and kind != "lengths":
         _only_for("a sweep's results", "a latency report", kind=kind)
-        return latency.draw(latency_report.checked_report(dict(given)))
+        return latency.draw(dict(given))
     if "points" in given:
-        return sweep.draw(_points(given["points"]), _or(kind, "rate"))
+        return sweep.draw(_points(given["points"]), kind)
     if "mean_length" not in given:
         raise InputError(
             "this is not a trace or a latency report, nor the results of a run or a sweep. Plot "
             "what `simulate --trace`, `latency --output` or `sweep --output` writes."
         )
     if isinstance(given["mean_length"], Mapping | list):
-        return sweep.draw(_points(_from_columns(given)), _or(kind, "rate"))
+        return sweep.draw(_points(_from_columns(given)), kind)
     if given["mean_length"] is None:
         raise InputError("no message had ended, so there is nothing to draw.")
-    return sweep.draw([Measured.of(given)], _or(kind, "lengths"))
-
-
-def _or(kind: str | None, default: str) -> str:
-    return default if kind is None else kind
+    return sweep.draw([Measured.of(given)], "lengths" if kind is None else kind)
 
 
 def _plain(given: Any) -> Any:
     """A `Result`, or a pandas table or row, as plain values."""
     if isinstance(given, Result):
         # A result from an old pickle has its lengths only in its records.
-        counts = getattr(given, "lengths", None)
-        return {**vars(given), "lengths": counts or _count_lengths(given.records or [])}
+        lengths = given.lengths or Counter(each["length"] for each in given.records or [])
+        return {**vars(given), "lengths": lengths}
     if hasattr(given, "columns") and hasattr(given, "reset_index"):
         is_indexed = any(name not in (None, *given.columns) for name in given.index.names)
         return given.reset_index(drop=not is_indexed).to_dict("records")
     return given.to_dict() if hasattr(given, "to_dict") else given
-
-
-def _count_lengths(records: Rows) -> dict[int, int]:
-    return Counter(record["length"] for record in records)
 
 
 def _from_columns(table: Mapping[str, Any]) -> Rows:
@@ -184,9 +170,8 @@ def _from_columns(table: Mapping[str, Any]) -> Rows:
     rows: dict[object, dict[str, Any]] = {}
     for key, column in table.items():
         if isinstance(column, Mapping | list):
-            for index, value in (
-                column.items() if isinstance(column, Mapping) else enumerate(column)
-            ):
+            cells = column.items() if isinstance(column, Mapping) else enumerate(column)
+            for index, value in cells:
                 rows.setdefault(index, {})[key] = value
     return rows.values()
 
@@ -208,7 +193,7 @@ def _points(rows: Any) -> list[Measured]:
     return points
 
 
-def _refuse_same_file(output: FileName, path: Any) -> None:
+def _refuse_same_file(output: FilePath, path: FilePath) -> None:
     try:
         same = record.path("--output", output).samefile(record.path("path", path))
     except (OSError, ValueError):

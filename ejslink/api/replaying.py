@@ -2,7 +2,7 @@
 
 import os
 import re
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 from ejscode.coding.custom import SchemeFunction
@@ -29,10 +29,6 @@ class Replay(CodeReport):
     differences: list[dict[str, Any]]
     cut_short: bool
     notes: list[str]
-
-    def to_dict(self) -> dict[str, Any]:
-        """The object that `--json` prints."""
-        return asdict(self)
 
 
 @public()

@@ -366,9 +366,8 @@ class Decoder(_End):
             code = Code.from_fields(typed(fields, "code", (dict,), "an object"))
         code = with_scheme(code, scheme, name)
         with blaming(f"{name} is damaged"):
-            seed, number = (
-                typed(fields, key, (int,), "a whole number") for key in ("seed", "number")
-            )
+            seed = typed(fields, "seed", (int,), "a whole number")
+            number = typed(fields, "number", (int,), "a whole number")
             outputs = typed(fields, "outputs", (list,), "a list of whole numbers")
             whole_numbers({"outputs": [y for y in outputs if type(y) is not list]}, "outputs")
             decoder: Decoder = _rebuilt(cls, (code, seed, number, 0), outputs)

@@ -74,7 +74,7 @@ def sweep(
 
 
 def check_figures(sweep: Sweep) -> None:
-    """Refuse before the sweep what would fail after it."""
+    """Refuse a figure's bad kind or name now, and not when the sweep has ended."""
     for name, drawing in sweep.drawings.items():
         from ejslink.plots.figure import METADATA
         from ejslink.plots.sweep import check_kind
@@ -96,10 +96,8 @@ def save_files(sweep: Sweep) -> list[str]:
         from ejslink.plots.figure import save
         from ejslink.plots.sweep import draw
 
-        if ours := [
-            each for each in sweep.sampled if each.point.problem.digest in drawing.problems
-        ]:
-            points = [measured(each.point.problem, each.total) for each in ours]
+        ours = [each for each in sweep.sampled if each.point.problem.digest in drawing.problems]
+        if points := [measured(each.point.problem, each.total) for each in ours]:
             with blaming(f"figure {printable(name)}"):
                 save(draw(points, drawing.kind), name)
             saved.append(name)

@@ -1,18 +1,20 @@
-"""Gathers messages as they end into a result, records, a trace and progress."""
+"""Gathers messages as they end into a result, records and a trace."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ejscode.coding.code import Code
 from ejscode.coding.mismatch import wrong_model
 from ejscode.coding.report_fields import code_fields, record_fields, tally_fields
 from ejscode.coding.tally import Batch, Tally
 from ejscode.support.seeds import Stream, stream_key
 from ejscode.traces.writer import Symbols, TraceSettings, TraceWriter
-from ejslink.experiments.advice import delay_notes
 from ejslink.experiments.experiment import Experiment
 from ejslink.reports.results import Result
 
 SAMPLES = 3
+# Below this many seconds of delay, a round trip is mostly the sockets' own time.
+LEAST_DELAY = 0.0005
 
 
 class Collector:
@@ -54,7 +56,7 @@ class Collector:
     def result(self, interrupted: bool, kind: type[Result] = Result, **more: Any) -> Result:
         experiment = self.experiment
         notes = [*experiment.code.notes, *experiment.true_channel.notes]
-        notes += delay_notes(experiment.code, self.tally, more)
+        notes += _delay_notes(experiment.code, self.tally, more)
         noise = more.get("transitions", ()), experiment.true_channel
         if not experiment.code.family.has_posterior:
             notes += wrong_model(experiment.code, *noise)
@@ -76,3 +78,32 @@ class Collector:
     def _keep(self, batch: Batch) -> None:
         size = self.experiment.code.size
         self.records += record_fields(size, batch.decoded, batch.outcomes, batch.sent)
+
+
+def _delay_notes(code: Code, tally: Tally, report: Mapping[str, Any]) -> list[str]:
+    """The `blocks:R` to use, if a per-symbol session mostly waited for its emulated delay."""
+    link = report.get("link", {})
+    emulated = link.get("emulated", {})
+    delay = emulated.get("delay_s", 0.0) + emulated.get("feedback_delay_s", 0.0)
+    if (
+        delay < LEAST_DELAY
+        or not tally.count
+        or tally.rounds != tally.lengths
+        or code.family.sends_blocks
+    ):
+        return []
+    lanes = min(link["lanes"], tally.count)
+    trip_us = report["round_trip_us"]["p50"] or 1e6 * report["elapsed_s"] * lanes / tally.uses
+    if 1e6 * delay <= trip_us / 2 or code.prior is not None:
+        return []
+    start = "Most of the time went on the delay, once for each symbol."
+    if (rate := emulated.get("symbol_rate_hz")) is None:
+        return [
+            f"{start} --scheme blocks:8 needs far fewer round trips. With --symbol-rate, this "
+            "note works out the best number after the colon."
+        ]
+    worth = float(f"{min(delay * rate / lanes, 1e6):.2g}")
+    return [
+        f"{start} A round trip is worth {worth:,.10g} uses{' of each lane' * (lanes > 1)} here, "
+        f"so --scheme blocks:{worth:.10g} would be quicker."
+    ]

@@ -30,7 +30,7 @@ class Experiment:
     output: Path | None = None
     trace: Path | None = None
     per_message: bool = False
-    early_messages: int = 0  # of a file, that may begin before its header has arrived
+    early_messages: int = 0  # how many of a file's may begin before its header has arrived
     is_live: bool = False
     first_bytes: int = 0  # if a packet's messages vary in size, the size of its first
 

@@ -48,7 +48,7 @@ SCHEME_COLOURS = {
     "arq": "#8C510A",
 }
 OWN_SCHEME_COLOURS = ("#AA4499", "#663333", "#EE3377", "#225555", "#77AADD", "#666633", "#EE8866")
-# Their numbers share no factor, so one colour has 60 styles.
+# 12 markers and 5 line styles share no factor, so cycling both gives one colour 60 styles.
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*", "<", ">", "p", "d")
 LINE_STYLES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 

@@ -1,6 +1,8 @@
-"""The picture of a latency report."""
+"""Reading the report that `ejslink latency` saves, and its picture."""
 
 import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,11 +11,15 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from ejscode.coding.report_fields import counted, describe_code
 from ejscode.support.arrays import Floats
+from ejscode.support.errors import InputError, blaming
+from ejscode.support.json_files import check_version, typed, whole_numbers
+from ejscode.support.limits import MAX_BITS, whole_number
 from ejscode.support.units import microseconds
 from ejslink.plots import figure as look
-from ejslink.plots.latency_report import Distribution, LatencyReport
-from ejslink.reports.latency import PACKET_NAMES, PARTS, describe_emulation
+from ejslink.reports.latency import FORMAT_VERSION, NAMES, PACKET_NAMES, PARTS, describe_emulation
 
+LARGEST_FIGURE = 1e18
+OFFERED = ("packet_rate", "packet_bytes", "load", "fixed_length_us")
 # A logarithmic axis has no zero, so shorter durations are drawn here.
 LEAST_US = 0.1
 # The ticks in each decade of an axis whose ends differ by more than this factor.
@@ -23,8 +29,113 @@ LABELS = {"bare_ring": "bare ZeroMQ ring", "warm_up": "warm-up", "resent": "rese
 LABELS |= {"packet": "packet, from when due", "wait": "waiting to start"}
 
 
+class Distribution(NamedTuple):
+    """`counts[i]` durations were `us[i]` microseconds. No count is 0."""
+
+    us: Floats
+    counts: Floats
+
+    @property
+    def total(self) -> int:
+        return int(self.counts.sum())
+
+    @property
+    def mean(self) -> float:
+        return float(self.us @ self.counts / self.counts.sum())
+
+
+@dataclass(frozen=True)
+class LatencyReport:
+    scheme: str
+    channel: str
+    size: int
+    epsilon: float
+    transport: str
+    encryption: str
+    cores: int
+    lanes: int
+    feedback: str
+    emulated: dict[str, float]
+    ratio_to_bare_ring: float | None
+    goodput_bits_per_s: float | None
+    offered: dict[str, float | None]  # the figures of a measurement under a load
+    distributions: dict[str, Distribution]  # only those that are not empty
+
+    def among(self, names: tuple[str, ...]) -> dict[str, Distribution]:
+        return {name: self.distributions[name] for name in names if name in self.distributions}
+
+
+def _checked_report(fields: dict[str, Any]) -> LatencyReport:
+    check_version(fields, FORMAT_VERSION)
+    with blaming("the report is damaged"):
+        report = _report(fields)
+    if not report.distributions:
+        raise InputError("the report holds no timings. Measure again, with a larger --count.")
+    return report
+
+
+def _report(fields: dict[str, Any]) -> LatencyReport:
+    words = ("scheme", "channel", "transport", "encryption", "feedback")
+    stored, distributions = typed(fields, "distributions", (dict,), "an object"), {}
+    for name in (*NAMES, *PACKET_NAMES):
+        if stored.get(name):
+            entry = typed(stored, name, (dict,), "an object")
+            with blaming(f'in "{name}"'):
+                distributions[name] = _distribution(entry)
+    return LatencyReport(
+        **{key: typed(fields, key, (str,), "text") for key in words},
+        size=_size(fields),
+        epsilon=_figure(fields, "epsilon"),
+        cores=int(_figure(fields, "cores")),
+        lanes=int(_figure(fields, "lanes")),
+        emulated=emulated_in(fields.get("link")),
+        ratio_to_bare_ring=_optional(fields, "ratio_to_bare_ring"),
+        goodput_bits_per_s=_optional(fields, "goodput_bits_per_s"),
+        offered={key: _optional(fields, key) for key in OFFERED},
+        distributions={name: each for name, each in distributions.items() if each.total},
+    )
+
+
+def emulated_in(link: Any) -> dict[str, float]:
+    stored = link.get("emulated") if isinstance(link, dict) else None
+    return {key: _figure(stored, key) for key in stored} if isinstance(stored, dict) else {}
+
+
+def _size(fields: dict[str, Any]) -> int:
+    # Tools that hold JSON numbers as doubles round a large "size", but not "bits".
+    bits = _figure(fields, "bits")
+    if bits.is_integer():
+        return 1 << whole_number('"bits"', bits, 1, MAX_BITS)
+    return whole_number('"size"', typed(fields, "size", (int, float), "a number"), 2, 2**MAX_BITS)
+
+
+def _distribution(fields: dict[str, Any]) -> Distribution:
+    values = typed(fields, "us", (list,), "a list")
+    counts = np.array(whole_numbers(fields, "counts"), float)
+    if not all(map(_is_figure, values)) or (np.diff(us := np.array(values, float)) < 0).any():
+        raise InputError('"us" must hold rising numbers that are not negative.')
+    if len(us) != len(counts) or (counts < 0).any():
+        raise InputError('"counts" must hold a count for each entry of "us".')
+    return Distribution(us[counts > 0], counts[counts > 0])
+
+
+def _is_figure(value: Any) -> bool:
+    return type(value) in (int, float) and 0 <= value <= LARGEST_FIGURE
+
+
+def _figure(fields: dict[str, Any], key: str) -> float:
+    if not _is_figure(typed(fields, key, (int, float), "a number")):
+        raise InputError(f'"{key}" is out of range.')
+    return float(fields[key])
+
+
+def _optional(fields: dict[str, Any], key: str) -> float | None:
+    return None if fields.get(key) is None else _figure(fields, key)
+
+
 @look.style()
-def draw(report: LatencyReport) -> Figure:
+def draw(fields: dict[str, Any]) -> Figure:
+    report = _checked_report(fields)
     if "packet" in report.distributions:
         return _under_load(report)
     figure = look.new_figure(8.6, 6.6)
@@ -92,7 +203,7 @@ def _percentiles(
     fixed_us: float | None = None,
 ) -> None:
     axes.set_title(title)
-    present = {name: report.distributions[name] for name in names if name in report.distributions}
+    present = report.among(names)
     if not present:
         _nothing(axes)
         return
@@ -133,18 +244,15 @@ def _round_time(us: float) -> str:
 
 
 def _split(axes: Axes, report: LatencyReport) -> None:
-    """Means, since they add up to the round trip's and medians do not."""
+    """A bar for each part's mean. The means add up to the round trip's, which medians do not."""
     axes.set_title("Split of the mean round trip")
-    means = {
-        name: report.distributions[name].mean for name in PARTS if name in report.distributions
-    }
+    means = {name: each.mean for name, each in report.among(PARTS).items()}
     if not (whole := sum(means.values())):
         _nothing(axes)
         return
     colours = [look.COLOURS[PARTS.index(name)] for name in means]
-    bars = axes.barh(
-        list(means), [100 * mean / whole for mean in means.values()], 0.6, color=colours
-    )
+    shares = [100 * mean / whole for mean in means.values()]
+    bars = axes.barh(list(means), shares, 0.6, color=colours)
     axes.bar_label(bars, [microseconds(mean) for mean in means.values()], padding=3)
     axes.set(xlim=(0, 118), xticks=range(0, 101, 25), xlabel=f"Share of {microseconds(whole)} (%)")
     axes.invert_yaxis()

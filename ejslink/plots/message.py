@@ -86,11 +86,11 @@ def _title(settings: TraceSettings, message: TracedMessage) -> str:
 
 
 def _compose(history: History, code: Code, title: str) -> Figure:
+    if not code.family.has_posterior:
+        return _without_posterior(history, title)
     length = len(history.corrupted)
     in_blocks = bool(np.isnan(history.ejs).any())
     starts = [0] if length <= MARKED_USES or in_blocks else [0, length - LAST_STEPS]
-    if not code.family.has_posterior:
-        return _without_posterior(history, title)
     figure = look.new_figure(*((6.4, 5.6) if len(starts) == 1 else (8.0, 6.0)))
     grid = figure.subplots(
         3,
@@ -125,7 +125,7 @@ def _compose(history: History, code: Code, title: str) -> Figure:
 
 
 def _without_posterior(history: History, title: str) -> Figure:
-    """Such a scheme has no log-odds, which leaves the noise and the rounds."""
+    """Only the noise and the rounds, since a scheme without a posterior has no log-odds."""
     figure = look.new_figure(6.4, 3.8)
     symbols, rounds = figure.subplots(2, sharex=True)
     _symbols(symbols, history, 0)

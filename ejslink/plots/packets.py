@@ -13,7 +13,7 @@ from ejscode.support.textfile import printable
 from ejscode.support.units import microseconds
 from ejslink.experiments.packet_log import read_log
 from ejslink.plots import figure as look
-from ejslink.plots.latency_report import emulated_in
+from ejslink.plots.latency import emulated_in
 from ejslink.reports.latency import describe_emulation
 
 OUTCOMES = {

@@ -1,15 +1,20 @@
-"""Sharing a sweep's points out among panels, with one style for each series in all of them."""
+"""What the pictures of a sweep share: panels, the horizontal axis, and series with their bars."""
 
 import logging
 import math
 import textwrap
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.transforms import offset_copy
 
+from ejscode.channels.families import parameters_of
 from ejscode.coding.report_fields import KEEP_THE_LABEL, counted
 from ejscode.support.errors import InputError
 from ejslink.plots import figure as look
@@ -17,21 +22,32 @@ from ejslink.sweeps.measured import Measured
 from ejslink.sweeps.problem import canonical_scheme
 from ejslink.sweeps.series import (
     AXES,
+    CHANNEL,
+    EPSILON,
+    MAX_COST,
     MAX_LENGTH,
+    PRIOR,
     SCHEME,
     SEED,
+    SIZE,
+    TRUE_CHANNEL,
     VERSION,
     Axis,
+    count_values,
+    delivered,
     grouped_by,
+    reliability_bits,
     series_along,
     varies,
 )
+from ejslink.sweeps.statistics import length_interval
 
 MAX_PANELS, MAX_SERIES, SHOWN_REASONS = 12, 56, 4
 # Inches: one plot alone, one of several, a row of the legend, and one of its characters.
 ALONE, SHARED, LEGEND_ROW, CHARACTER = (6.4, 3.9), (4.2, 3.4), 0.19, 0.07
 
 log = logging.getLogger("ejslink")
+_parameters = lru_cache(maxsize=1024)(parameters_of)
 
 
 class Series(NamedTuple):
@@ -75,14 +91,14 @@ def lay_out(points: Sequence[Measured], layout: Layout) -> Figure:
         for paint, axes in zip(layout.painters, its_plots, strict=True):
             paint(axes, series)
     reasons = _reasons(points, layout.axes) if layout.claims_length else []
-    if excess := real_es_n0(points):
+    if excess := _real_es_n0(points):
         words = f"The real Es/N0 is {excess} from the channel's. To keep to that, {KEEP_THE_LABEL}."
         reasons.append(words)
     _legend(figure, list(styles.by_label), [*layout.notes, *reasons])
     return figure
 
 
-def real_es_n0(points: Sequence[Measured]) -> str:
+def _real_es_n0(points: Sequence[Measured]) -> str:
     """How far the Es/N0 that was sent is from the one in the channel's name, if it differs."""
     if not (excess := [point.excess_db for point in points if point.excess_db is not None]):
         return ""
@@ -107,7 +123,7 @@ def _empty_panels(panels: int, plots: int) -> tuple[Figure, list[list[Axes]]]:
 def _with_neighbours(
     points: Sequence[Measured], along: Axis | None, apart: Sequence[Axis]
 ) -> Sequence[Measured]:
-    """A file can hold several grids. Those that do not run `along` this axis would only clutter."""
+    """Leave out the points of a file's other grids, which do not vary `along` this axis."""
     groups = grouped_by(points, apart)
     kept = [point for group in groups if along and varies(group, along) for point in group]
     if 0 < len(kept) < len(points):
@@ -145,7 +161,7 @@ def _series(
         spares = [axis for axis in (VERSION, SEED, MAX_LENGTH) if axis is not layout.along]
         spares = [axis for axis in spares if varies(alike, axis)]
         label = _label(line[0], [*named, *spares]) or "as modelled"
-        # A file that was edited keeps its name.
+        # An edited file keeps its name, so two series can still have one label.
         while any(label == earlier.label for earlier in series):
             label += "′"
         series.append(Series(line, label, styles.of(label, line[0].scheme)))
@@ -191,3 +207,134 @@ def _legend(figure: Figure, series: list[str], notes: list[str]) -> None:
         title="\n".join(lines),
         title_fontsize=8,
     )
+
+
+class Abscissa(NamedTuple):
+    """The horizontal axis. Its label takes a point, since it can differ between panels."""
+
+    along: Axis
+    place: Callable[[Measured], float]
+    label: Callable[[Measured], str]
+    families: tuple[Axis, ...] = ()  # channels that differ in another parameter get other panels
+
+    @property
+    def apart(self) -> list[Axis]:
+        """The axes of which a panel holds one value."""
+        usual = (CHANNEL, MAX_COST, EPSILON, SIZE, PRIOR)
+        return [*self.families, *(axis for axis in usual if axis is not self.along)]
+
+
+BITS = Abscissa(SIZE, lambda point: point.information, lambda _: "Message size k (bits)")
+RELIABILITY = Abscissa(EPSILON, reliability_bits, lambda _: "Reliability, log₂ 1/ε (bits)")
+TARGET = Abscissa(EPSILON, lambda point: point.epsilon, lambda _: "Target ε")
+DEADLINE = Abscissa(MAX_LENGTH, lambda point: point.max_length, lambda _: "Length limit (uses)")
+BUDGET = Abscissa(MAX_COST, lambda point: point.max_cost or 0, lambda _: "Limit on the mean cost")
+CAPACITY = Abscissa(CHANNEL, lambda point: point.capacity, lambda _: "Capacity (bits per use)")
+
+
+def choose_abscissa(points: Sequence[Measured], *preferred: Abscissa) -> Abscissa:
+    """The first of `preferred` that varies, unless a limit or a channel takes more values."""
+    first = [each for each in preferred if varies(points, each.along)][:1]
+    parameters = (
+        _parameter(points, CHANNEL, lambda point: point.channel_name),
+        _parameter(points, TRUE_CHANNEL, lambda point: point.true_channel or point.channel_name),
+    )
+
+    def values(abscissa: Abscissa) -> int:
+        # The default length limit follows from the other settings, and is then no axis.
+        panels = grouped_by(points, [*AXES, SEED] if abscissa is DEADLINE else abscissa.apart)
+        return max(count_values(panel, abscissa.along) for panel in panels)
+
+    fallback = CAPACITY if varies(points, CHANNEL) else preferred[0]
+    all_limited = all(point.max_cost is not None for point in points)
+    limits = [each for each in (DEADLINE, BUDGET)[: 1 + all_limited] if values(each) > 1]
+    return max([*first, *filter(None, parameters), *limits], key=values, default=fallback)
+
+
+def _parameter(
+    points: Sequence[Measured], along: Axis, name_of: Callable[[Measured], str]
+) -> Abscissa | None:
+    """The parameter with the most values in each family of channels, if every family has one."""
+    if not varies(points, along):
+        return None
+    families = defaultdict(list)
+    for name in dict.fromkeys(map(name_of, points)):
+        if not (parameters := _parameters(name)):
+            return None
+        families[name.partition(":")[0].strip().lower(), len(parameters)].append((name, parameters))
+    swept, panels = {}, {}
+    for (family, count), members in families.items():
+        index = max(range(count), key=lambda at: len({each[at] for _, each in members}))
+        for name, parameters in members:
+            swept[name] = parameters[index]
+            shown = ("x" if at == index else f"{each[1]:g}" for at, each in enumerate(parameters))
+            panels[name] = f"{'true ' if along is TRUE_CHANNEL else ''}{family}:{','.join(shown)}"
+    family_axis = Axis(lambda point: panels[name_of(point)], lambda point: panels[name_of(point)])
+    groups = grouped_by(points, [family_axis])
+    if len(groups) > MAX_PANELS or not all(varies(group, along) for group in groups):
+        return None
+
+    def label(point: Measured) -> str:
+        words = swept[name_of(point)][0]
+        return f"True channel's {words}" if along is TRUE_CHANNEL else words[0].upper() + words[1:]
+
+    return Abscissa(along, lambda point: swept[name_of(point)][1], label, (family_axis,))
+
+
+def points_of(series: list[Series]) -> list[Measured]:
+    return [point for line in series for point in line.points]
+
+
+def draw_series(
+    axes: Axes,
+    line: Series,
+    place: Callable[[Measured], float],
+    height: Callable[[Measured, float], float],
+    shift: float = 0.0,
+) -> None:
+    """Draw a `height` that follows from the mean length. A point with no rate gets a cross."""
+    rows = []
+    for point in delivered(line.points):
+        lengths = point.mean_length, *(length_interval(point) or [point.mean_length] * 2)
+        rows.append((place(point), *(height(point, length) for length in lengths)))
+    parts = draw_bars(axes, rows, line)
+    if shift:
+        moved = offset_copy(axes.transData, axes.figure, shift, units="points")  # type: ignore[arg-type]
+        for part in parts:
+            part.set_transform(moved)
+    if failed := [place(point) for point in line.points if point.why_no_rate is not None]:
+        cross: dict[str, Any] = {"linestyle": "", "marker": "x", "markersize": 7, "mew": 1.5}
+        on_axis = cross | {"transform": axes.get_xaxis_transform(), "clip_on": False, "zorder": 3}
+        axes.plot(failed, [0] * len(failed), color=line.style["color"], **on_axis)
+        axes.plot([], [], color=look.BLACK, label="no rate", **cross)
+
+
+def draw_bars(axes: Axes, rows: Sequence[Sequence[float]], line: Series) -> list[Any]:
+    """Each row is x, y, and the two ends of y's interval in either order."""
+    x, y, *ends = np.reshape(sorted(map(tuple, rows)), (-1, 4)).T
+    bars = [y - np.minimum(*ends), np.maximum(*ends) - y]
+    return axes.errorbar(x, y, bars, label=line.label, elinewidth=0.9, **line.style).get_children()
+
+
+def fit_axis(axes: Axes, abscissa: Abscissa, points: list[Measured]) -> None:
+    places = [abscissa.place(point) for point in points]
+    least, most = min(places), max(places)
+    if least > 0 and (abscissa is BITS or (most >= 100 * least and abscissa is not RELIABILITY)):
+        log_axis(axes, places)
+    else:
+        room = 0.05 * (most - least) or 0.5 * abs(most) or 1
+        axes.set_xlim(least - room, most + room)
+    label = abscissa.label(points[0])
+    if abscissa.along is CHANNEL and label.startswith("Es/N0") and (excess := _real_es_n0(points)):
+        label += f", nominal.\nThe real Es/N0 is {excess} from it"
+    axes.set_xlabel(label)
+
+
+def log_axis(axes: Axes, places: list[float]) -> None:
+    """A logarithmic x axis that fits the points, and not the bounds, which reach further."""
+    span = max(places) / min(places)
+    room = 1.3 if span > 4 else 2.5
+    axes.set(xscale="log", xlim=(min(places) / room, max(places) * room))
+    axes.xaxis.set_major_locator(LogLocator(subs=(1,) if span > 3e3 else (1, 3)))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter(NullFormatter())

@@ -16,9 +16,21 @@ from ejscode.support.errors import InputError
 from ejscode.support.limits import one_of
 from ejscode.theory import bounds
 from ejslink.plots import figure as look
-from ejslink.plots.abscissa import BITS, RELIABILITY, TARGET, Abscissa, choose
-from ejslink.plots.marks import draw_bars, draw_series, fit_axis, log_axis, points_of
-from ejslink.plots.panels import Layout, Series, lay_out
+from ejslink.plots.panels import (
+    BITS,
+    RELIABILITY,
+    TARGET,
+    Abscissa,
+    Layout,
+    Series,
+    choose_abscissa,
+    draw_bars,
+    draw_series,
+    fit_axis,
+    lay_out,
+    log_axis,
+    points_of,
+)
 from ejslink.sweeps.measured import Measured
 from ejslink.sweeps.problem import canonical_scheme
 from ejslink.sweeps.series import (
@@ -57,7 +69,8 @@ def check_kind(kind: str) -> None:
 
 
 @look.style()
-def draw(points: Sequence[Measured], kind: str) -> Figure:
+def draw(points: Sequence[Measured], kind: str | None) -> Figure:
+    kind = "rate" if kind is None else kind
     check_kind(kind)
     return KINDS[kind](sorted(in_fixed_order(points), key=_place_in_legend))
 
@@ -71,7 +84,7 @@ def _place_in_legend(point: Measured) -> int:
 
 def _rate_figure(points: Sequence[Measured]) -> Figure:
     """Good schemes have nearly the same rate, so a second plot shows what each needs above k/C."""
-    abscissa = choose(points, BITS, RELIABILITY)
+    abscissa = choose_abscissa(points, BITS, RELIABILITY)
     painters = [partial(paint, abscissa=abscissa) for paint in (_rate, _excess)]
     layout = Layout(abscissa.along, abscissa.apart, painters, notes=_lacking_bounds(points))
     return lay_out([*map(held_to_epsilon, points)] if abscissa is RELIABILITY else points, layout)
@@ -155,9 +168,8 @@ def _lacking_bounds(points: Sequence[Measured]) -> list[str]:
 
 
 def _reliability_figure(points: Sequence[Measured]) -> Figure:
-    return lay_out(
-        [*map(held_to_epsilon, points)], Layout(EPSILON, RELIABILITY.apart, [_reliability])
-    )
+    layout = Layout(EPSILON, RELIABILITY.apart, [_reliability])
+    return lay_out([*map(held_to_epsilon, points)], layout)
 
 
 def _reliability(axes: Axes, series: list[Series]) -> None:
@@ -189,7 +201,7 @@ def _slope_guides(axes: Axes, points: list[Measured]) -> list[str]:
 
 
 def _errors_figure(points: Sequence[Measured]) -> Figure:
-    abscissa = choose(points, TARGET, BITS)
+    abscissa = choose_abscissa(points, TARGET, BITS)
     painters = [partial(_errors, abscissa=abscissa)]
     return lay_out(points, Layout(abscissa.along, abscissa.apart, painters, claims_length=False))
 
@@ -266,9 +278,8 @@ def _tail(axes: Axes, series: list[Series]) -> None:
         steps: dict[str, Any] = {"drawstyle": "steps-pre", "markevery": [len(lengths) - 1]}
         axes.plot(lengths, at_least / at_least[0], label=line.label, **line.style, **steps)
         low, high = np.transpose([clopper_pearson(int(n), int(at_least[0])) for n in at_least])
-        axes.fill_between(
-            lengths, low, high, step="pre", color=line.style["color"], alpha=0.15, lw=0
-        )
+        colour = line.style["color"]
+        axes.fill_between(lengths, low, high, step="pre", color=colour, alpha=0.15, lw=0)
     most = max(point.count for point in points_of(series))
     axes.set(yscale="log", ylim=(0.5 / most, 1.5), ylabel="Share of messages with length ≥ n")
     _length_axis(axes)

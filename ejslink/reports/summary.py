@@ -141,7 +141,7 @@ def _errors(fields: Fields) -> str:
         errors += f"; {fields['unfinished']:,} unfinished"
     else:
         errors += f" (predicted rate {fields['predicted_error']:.2g}"
-        # Up to ε, the stopping rule already says as much.
+        # An upper end below ε adds nothing to what the stopping rule guarantees.
         if (high := fields.get("predicted_error_high") or 0.0) > fields["epsilon"]:
             errors += f", and below {high:.2g} with 95% confidence"
         errors += ")"
@@ -169,14 +169,11 @@ def _latency(fields: Fields) -> Rows:
     cipher = "no encryption" if fields["encryption"] == "none" else fields["encryption"]
     cores, lanes = counted(fields["cores"], "core"), counted(fields["lanes"], "lane")
     cores = "pinned to one core" if fields.get("pinned") else cores
-    yield (
-        "Link",
-        f"{fields['transport']}, {cipher}, {cores}, {lanes}, {fields['feedback']} feedback",
-    )
+    feedback = f"{fields['feedback']} feedback"
+    yield "Link", ", ".join([fields["transport"], cipher, cores, lanes, feedback])
     if fields["handshake_s"] is not None:
-        startup, handshake = (
-            microseconds(1e6 * fields[f"{k}_s"]) for k in ("startup", "handshake")
-        )
+        startup = microseconds(1e6 * fields["startup_s"])
+        handshake = microseconds(1e6 * fields["handshake_s"])
         yield "Start-up", f"{startup}, and {handshake} for the handshake"
     if fields["goodput_bits_per_s"] is not None and why_no_rate(fields) is None:
         speeds = fields["goodput_bits_per_s"], fields["messages_per_s"]

@@ -24,7 +24,7 @@ CLOSING_SECONDS = 2.0
 VERSION_NAME = "ejscode.version:__version__"
 
 
-class _Cluster:
+class _Cluster(Pool):
     def __init__(self, client: Any, address: str, timeout: float) -> None:
         self._client, self._address, self._timeout = client, address, timeout
         self._executor = client.get_executor(pure=False)
@@ -50,7 +50,7 @@ class _Cluster:
         return outcome
 
     def _take_census(self) -> None:
-        """Dask waits for ever when it has no workers, and does not compare our version."""
+        """Count the workers and check their versions. With none, Dask would wait for ever."""
         with self._talking():
             threads = self._client.nthreads(callback_timeout=self._timeout)
             if joined := [name for name in threads if name not in self._threads]:
@@ -92,7 +92,7 @@ class _Cluster:
 
 
 def _remote_function(version: str) -> Callable[[bytes], object]:
-    """A nested function travels whole, so the scheduler itself needs no ejslink."""
+    """A nested function is pickled by value, so the scheduler itself needs no ejslink."""
 
     def batch(packed: bytes) -> object:
         try:

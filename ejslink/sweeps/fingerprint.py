@@ -54,7 +54,7 @@ def _contents(value: Any, within: tuple[int, ...]) -> Iterator[bytes]:
         for part in parts:
             yield from _contents(part, (*within, id(value)))
     else:
-        # Locks and open files have no content to speak of.
+        # What cannot be pickled, such as a lock or an open file, counts by its type alone.
         with suppress(Exception):
             yield pickle.dumps(value, protocol=5)
 

@@ -20,11 +20,10 @@ from ejscode.settings.code import CodeSettings, ReadOptions
 from ejscode.settings.record import as_flags, flag, without
 from ejscode.support.errors import InputError, blaming
 from ejslink.settings import AXES, GRID, StoppingSettings
-from ejslink.sweeps.batches import ordinary_batch
+from ejslink.sweeps.batches import Rules, make_rules, ordinary_batch
 from ejslink.sweeps.fingerprint import function_fingerprint
 from ejslink.sweeps.problem import Prior, Problem
 from ejslink.sweeps.ranges import MAX_VALUES, expand_numbers, expand_spec
-from ejslink.sweeps.stopping import Rules, make_rules
 
 SAME = "same"  # as a true channel: the model itself
 # A comma inside braces belongs to a scheme's parameter.

@@ -3,23 +3,14 @@
 import math
 from collections import deque
 from collections.abc import Iterable
-from typing import NamedTuple
 
-from ejslink.sweeps.batches import Counts, batch_end, rough_length
+from ejslink.sweeps.batches import Counts, Stop, batch_end, rough_length
 from ejslink.sweeps.grid import Point
-from ejslink.sweeps.records import Record, without_overlaps
-from ejslink.sweeps.stopping import Stop
+from ejslink.sweeps.records import Entry, Record, without_overlaps
 from ejslink.sweeps.worker import Task
 
 # How far a point may run ahead of a batch that is late. It bounds memory, and what a crash loses.
 MAX_WAITING = 256
-
-
-class Entry(NamedTuple):
-    """A batch for the results file."""
-
-    counts: Counts
-    stopped_by: Stop | None
 
 
 class Ledger:
@@ -37,7 +28,7 @@ class Ledger:
         self._ahead = deque(without_overlaps(stored))  # stored, and not yet reached
         self._waiting: dict[int, Counts | Record | str] = {}
         self._issued = 0
-        self._covered: int | None = None  # starts a batch that a longer stored one contains
+        self._covered: int | None = None  # the start of a batch that the file has in a longer one
         self._take_stored()
         self._add_up()
 

@@ -111,7 +111,7 @@ def _matrix_channel(text: str) -> Channel:
 
 @lru_cache(maxsize=1024)
 def _limited(channel: Channel, name: str, cost: tuple[float, ...] | None, most: float) -> Channel:
-    """The name is needed, since it gives `pam`, `psk` and `qam` their energies."""
+    """The channel under a limit on cost. Its name gives `pam`, `psk` and `qam` their energies."""
     return Channel(channel.matrix, name=name).with_cost(cost, most)
 
 
@@ -123,12 +123,8 @@ def _excess_db(name: str, real: float | None) -> float | None:
 
 def _is_blank(value: Any) -> bool:
     is_nan = isinstance(value, float) and math.isnan(value)
-    return value is None or is_nan or (isinstance(value, str) and not value) or _is_na(value)
-
-
-def _is_na(value: Any) -> bool:
-    """pandas has a missing value of its own."""
-    return type(value).__name__ == "NAType"
+    is_pandas_na = type(value).__name__ == "NAType"
+    return value is None or is_nan or is_pandas_na or (isinstance(value, str) and not value)
 
 
 def _needed(row: Row, key: str, parse: Callable[[Any], T]) -> T:

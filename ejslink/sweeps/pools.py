@@ -34,10 +34,11 @@ class Pool(Protocol):
 
     def submit(self, task: Task) -> Pending: ...
 
-    def outcome(self, pending: Pending) -> Counts | str: ...
+    def outcome(self, pending: Pending) -> Counts | str:
+        return pending.result(timeout=0)
 
 
-class _ThisProcess:
+class _ThisProcess(Pool):
     def __init__(self) -> None:
         self._worker = Worker()
 
@@ -49,11 +50,8 @@ class _ThisProcess:
         pending.set_result(self._worker.run(task))
         return pending
 
-    def outcome(self, pending: Pending) -> Counts | str:
-        return pending.result(timeout=0)
 
-
-class _Processes:
+class _Processes(Pool):
     def __init__(self, executor: Any, workers: int) -> None:
         self._executor, self._workers = executor, workers
 
@@ -64,9 +62,6 @@ class _Processes:
         with uninterrupted():
             pending: Pending = self._executor.submit(run_packed, pack(task))
         return pending
-
-    def outcome(self, pending: Pending) -> Counts | str:
-        return pending.result(timeout=0)
 
 
 def usable_cores() -> int:
@@ -146,7 +141,7 @@ def _obstacle(points: Sequence[Point]) -> str | None:
 
 
 def _compile(points: Sequence[Point]) -> None:
-    """Compile here, where the user is told. If all is cached, this process needs no numba."""
+    """Compile in this process, which shows its notices. If all is cached, numba is not loaded."""
     for point in _examples(points):
         scheme = point.problem.code.builtin
         needed = ["simulation.convey", *([] if scheme is None else [scheme.function])]

@@ -37,35 +37,28 @@ class Problem:
     prior: Prior | None = None
 
     @property
-    def scheme_version(self) -> int:
-        return self.code.scheme_version
-
-    @cached_property
-    def channel_fingerprint(self) -> str:
-        return _digest(self.code.channel.matrix.tolist())
-
-    @property
     def scheme_identity(self) -> str:
         """Equal for two spellings of one scheme, such as lambda:.5 and lambda:0.50."""
         if self.scheme_fingerprint:
             return self.scheme_fingerprint
         family, number = canonical_scheme(self.code.scheme)
         name = family if number is None else f"{family}:{number!r}"
+        version = self.code.scheme_version
         # Keys of format 1 name no version, and must stay as they are.
-        return name if self.scheme_version == 1 else f"{name} version {self.scheme_version}"
+        return name if version == 1 else f"{name} version {version}"
 
     @property
     def shown_version(self) -> int | str:
         """The version of a user's own scheme is a digest of its code."""
         own = self.scheme_fingerprint
-        return f"code-{own[:8]}" if own else self.scheme_version
+        return f"code-{own[:8]}" if own else self.code.scheme_version
 
     @cached_property
     def digest(self) -> str:
         """The key without its seed. The letter keeps a spreadsheet from taking it for a number."""
-        code = self.code
-        content = [self.channel_fingerprint, self.true_fingerprint, self.scheme_identity]
-        return "k" + _digest([*content, *code.identity()])
+        channel = _digest(self.code.channel.matrix.tolist())
+        content = [channel, self.true_fingerprint, self.scheme_identity]
+        return "k" + _digest([*content, *self.code.identity()])
 
     @property
     def key(self) -> str:
@@ -83,7 +76,7 @@ class Problem:
             "true_channel": self.true_channel,
             "true_fingerprint": self.true_fingerprint,
             "scheme_fingerprint": self.scheme_fingerprint,
-            "scheme_version": self.scheme_version,
+            "scheme_version": self.code.scheme_version,
             "version": __version__,
         }
 

@@ -58,7 +58,7 @@ def expand_spec(option: str, spec: str) -> list[str]:
 
 
 def _refuse_matlab_range(option: str, text: str) -> None:
-    """It is not taken as meant, since NumPy's A:B:STEP looks the same."""
+    """MATLAB's A:STEP:B cannot be accepted, since NumPy's A:B:STEP looks the same."""
     if MATLAB_RANGE.search(text):
         ours = MATLAB_RANGE.sub(r"\1..\3:\2", text)
         raise InputError(

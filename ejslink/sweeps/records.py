@@ -10,7 +10,7 @@ import zlib
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from ejscode.coding.report_fields import code_fields
 from ejscode.coding.tally import Tally
 from ejscode.support.errors import InputError
 from ejscode.support.textfile import printable
-from ejslink.sweeps.batches import Counts
+from ejslink.sweeps.batches import Counts, Stop
 from ejslink.sweeps.problem import Problem, split_key
 
 FAMILY = "ejslink-sweep-"
@@ -37,6 +37,13 @@ NAMED_BY_USERS = ("channel", "true_channel", "scheme")
 # Where a formula could start, even if the file is split at the wrong separator.
 FORMULA = re.compile(r"(?:^(?![^\W\d]|\[)|(?<=[;,])(?=[\s\"]*[=+@-]))")
 Row = dict[str, str]
+
+
+class Entry(NamedTuple):
+    """A batch for the results file."""
+
+    counts: Counts
+    stopped_by: Stop | None
 
 
 @dataclass(frozen=True, slots=True)

@@ -40,6 +40,7 @@ def point_fields(ledger: Ledger) -> Fields:
     """The keys of `simulate`, and a sweep's own."""
     point, problem, total = ledger.point, ledger.point.problem, ledger.total
     fields = _counted_fields(problem, total, point.true_channel)
+    notes = [*problem.code.notes, *point.notes, *point.true_channel.notes]
     return {
         **fields,
         **_statistics(problem, total),
@@ -47,9 +48,7 @@ def point_fields(ledger: Ledger) -> Fields:
         "why_no_rate": why_no_rate(fields),
         "stopped_by": None if ledger.stopped_by is None else ledger.stopped_by.value,
         "interrupted": ledger.stopped_by is None,
-        "notes": list(
-            dict.fromkeys([*problem.code.notes, *point.notes, *point.true_channel.notes])
-        ),
+        "notes": list(dict.fromkeys(notes)),
         "elapsed_s": total.elapsed_s,
         "transitions": total.transitions.tolist(),
         "key": problem.key,
@@ -93,7 +92,7 @@ def _counted_fields(problem: Problem, total: Counts, true: TrueChannel | None = 
         "seed": problem.seed,
         "first_message": total.first,
         **counted,
-        # Where an earlier run cut a batch changes the order of a sum, and so its last digits.
+        # Rounded, since a resumed sweep may add in another order, which changes the last digits.
         "predicted_error": float(f"{tally.predicted_error:.12g}"),
         "predicted_error_high": float(f"{counted['predicted_error_high']:.9g}"),
         "lengths": dict(sorted(tally.lengths.items())),

@@ -17,7 +17,7 @@ ROUNDED_UP = 1.001
 
 
 class Axis(NamedTuple):
-    """One way in which points differ: by what they are told apart, and what they are called."""
+    """A setting in which points can differ: its value at a point, and that value in words."""
 
     value: Callable[[Measured], Hashable]
     label: Callable[[Measured], str]

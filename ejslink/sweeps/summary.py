@@ -89,7 +89,7 @@ def _rerun_command(point: Point, number: int) -> str:
 
 def _names(points: Sequence[Fields]) -> list[str]:
     """The named settings that are worth showing, which leaves out those that nobody set."""
-    # The default length limit follows from these, so points that agree on them were given theirs.
+    # These settings fix the default limit. If two points share them all, the user set the limits.
     deciding = (*NAMING, "at_limit", "prior_entropy", "max_cost")
     others = [[point[name] for name in deciding] for point in points]
     has_limits = len(set(map(tuple, others))) < len(points)

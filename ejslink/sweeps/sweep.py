@@ -1,7 +1,10 @@
-"""A whole sweep: from a user's options to the totals of its points."""
+"""A whole sweep: from a user's options, through a pool of workers, to the totals of its points."""
 
 import os
+import time
+from collections import deque
 from collections.abc import Sequence
+from concurrent.futures import FIRST_COMPLETED, wait
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -10,6 +13,7 @@ from typing import Any
 from ejscode.settings.record import Given, path
 from ejscode.support.errors import InputError, blaming
 from ejscode.support.files import check_output
+from ejscode.support.interrupts import uninterrupted
 from ejscode.support.seeds import choose_seed
 from ejscode.support.textfile import printable
 from ejslink.settings import GRID, ExecutionSettings
@@ -17,16 +21,20 @@ from ejslink.sweeps.cluster import cluster_pool, require_dask
 from ejslink.sweeps.grid import Grid, Point, make_grid, skip
 from ejslink.sweeps.grid_file import overridden, read_grids
 from ejslink.sweeps.ledger import Ledger
-from ejslink.sweeps.pools import Pool, local_pool, usable_cores
+from ejslink.sweeps.pools import Pending, Pool, local_pool, usable_cores
 from ejslink.sweeps.problem import Problem, split_key
+from ejslink.sweeps.records import Entry
 from ejslink.sweeps.results_file import ResultsFile, open_results
-from ejslink.sweeps.runner import Runner
+from ejslink.sweeps.worker import Task
 from ejslink.terminal.output import Progress
 
 # Starting a process costs about as much as this many ordinary batches.
 BATCHES_WORTH_A_WORKER = 8
 LOCAL_ONLY = "a scheme or a true channel of your own runs on this machine only. Use --workers."
 PathName = str | os.PathLike[str]
+POLL_SECONDS = 0.2
+# The bar forgets its speed whenever its total changes, so small revisions are kept back.
+FORECAST_SLACK = 0.03
 
 
 def _checked_table(given: object, *others: PathName | None) -> Path | None:
@@ -69,7 +77,7 @@ class Drawing:
 
 
 class Sweep:
-    """Checks everything when it is made. After `run`, finished or not, it holds the results."""
+    """Making one checks the options. After `run`, even an interrupted one, it holds the results."""
 
     def __init__(self, given: Given, grid_file: PathName | None) -> None:
         self._execution = ExecutionSettings.of(given)
@@ -81,11 +89,10 @@ class Sweep:
         self.drawings: dict[str, Drawing] = {}
         self.ledgers: list[Ledger] = []
         grids, own_seed = ([{}], None) if grid_file is None else read_grids(grid_file)
-        self.grids = [overridden(grid, options) for grid in grids]
         with nullcontext() if grid_file is None else blaming(printable(os.fspath(grid_file))):
             seed = own_seed if seed is None else seed
             self.seed = None if seed is None else choose_seed(seed)
-            for grid in self.grids:
+            for grid in (overridden(each, options) for each in grids):
                 self._add(make_grid(grid), grid.get("figure"), grid.get("kind"))
         self._require_points(bool(self._points))
 
@@ -95,7 +102,7 @@ class Sweep:
             self._open_ledgers(results)
             if unfinished := [ledger for ledger in self.ledgers if not ledger.done]:
                 with _pool(self._execution, unfinished) as pool:
-                    Runner(self.ledgers, results, progress).run(pool)
+                    _Runner(self.ledgers, results, progress).run(pool)
         self._require_points(bool(self.sampled))
 
     @property
@@ -144,3 +151,73 @@ def _skip(problem: Problem, reason: str) -> dict[str, Any]:
     code = problem.code
     names = code.channel.name, problem.true_channel, code.scheme
     return skip(names, code.size, code.epsilon, reason)
+
+
+class _Runner:
+    """Keeps a pool busy with the points' batches, and saves them as they end.
+
+    Points take turns, so an interrupted sweep has some counts for each of them.
+    """
+
+    def __init__(
+        self, ledgers: Sequence[Ledger], results: ResultsFile | None, progress: Progress | None
+    ) -> None:
+        self._ledgers, self._results, self._progress = ledgers, results, progress
+        self._turns = deque(ledger for ledger in ledgers if not ledger.done)
+        self._running: dict[Pending, tuple[Ledger, Task]] = {}
+        self._shown_at = self._forecast = 0.0
+
+    def run(self, pool: Pool) -> None:
+        try:
+            while any(not ledger.done for ledger in self._turns):
+                self._show_progress()
+                self._fill(pool)
+                self._collect(pool)
+        except BaseException:
+            with uninterrupted():
+                self._rescue(pool)
+            raise
+
+    def _fill(self, pool: Pool) -> None:
+        capacity, passes = pool.capacity(), 0
+        while len(self._running) < capacity and passes < len(self._turns):
+            if (ledger := self._turns.popleft()).done:
+                continue
+            self._turns.append(ledger)
+            if (task := ledger.next_task()) is None:
+                passes += 1
+            else:
+                self._running[pool.submit(task)], passes = (ledger, task), 0
+
+    def _collect(self, pool: Pool) -> None:
+        if not self._running:
+            time.sleep(POLL_SECONDS)
+        for pending in wait(self._running, POLL_SECONDS, FIRST_COMPLETED).done:
+            with uninterrupted():
+                self._finish(pool, pending)
+
+    def _finish(self, pool: Pool, pending: Pending) -> None:
+        ledger, task = self._running.pop(pending)
+        self._save(ledger, ledger.finish(task, pool.outcome(pending)))
+
+    def _rescue(self, pool: Pool) -> None:
+        """Save every batch that has ended, in order or not."""
+        for pending in list(self._running):
+            if pending.done() and not pending.cancelled() and pending.exception() is None:
+                self._finish(pool, pending)
+        for ledger in self._ledgers:
+            self._save(ledger, ledger.leftovers())
+
+    def _save(self, ledger: Ledger, entries: list[Entry]) -> None:
+        if self._results is not None:
+            self._results.append(ledger.point.problem, entries)
+
+    def _show_progress(self) -> None:
+        # Each look visits every point, so a large grid looks less often.
+        pause = POLL_SECONDS * (1 + len(self._ledgers) / 200)
+        if self._progress is not None and time.monotonic() - self._shown_at >= pause:
+            done, total = map(sum, zip(*(ledger.uses() for ledger in self._ledgers), strict=True))
+            if done > self._forecast or abs(total - self._forecast) > FORECAST_SLACK * total:
+                self._forecast = total
+            self._progress(done, self._forecast)
+            self._shown_at = time.monotonic()

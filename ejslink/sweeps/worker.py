@@ -76,7 +76,7 @@ def _convey(simulator: "Simulator", task: Task) -> Counts:
 
 
 def pack(task: Task) -> bytes:
-    """The task for another process. A notebook's function travels whole, and a file's by name."""
+    """Pickle a task. A notebook's function goes by value, and a worker loads a file's by name."""
     import cloudpickle  # type: ignore[import-untyped]
 
     code = task.problem.code

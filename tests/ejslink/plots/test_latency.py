@@ -7,8 +7,7 @@ import pytest
 
 import ejslink
 from ejscode.support.errors import InputError
-from ejslink.plots.latency import percentile_curve
-from ejslink.plots.latency_report import Distribution
+from ejslink.plots.latency import Distribution, percentile_curve
 from tests.traces import STORED, load, store
 
 # Written by the first release. Never record it again: later releases must go on reading it.

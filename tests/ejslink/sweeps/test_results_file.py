@@ -13,10 +13,8 @@ from ejscode.coding.tally import Tally
 from ejscode.support.errors import InputError
 from ejslink import plot, simulate, sweep
 from ejslink.sweeps.batches import Counts
-from ejslink.sweeps.ledger import Entry
-from ejslink.sweeps.records import COLUMNS
-from ejslink.sweeps.results_file import open_results
-from ejslink.sweeps.results_reader import read_results
+from ejslink.sweeps.records import COLUMNS, Entry
+from ejslink.sweeps.results_file import open_results, read_results
 from tests.ejslink.sweeps.support import FIXTURE, STORED, THREE_INPUTS, file_rows, timeless
 
 # The messages, errors and channel uses in the fixture.
