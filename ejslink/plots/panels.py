@@ -304,8 +304,9 @@ def draw_series(
             part.set_transform(moved)
     if failed := [place(point) for point in line.points if point.why_no_rate is not None]:
         cross: dict[str, Any] = {"linestyle": "", "marker": "x", "markersize": 7, "mew": 1.5}
-        on_axis = cross | {"transform": axes.get_xaxis_transform(), "clip_on": False, "zorder": 3}
-        axes.plot(failed, [0] * len(failed), color=line.style["color"], **on_axis)
+        colour, on_axis = line.style["color"], axes.get_xaxis_transform()
+        zeros = [0] * len(failed)
+        axes.plot(failed, zeros, color=colour, transform=on_axis, clip_on=False, zorder=3, **cross)
         axes.plot([], [], color=look.BLACK, label="no rate", **cross)
 
 
