@@ -1,6 +1,7 @@
 """Grids from a TOML file."""
 
 import os
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ FORMAT = 1
 MAX_BYTES = 16 * 2**20
 GRID_KEYS = (*GRID, "figure", "kind")
 TOP_KEYS = (*GRID_KEYS, "format", "seed", "grid")
+PATTERN_PREFIX = re.compile(r"\Apattern:(packed(-lsb)?:)?")
 Options = dict[str, Any]
 
 
@@ -84,7 +86,9 @@ def _beside(value: Any, folder: Path) -> Any:
         return [_beside(item, folder) for item in value]
     if not isinstance(value, str):
         return value
-    for name in (value, value.removeprefix("pattern:"), value.rpartition(":")[0]):
+    # A file's name stands alone, after pattern: or before :FUNCTION.
+    pattern, script = PATTERN_PREFIX.sub("", value), value.rpartition(":")[0]
+    for start, name in (("", value), (value.removesuffix(pattern), pattern), ("", script)):
         if os.path.isfile(folder / name):  # noqa: PTH113 (Path's raises for a long literal matrix)
-            return value.replace(name, str(folder / name), 1)
+            return value.replace(start + name, start + str(folder / name), 1)
     return value

@@ -205,6 +205,16 @@ def test_files_are_found_beside_the_grid(tmp_path):
     assert (row["size"], row["prior_entropy"]) == (3, 1.5)
 
 
+@pytest.mark.parametrize("prefix", ["pattern:", "pattern:packed:", "pattern:packed-lsb:"])
+@pytest.mark.parametrize("name", ["errors.bin", "pattern"])
+def test_an_error_pattern_is_found_beside_the_grid(tmp_path, prefix, name):
+    (tmp_path / name).write_bytes(bytes([0, 0, 0, 1, 0, 0, 0]))
+    (tmp_path / "grid.toml").write_text(f'true_channel = "{prefix}{name}"\nbits = 4\ncount = 5')
+    (grid,), _ = read_grids(tmp_path / "grid.toml")
+    assert grid["true_channel"] == f"{prefix}{tmp_path / name}"
+    assert sweep(grid=tmp_path / "grid.toml")[0]["count"] == 5
+
+
 @pytest.mark.parametrize(
     ("text", "words"),
     [
