@@ -1,17 +1,11 @@
 """`ejslink proxy`, and `ejslink web`, which is the same command with other defaults."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
 from ejscode.settings.record import Given
 from ejslink.proxy.settings import FOLLOWED_CODE, PROXY, WEB
-
-if TYPE_CHECKING:
-    import socket
-
-    from ejslink.proxy.command import Control
-    from ejslink.proxy.proxy import Proxy
 
 JsonLines = Annotated[
     bool, Option("--json", help="Print one line of JSON when ready, and another at the end.")
@@ -23,9 +17,9 @@ def proxy(*, given: Annotated[Given, PROXY], json: JsonLines = False) -> None:
 
     For example, `ejslink proxy --tcp 9000:localhost:8000`, and then `curl localhost:9000`.
     """
-    from ejslink.proxy.command import run_proxy
+    from ejslink.web.command import run_proxy
 
-    run_proxy(given, _control, json)
+    run_proxy(given, json)
 
 
 def web(
@@ -35,7 +29,7 @@ def web(
     json: JsonLines = False,
 ) -> None:
     """See the link and break it, in a browser."""
-    from ejslink.proxy.command import run_proxy
+    from ejslink.web.command import run_proxy
 
     defaults = {"control": WEB["control"].default}
     if not (given["tcp"] or given["udp"]):
@@ -43,10 +37,4 @@ def web(
         if given["scheme"] is not None or given["size"] is not None:
             del defaults["bits"]
     chosen = {name: value for name, value in given.items() if value is not None}
-    run_proxy(defaults | chosen, _control, json, opens_browser=not no_browser)
-
-
-def _control(served: "Proxy", listener: "socket.socket") -> "Control":
-    from ejslink.web.server import Control
-
-    return Control(served, listener)
+    run_proxy(defaults | chosen, json, opens_browser=not no_browser)

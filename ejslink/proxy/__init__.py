@@ -1,1 +1,1 @@
-"""Real programs through a live link: `ejslink proxy` and `link.forward`."""
+"""Real programs' TCP and UDP through a live link, for `ejslink proxy` and `link.forward`."""

@@ -1,1 +1,1 @@
-"""The control API of a live link, and the page in `static` that uses it."""
+"""`ejslink proxy` and `ejslink web`: the command, its control API, and the page in `static`."""

@@ -3,13 +3,12 @@
 import asyncio
 import os
 import re
-import socket
 import sys
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import AsyncExitStack, ExitStack, suppress
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 from ejscode.channels.true_channel import TrueChannel, as_true_channel
 from ejscode.coding.report_fields import counted, describe_code
@@ -26,28 +25,14 @@ from ejslink.reports.latency import describe_emulation
 from ejslink.settings import LinkSettings
 from ejslink.terminal.output import labelled, show, show_json, warn
 
+if TYPE_CHECKING:
+    from ejslink.web.server import Control
+
 STATUS_SECONDS, RATE_SAMPLES = 0.25, 9
 LOSSES = {"resent": "packet", "damaged": "packet", "dropped": "datagram", "refused": "connection"}
 
 
-class Control(Protocol):
-    """The HTTP API, which stands above this package."""
-
-    url: str
-    token: str
-    page: str
-
-    async def __aenter__(self) -> object: ...
-    async def __aexit__(self, *_: Any) -> None: ...
-    def open_browser(self) -> None: ...
-
-
-def run_proxy(
-    given: Given,
-    make_control: Callable[[Proxy, socket.socket], Control],
-    as_json: bool,
-    opens_browser: bool = False,
-) -> None:
+def run_proxy(given: Given, as_json: bool, opens_browser: bool = False) -> None:
     """Serve until a signal comes. All that a user gave is checked before any role starts."""
     settings = ProxySettings.of(given)
     if not (settings.tcp or settings.udp or settings.control):
@@ -67,7 +52,9 @@ def run_proxy(
         session = LiveSession.of(_with_defaults(given))
         proxy = Proxy(session, settings, _read_noises(settings.noise or [], session, given))
         if listener is not None:
-            control = make_control(proxy, listener)
+            from ejslink.web.server import Control  # aiohttp takes long to import.
+
+            control = Control(proxy, listener)
             if not address_of(listener).is_loopback:
                 warn(
                     f"warning: the control API listens beyond loopback, on {address_of(listener)}. "
@@ -102,7 +89,7 @@ def _read_noises(texts: list[str], session: LiveSession, given: Given) -> dict[s
 class Command:
     """The running command: it starts and ends the parts in order, and tells the user."""
 
-    def __init__(self, proxy: Proxy, control: Control | None, as_json: bool) -> None:
+    def __init__(self, proxy: Proxy, control: "Control | None", as_json: bool) -> None:
         self._proxy, self._session = proxy, proxy.session
         self._control, self._as_json = control, as_json
         self._stopped = asyncio.Event()
