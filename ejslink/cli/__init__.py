@@ -6,18 +6,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from ejscode.version import __version__
-from ejslink.cli import (
-    analysis,
-    check_relay,
-    compile,
-    conveying,
-    plot,
-    proxy,
-    replay,
-    roles,
-    sweep,
-    watch,
-)
+from ejslink.cli import analysis, check_relay, compile, conveying, proxy, roles, sweep, watch
 from ejslink.terminal.options import grouped
 from ejslink.terminal.program import new_app, run_app
 from ejslink.terminal.startup import start_lean
@@ -33,9 +22,9 @@ COMMANDS = (
     watch.watch,
     analysis.info,
     analysis.check,
-    replay.replay,
+    analysis.replay,
     sweep.sweep,
-    plot.plot,
+    analysis.plot,
     check_relay.check_relay,
     compile.compile,
 )

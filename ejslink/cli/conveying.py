@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, cast
 
@@ -28,14 +29,11 @@ def simulate(*, given: Annotated[Given, SIMULATE], json: Json = False) -> None:
     from ejslink.experiments.experiment import plan_simulation
 
     collector = Collector(plan_simulation(given))
+    from ejslink.experiments.simulation import run_simulation
 
-    def work() -> Result:
-        from ejslink.experiments.simulation import run_simulation
-
-        with progress("messages") as advance:
-            return run_simulation(collector, advance)
-
-    _report(collector, work, json)
+    with progress("messages") as advance:
+        result = _so_far(run_simulation, collector, advance)
+    _report(result, collector, json)
 
 
 def run(
@@ -57,11 +55,8 @@ def run(
     if watch and given["count"] is None and given["text"] is None:
         given = {**given, "count": WATCHED_COUNT * LinkSettings.of(given).lanes}
     session = plan_run(given)
-    _report(
-        session.collector,
-        lambda: _watched(session) if watch else _with_progress(session, "messages"),
-        json,
-    )
+    result = _watched(session) if watch else _with_progress(session, "messages")
+    _report(result, session.collector, json)
 
 
 def send(
@@ -75,7 +70,7 @@ def send(
     from ejslink.launcher.plans import plan_send
 
     session = plan_send(file, output, given)
-    _report(session.collector, lambda: _with_progress(session, "bytes"), json)
+    _report(_with_progress(session, "bytes"), session.collector, json)
 
 
 def latency(
@@ -95,15 +90,14 @@ def latency(
     from ejslink.live.load import Load, LoadResult
 
     session = Load(given, output) if LoadSettings.are_in(given) else plan_latency(output, given)
-    unit = "packets" if isinstance(session, Load) else "messages"
-    result = _so_far(lambda: _with_progress(session, unit))
+    result = _with_progress(session, "packets" if isinstance(session, Load) else "messages")
     try:
         if isinstance(session, Load):
             _report_load(cast(LoadResult, result), json)
         else:
-            _report(session.collector, lambda: result, json)
+            _report(result, session.collector, json)
     finally:
-        # Second, so that a full disk does not lose the measurement.
+        # The file is written after the report is printed, so that a full disk loses nothing.
         save_latency(result, output)
 
 
@@ -122,7 +116,7 @@ def _with_progress(session: "Session | Load", unit: str) -> Result:
     from ejslink.launcher.blocking import run_blocking
 
     with progress(unit) as session.progress:
-        return run_blocking(session)
+        return _so_far(run_blocking, session)
 
 
 def _watched(session: "Session") -> Result:
@@ -131,21 +125,20 @@ def _watched(session: "Session") -> Result:
 
     slow_down(session)
     with open_display(sys.stderr) as display:
-        return run_blocking(session, lambda is_over: accompany(session, display, is_over))
+        return _so_far(run_blocking, session, partial(accompany, session, display))
 
 
-def _so_far(work: Callable[[], Result]) -> Result:
+def _so_far(work: Callable[..., Result], *arguments: object) -> Result:
     """The result of `work`, or after Ctrl-C the results so far."""
     try:
-        return work()
+        return work(*arguments)
     except Interrupted as interruption:
         return interruption.result
 
 
-def _report(collector: "Collector", work: Callable[[], Result], as_json: bool) -> None:
+def _report(result: Result, collector: "Collector", as_json: bool) -> None:
     from ejslink.reports.summary import show_report
 
-    result = _so_far(work)
     contents = None if collector.experiment.file else _sent_and_decoded(result, collector)
     show_report(result.to_dict(), as_json, contents)
 

@@ -1,7 +1,7 @@
 """`ejslink transmitter`, `channel`, `receiver` and `keygen`."""
 
 from pathlib import Path
-from typing import Annotated, NoReturn
+from typing import Annotated
 
 import typer
 
@@ -16,20 +16,18 @@ SUMMARIES = {
 }
 
 
-def become(role: Role, arguments: list[str]) -> NoReturn:
+def list_roles(app: typer.Typer) -> None:
+    settings = {"allow_extra_args": True, "ignore_unknown_options": True}
+    for role, text in SUMMARIES.items():
+        app.command(str(role), help=text, context_settings=settings, add_help_option=False)(_become)
+
+
+def _become(context: typer.Context) -> None:
     """Replace this process with the role's, which has its own command line."""
     from ejslink.launcher.command import role_command, role_environment
 
-    system.replace_process([*role_command(role), *arguments], role_environment())
-
-
-def list_roles(app: typer.Typer) -> None:
-    for role, summary in SUMMARIES.items():
-        settings = {"allow_extra_args": True, "ignore_unknown_options": True}
-
-        @app.command(str(role), help=summary, context_settings=settings, add_help_option=False)
-        def hand_over(context: typer.Context) -> None:
-            become(Role(str(context.info_name)), context.args)
+    command = role_command(Role(str(context.info_name)))
+    system.replace_process([*command, *context.args], role_environment())
 
 
 def keygen(

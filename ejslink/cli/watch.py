@@ -44,9 +44,7 @@ def watch(
         raise InputError("give ADDRESS or --connect, not both.")
     option, given = ("ADDRESS", address) if connect is None else ("--connect", connect)
     source = None if given is None else normalise(option, given)
-    seconds, own_keys = (
-        units.time_limit("--timeout", timeout),
-        None if keys is None else observer_keys(keys),
-    )
+    seconds = units.time_limit("--timeout", timeout)
+    own_keys = None if keys is None else observer_keys(keys)
     with JsonLines() if json else following.open_display(sys.stdout) as display:
         following.watch(source, own_keys, seconds, display)

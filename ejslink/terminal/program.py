@@ -5,7 +5,7 @@ import io
 import logging
 import os
 import sys
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import typer
 
@@ -16,13 +16,12 @@ from ejslink.terminal.output import StderrHandler, drop_unwritten, warn
 BAD_INPUT, INTERRUPTED = 2, 130
 
 
-def new_app(**settings: Any) -> typer.Typer:
+def new_app() -> typer.Typer:
     return typer.Typer(
         add_completion=False,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-        **settings,
     )
 
 
