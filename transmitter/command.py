@@ -1,10 +1,9 @@
 """`ejslink transmitter`."""
 
 import logging
-import time
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
@@ -13,19 +12,12 @@ from ejscode.settings.record import Given, only, varied
 from ejscode.support.errors import InputError
 from ejscode.support.files import open_input
 from ejscode.support.seeds import Stream, choose_seed, stream_key
-from ejslink.roles.command import RoleSettings, stopping_on_signals
+from ejslink.roles.command import RoleSettings
 from ejslink.settings import EXPERIMENT, ExperimentSettings
 from ejslink.terminal.options import Json
 from protocol.ring import Role
 
-if TYPE_CHECKING:
-    from ejscode.coding.custom import CustomScheme
-    from protocol.transport.service import Wiring
-    from transmitter.encoder import Payload
-
 log = logging.getLogger("ejslink")
-
-
 SETTINGS = varied(
     only(EXPERIMENT, "text", "seed", "per_message"),
     text={"help": "Send this text. The receiver needs --text."},
@@ -65,37 +57,11 @@ def transmitter(
         from ejscode.payloads.contents import OutgoingFile
         from ejslink.reports.summary import show_report
         from transmitter.encoder import Payload
+        from transmitter.standalone import transmit
 
         outgoing = None if opened is None else OutgoingFile(opened)
         payload = Payload(stream_key(chosen, Stream.MESSAGES), text, outgoing)
         if seed is None and payload.kind is RANDOM:
             log.info("transmitter: give --seed %d to send the same messages again.", chosen)
-        fields = _serve(payload, custom, wiring, role.timeout, bool(asked.per_message))
+        fields = transmit(payload, custom, wiring, role.timeout, bool(asked.per_message))
     show_report({**fields, "seed": chosen if payload.kind is RANDOM else None}, json)
-
-
-def _serve(
-    payload: "Payload",
-    custom: "CustomScheme | None",
-    wiring: "Wiring",
-    timeout: float,
-    per_message: bool,
-) -> dict[str, object]:
-    from ejslink.terminal.output import progress
-    from protocol.transport.service import Service
-    from transmitter.account import Account
-    from transmitter.machine import Transmitter
-
-    machine = Transmitter(payload, custom, timeout, time.perf_counter)
-    account = Account(machine, per_message)
-    with progress("messages") as advance, stopping_on_signals(wiring):
-
-        class Accounting(Service):
-            def on_chores(self, now: float) -> None:
-                advance(account.update(), None)
-
-        Accounting(machine, wiring).run()
-    fields = {**account.fields(), "interrupted": not machine.completed}
-    if payload.file is not None and machine.completed:
-        fields["file"] = {"bytes": payload.file.length, "sha256": payload.file.sha256}
-    return fields

@@ -43,11 +43,7 @@ class Transmitter(Machine):
     role = Role.TRANSMITTER
 
     def __init__(
-        self,
-        payload: Payload,
-        custom: CustomScheme | None,
-        timeout: float,
-        clock: Clock,
+        self, payload: Payload, custom: CustomScheme | None, timeout: float, clock: Clock
     ) -> None:
         handlers: dict[type, Handler] = {
             Feedback: self._on_feedback,
@@ -106,9 +102,7 @@ class Transmitter(Machine):
                 raise BadFrameError(str(error).rstrip(".")) from None
             if (refusal := self._check(settings)) is not None:
                 return refusal
-            if self.encoder is not None and _transcript(self.encoder.settings) != _transcript(
-                settings
-            ):
+            if self.encoder is not None and not _codes_alike(self.encoder.settings, settings):
                 self._decisions, self._judged = [], 0
             self.encoder = RoundEncoder(settings, self._payload.messages(settings))
             self._encoders = {0: self.encoder}
@@ -213,6 +207,6 @@ def _check_decisions(frame: Feedback, limbs: int) -> None:
         raise BadFrameError("feedback whose decisions do not add up")
 
 
-def _transcript(settings: Settings) -> object:
-    """The settings that determine how a message is coded and decoded."""
-    return settings.code.to_fields(), settings.shared_key
+def _codes_alike(one: Settings, other: Settings) -> bool:
+    """Whether a message is coded and decoded in the same way under both settings."""
+    return one.code.to_fields() == other.code.to_fields() and one.shared_key == other.shared_key
