@@ -30,6 +30,13 @@ STOP_SECONDS = 2.0
 log = logging.getLogger("ejslink")
 
 
+async def is_set_within(event: asyncio.Event, seconds: float) -> bool:
+    with suppress(TimeoutError):
+        async with asyncio.timeout(seconds):
+            await event.wait()
+    return event.is_set()
+
+
 class Processes:
     """Use it in `async with`, which kills what still runs and removes the session's folder.
 
@@ -146,9 +153,7 @@ class Processes:
                 return is_met
             began = clock.perf_counter()
             self._news.clear()
-            with suppress(TimeoutError):
-                async with asyncio.timeout(min(SLICE_SECONDS, seconds)):
-                    await self._news.wait()
+            await is_set_within(self._news, min(SLICE_SECONDS, seconds))
             seconds -= min(clock.perf_counter() - began, LONGEST_SLICE_SECONDS)
 
     def _wire(self, link: LinkPlan, tasks: dict[Role, pipe.Task]) -> dict[Role, pipe.Start]:

@@ -7,11 +7,12 @@ from contextlib import suppress
 from typing import Any, Self
 
 from ejscode.support.errors import EjslinkError, InputError
-from ejscode.support.limits import whole_number
+from ejscode.support.limits import one_of, whole_number
 from ejslink.live.frames import Backlog, Frame
 from ejslink.live.packets import Bytes
-from ejslink.live.session import Packet, Reply, as_role
+from ejslink.live.session import Packet, Reply
 from ejslink.live.thread import LinkThread, OpenPort, Submitted, awaited, require_asyncio
+from protocol.ring import Role
 
 KEPT_FRAMES = 100_000
 
@@ -113,6 +114,10 @@ class Forward:
         self.close()
 
 
+def _as_role(name: object) -> Role:
+    return Role(one_of("role", name, tuple(Role)))
+
+
 class Link:
     """A live link. `with` opens it as a `BlockingLink`, and `async with` as an `AsyncLink`."""
 
@@ -132,7 +137,7 @@ class Link:
     @property
     def address(self) -> str | None:
         """Where `ejslink watch` can follow this link, once it is open."""
-        return self._session.address
+        return self._session.processes.broadcast
 
     def frames(self, keep: int = KEPT_FRAMES) -> Frames:
         """The frames of all three hops. Of those that are unread, the last `keep` are kept."""
@@ -165,10 +170,10 @@ class Link:
         return self.__aenter__().__await__()
 
     def _kill(self, role: str) -> Future[None]:
-        return self._thread.call(self._session.kill, as_role(role))
+        return self._thread.call(self._session.kill, _as_role(role))
 
     def _restart(self, role: str) -> Future[None]:
-        return self._thread.call(self._session.restart, as_role(role))
+        return self._thread.call(self._session.restart, _as_role(role))
 
     def _change(self, changes: dict[str, Any]) -> Future[None]:
         """Files are read here, so that a large one does not hold up the link."""

@@ -6,7 +6,6 @@ import threading
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Future
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -26,7 +25,7 @@ from ejscode.support.system import clock
 from ejscode.support.units import integer, microseconds
 from ejscode.theory.bounds import no_feedback
 from ejslink.experiments.packet_log import EndedPacket
-from ejslink.launcher.processes import SLICE_SECONDS
+from ejslink.launcher.processes import SLICE_SECONDS, is_set_within
 from ejslink.live.session import Event, LiveSession, Packet, Reply
 from ejslink.reports.latency import (
     FORMAT,
@@ -169,9 +168,7 @@ class Load:
             if self.progress is not None:
                 self.progress(self._tally.count, self._count)
             self._woken.clear()
-            with suppress(TimeoutError):
-                async with asyncio.timeout(pause):
-                    await self._woken.wait()
+            await is_set_within(self._woken, pause)
 
     def _time(self, event: Event) -> None:
         if isinstance(event, EndedPacket) and event.wait_s is not None:
@@ -203,7 +200,7 @@ class Load:
         speed = tally.count / self._elapsed if tally.count else None
         needed = self._rate * (tally.mean_length or 0)
         load = needed / settings.symbol_rate if needed and settings.symbol_rate else None
-        transport = (session.address or "").partition(":")[0]
+        transport = (session.processes.broadcast or "").partition(":")[0]
         fell_back = transport == "tcp" and settings.transport is None
         wiring = {
             "transport": transport,

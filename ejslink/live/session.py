@@ -4,12 +4,10 @@ A session is built and its checks are called on any thread. All else runs on one
 """
 
 import asyncio
-import itertools
 import logging
-from collections import defaultdict
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
@@ -21,25 +19,30 @@ from ejscode.coding.report_fields import code_fields
 from ejscode.settings.code import ReadOptions
 from ejscode.settings.record import Given, likeliest_name
 from ejscode.support.errors import InputError, LinkError, blaming
-from ejscode.support.limits import one_of
 from ejscode.support.system import clock
 from ejslink.experiments.experiment import Experiment
 from ejslink.experiments.packet_log import EndedPacket, Outcome, PacketLog
 from ejslink.launcher.child import Child
 from ejslink.launcher.link import plan_link, session_settings, write_tasks
 from ejslink.launcher.plans import plan_live
-from ejslink.launcher.processes import LONGEST_SLICE_SECONDS, SLICE_SECONDS, Processes
+from ejslink.launcher.processes import (
+    LONGEST_SLICE_SECONDS,
+    SLICE_SECONDS,
+    Processes,
+    is_set_within,
+)
 from ejslink.live.advice import Adviser
 from ejslink.live.frames import LATE_SECONDS, Backlog, Merger
 from ejslink.live.packets import MAX_WAITING_BYTES, OVERLOADED, Packet, Reply, Unanswered
+from ejslink.live.ring import Ring
 from ejslink.settings import LinkSettings, LiveSettings
 from protocol import pipe
 from protocol.ring import Role
 from protocol.transport.emulation import emulation_fields
 from protocol.transport.service import CHORE_SECONDS
 
-# Pickles of a `Reply` that were stored before it had a module of its own name this one.
-__all__ = ["CHANGEABLE", "Action", "Event", "LiveSession", "Packet", "Reply", "as_role"]
+# `Reply` must stay importable from here, since released pickles name this module.
+__all__ = ["CHANGEABLE", "Action", "Event", "LiveSession", "Packet", "Reply"]
 
 CHANGEABLE = ("delay", "feedback_delay", "jitter", "loss", "symbol_rate", "true_channel")
 # Progress is reported once in CHORE_SECONDS, so a shorter silence means nothing.
@@ -61,26 +64,18 @@ class Action:
 Event = EndedPacket | Action
 
 
-def as_role(name: object) -> Role:
-    return Role(one_of("role", name, tuple(Role)))
-
-
 class LiveSession:
     """Three roles that convey packets. They never give up, so this keeps the deadlines."""
 
     def __init__(
-        self,
-        experiment: Experiment,
-        settings: LinkSettings,
-        reading: ReadOptions | None = None,
-        log: Path | None = None,
+        self, experiment: Experiment, settings: LinkSettings, reading: ReadOptions, log: Path | None
     ) -> None:
         self.experiment, self.settings, self._link = experiment, settings, plan_link(settings)
         self._reading, self._log = reading, log
         self.announced = session_settings(experiment, self._link)
         self._tasks = write_tasks(experiment, self._link, self.announced)
         self.processes = Processes(experiment.code, self._hear)
-        self._children = self.processes.children
+        self._children, self.ring = self.processes.children, Ring(self.processes, self._is_ending)
         self.is_stopping = False  # may be set from any thread
         self.is_over = False
         self._ending: Exception = LinkError("the link was closed.")
@@ -94,24 +89,14 @@ class LiveSession:
         self._delivered_uses = 0
         self._ended: list[int] = []  # packets that the transmitter has yet to forget
         self._merger, self._adviser = Merger(), Adviser(experiment.code)
-        self._tickets = itertools.count(1)
-        self._receipts: dict[Role, int] = defaultdict(int)
-        self._linked = 0
         self._advanced_at = self._awaited_at = self.origin  # The timeout runs from the later.
         # The round that is on its way may still need the time that it was given before a change.
         self._earlier_deadline = self._changed_at = 0.0
-        self._joined: set[Role] = set()  # the roles that run and take orders
-        self._restarting = {role: asyncio.Lock() for role in Role}
 
     @classmethod
     def of(cls, given: Given) -> "LiveSession":
         """From a user's settings. Those that are None or absent get a live link's defaults."""
         return cls(*plan_live(given), ReadOptions.of(given), LiveSettings.of(given).log)
-
-    @property
-    def address(self) -> str | None:
-        """Where an observer can follow the link, once it is open."""
-        return self.processes.broadcast
 
     @property
     def about(self) -> dict[str, Any]:
@@ -124,16 +109,6 @@ class LiveSession:
             "lanes": link.lanes,
             "emulated": emulation_fields(link.forward, link.backward),
         }
-
-    @property
-    def roles(self) -> dict[str, dict[str, Any]]:
-        """Each role's `pid`, and whether it is `alive`: running, and part of the ring."""
-        pids = self.processes.pids
-        return {role: {"pid": pid, "alive": role in self._joined} for role, pid in pids.items()}
-
-    @property
-    def is_whole(self) -> bool:
-        return len(self._joined) == len(Role)
 
     @property
     def uses(self) -> int:
@@ -175,7 +150,7 @@ class LiveSession:
                 raise
             finally:
                 self.is_over = True
-                self._joined.clear()
+                self.ring.joined.clear()
                 self.packets.fail(list(self.packets.travelling.values()), "failed", self._ending)
                 for reader in list(self._merger.readers):
                     self._merger.end(reader)
@@ -199,19 +174,19 @@ class LiveSession:
         self._give_up([packet], "withdrawn", None)
 
     async def kill(self, role: Role) -> None:
-        self._joined.discard(role)
+        self.ring.joined.discard(role)
         await self.processes.kill(role)
         self._act("kill", role)
 
     async def restart(self, role: Role) -> None:
-        async with self._restarting[role]:
-            self._joined.discard(role)
+        async with self.ring.restarting[role]:
+            self.ring.joined.discard(role)
             started_with = self.experiment.true_channel
             if not await self.processes.restart(role):
                 ending = f"the {role} {self._children[role].ending} as it restarted."
                 raise self.processes.failure or LinkError(ending)
             self._catch_up(role, started_with)
-            if self.is_whole:
+            if self.ring.is_whole:
                 self._advanced_at = clock.perf_counter()
         await self._probe()
         self._act("restart", role)
@@ -232,7 +207,7 @@ class LiveSession:
         orders = {role: self._conditions(role, true is not None) for role in Role}
         seconds = max(link.timeout, LATE_SECONDS)
         # A role that is only busy with a long round takes the change after that.
-        late = await self._ask(orders, seconds)
+        late = await self.ring.ask(orders, seconds)
         if true is not None:
             # The relay has reported the old noise's last counts ahead of its receipt.
             self._adviser.meet(true)
@@ -281,18 +256,16 @@ class LiveSession:
     async def _supervise(self) -> None:
         looked_at, packets = clock.perf_counter(), self.packets
         while not self._is_ending():
-            with suppress(TimeoutError):
-                async with asyncio.timeout(SLICE_SECONDS if packets else IDLE_SECONDS):
-                    await self.woken.wait()
+            await is_set_within(self.woken, SLICE_SECONDS if packets else IDLE_SECONDS)
             await self.processes.until(lambda: True, 0)  # This raises a listener's error.
             before, looked_at = looked_at, clock.perf_counter()
-            self._merger.release(self._joined)
+            self._merger.release(self.ring.joined)
             self._forget_ended()
             stalled_at = max(self._advanced_at, self._awaited_at)
             was_suspended = looked_at - before > LONGEST_SLICE_SECONDS
             if was_suspended:
                 self._advanced_at = min(stalled_at + looked_at - before, looked_at)
-            elif self._is_mending():
+            elif self.ring.is_mending:
                 self._advanced_at = looked_at
             elif packets.impatient and looked_at - stalled_at >= self._patience():
                 error = LinkError(f"no progress for {self._link.timeout:g} s: {self._blame()}")
@@ -305,14 +278,9 @@ class LiveSession:
 
     def _patience(self) -> float:
         """A little under the timeout, so that the error has reached its caller by then."""
-        if not self.is_whole:
+        if not self.ring.is_whole:
             return self._link.timeout - 2 * SLICE_SECONDS
         return max(max(self._deadline, self._earlier_deadline) - 2 * SLICE_SECONDS, LEAST_PATIENCE)
-
-    def _is_mending(self) -> bool:
-        """Whether some roles are down, and each of them is being restarted."""
-        down = set(Role) - self._joined
-        return bool(down) and all(self._restarting[role].locked() for role in down)
 
     def _blame(self, otherwise: str = "") -> str:
         return (
@@ -337,19 +305,21 @@ class LiveSession:
 
     def _catch_up(self, role: Role, started_with: TrueChannel) -> None:
         """Tell a role that has just started of the packets, and of what changed meanwhile."""
-        self._joined.add(role)
-        self._tell(role, *self._conditions(role, self.experiment.true_channel is not started_with))
-        self._tell(role, pipe.KeepFrames(self._merger.keep))
+        self.ring.joined.add(role)
+        self.ring.tell(
+            role, *self._conditions(role, self.experiment.true_channel is not started_with)
+        )
+        self.ring.tell(role, pipe.KeepFrames(self._merger.keep))
         for packet in self.packets.travelling.values():
             self._hand_over(packet, role)
         if role == Role.TRANSMITTER:
-            self._tell(role, pipe.ForgetPackets([], self.packets.count))
+            self.ring.tell(role, pipe.ForgetPackets([], self.packets.count))
 
     def _hand_over(self, packet: Packet, role: Role) -> None:
         if role == Role.RECEIVER:
-            self._tell(role, pipe.ExpectPacket(packet.number, packet.in_order))
+            self.ring.tell(role, pipe.ExpectPacket(packet.number, packet.in_order))
         elif role == Role.TRANSMITTER:
-            self._tell(role, pipe.SendPacket(packet.number, packet.data))
+            self.ring.tell(role, pipe.SendPacket(packet.number, packet.data))
 
     def _expire(self, packet: Packet) -> None:
         cause = self._blame("the link is too slow or too busy for that.")
@@ -359,12 +329,12 @@ class LiveSession:
     def _give_up(self, packets: list[Packet], outcome: Outcome, error: LinkError | None) -> None:
         numbers = [packet.number for packet in packets if packet.number in self.packets.travelling]
         self._ended += numbers
-        self._tell(Role.RECEIVER, pipe.ForgetPackets(numbers, self.packets.count))
+        self.ring.tell(Role.RECEIVER, pipe.ForgetPackets(numbers, self.packets.count))
         self.packets.fail(packets, outcome, error)
 
     def _forget_ended(self) -> None:
         if self._ended:
-            self._tell(Role.TRANSMITTER, pipe.ForgetPackets(self._ended, self.packets.count))
+            self.ring.tell(Role.TRANSMITTER, pipe.ForgetPackets(self._ended, self.packets.count))
             self._ended = []
 
     def _act(self, kind: Any, role: Role | None, changes: dict[str, Any] | None = None) -> None:
@@ -378,37 +348,11 @@ class LiveSession:
             except Exception:
                 log.exception("a listener of the link failed.")
 
-    def _tell(self, role: Role, *orders: pipe.Order) -> None:
-        """A role that is down or starting is told later, by `_catch_up`."""
-        if role in self._joined:
-            self._children[role].tell(*orders)
-
-    async def _ask(self, orders: dict[Role, list[pipe.Order]], seconds: float) -> list[Role]:
-        """Give orders and wait. Returns the roles that are late. They obey when they can."""
-        ticket, asked = next(self._tickets), {role: self._children[role] for role in self._joined}
-        for role in asked:
-            self._tell(role, *orders[role], pipe.Receipt(ticket))
-
-        def late() -> list[Role]:
-            return [r for r in asked if not asked[r].is_gone and self._receipts[r] < ticket]
-
-        await self.processes.until(lambda: not late() or self._is_ending(), seconds)
-        if (failure := self.processes.failure) is not None:
-            raise failure
-        return [] if self._is_ending() else late()
-
     async def _fetch_frames(self, keep: int) -> None:
-        await self._ask({role: [pipe.KeepFrames(keep)] for role in Role}, LATE_SECONDS)
+        await self.ring.ask({role: [pipe.KeepFrames(keep)] for role in Role}, LATE_SECONDS)
 
     async def _probe(self) -> bool:
-        """Wait until a frame has gone round the ring, unless a role is down."""
-        self._tell(Role.RECEIVER, pipe.Probe(ticket := next(self._tickets)))
-
-        def is_settled() -> bool:
-            return self._linked >= ticket or self._is_ending() or not self.is_whole
-
-        await self.processes.until(is_settled, max(self._deadline, HANDSHAKE_SECONDS))
-        return self._linked >= ticket
+        return await self.ring.probe(max(self._deadline, HANDSHAKE_SECONDS))
 
     def _advance(self, time: float) -> None:
         self._advanced_at = max(self._advanced_at, time)
@@ -435,12 +379,12 @@ class LiveSession:
             case pipe.SentFrames():
                 child.tell(pipe.FetchFrames())
                 self._merger.add(child.role, report)
-                self._merger.release(self._joined)
+                self._merger.release(self.ring.joined)
             case pipe.Receipt(ticket):
-                self._receipts[child.role] = ticket
+                self.ring.receipts[child.role] = ticket
             case pipe.Linked(ticket):
-                self._linked = ticket
-            case None if child.role in self._joined and child is self._children[child.role]:
-                self._joined.discard(child.role)
+                self.ring.linked = ticket
+            case None if child.role in self.ring.joined and child is self._children[child.role]:
+                self.ring.joined.discard(child.role)
                 if not self._is_ending():
                     self._act("death", child.role)

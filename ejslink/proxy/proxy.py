@@ -106,7 +106,10 @@ class Proxy:
                 "max_wait": self.settings.max_wait,
                 "deliver_damaged": self.settings.deliver_damaged,
             },
-            "roles": session.roles,
+            "roles": {
+                role: {"pid": pid, "alive": role in session.ring.joined}
+                for role, pid in session.processes.pids.items()
+            },
             "uses": session.uses,
             "rounds": session.rounds,
             **vars(self.totals),

@@ -107,7 +107,7 @@ class DatagramEnd(End):
 
     def sweep(self, now: float) -> None:
         self._drop_stale(now)
-        if not (session := self.carrier.session).is_whole:
+        if not (session := self.carrier.session).ring.is_whole:
             # While a role is down, a datagram on the link is still waiting for its turn.
             for flight in list(self.flights):
                 if now - flight.packet.sent_at > self._clients.max_wait:

@@ -7,7 +7,7 @@ import sys
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Future
-from contextlib import AsyncExitStack, ExitStack, suppress
+from contextlib import AsyncExitStack, ExitStack
 from typing import TYPE_CHECKING, Any
 
 from ejscode.channels.true_channel import TrueChannel, as_true_channel
@@ -16,6 +16,7 @@ from ejscode.settings.code import ReadOptions
 from ejscode.settings.record import Given, flag
 from ejscode.support import system, units
 from ejscode.support.errors import InputError, LinkError, blaming
+from ejslink.launcher.processes import is_set_within
 from ejslink.live.session import Action, Event, LiveSession
 from ejslink.proxy.ports import KINDS, Route, address_of, listen_on, read_listen, read_route
 from ejslink.proxy.proxy import Proxy
@@ -102,7 +103,7 @@ class Command:
             running = asyncio.create_task(self._session.run(opened))
             running.add_done_callback(lambda _: self._stopped.set())
             try:
-                while not (opened.done() or await self._stops_within(0.01)):
+                while not (opened.done() or await is_set_within(self._stopped, 0.01)):
                     pass
                 if not self._stopped.is_set():
                     await self._serve(routes, opens_browser)
@@ -134,11 +135,6 @@ class Command:
             show_json(status)
         else:
             show("\n" + labelled(_summary(status, seconds)))
-
-    async def _stops_within(self, seconds: float) -> bool:
-        with suppress(TimeoutError):
-            await asyncio.wait_for(self._stopped.wait(), seconds)
-        return self._stopped.is_set()
 
     def _hear(self, event: Event) -> None:
         if isinstance(event, Action) and event.kind == "death":
@@ -179,7 +175,7 @@ class Command:
 
         samples = deque([(system.clock.perf_counter(), self._proxy.totals.bytes)], RATE_SAMPLES)
         with Live(console=Console(stderr=True), auto_refresh=False, transient=True) as live:
-            while not await self._stops_within(STATUS_SECONDS):
+            while not await is_set_within(self._stopped, STATUS_SECONDS):
                 status = self._proxy.status()
                 samples.append((system.clock.perf_counter(), status["bytes"]))
                 rate = (samples[-1][1] - samples[0][1]) / (samples[-1][0] - samples[0][0])
