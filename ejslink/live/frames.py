@@ -96,6 +96,7 @@ class Backlog:
     def __init__(self, keep: int, origin: float) -> None:
         self.keep, self._origin = keep, origin
         self.since = math.inf  # the time from which frames are wanted
+        self.is_leaving = False  # whether it only waits for its last frames
         self.missed = 0
         self._frames: deque[_Packed] = deque()
         self._bytes = self._untold = 0
@@ -152,8 +153,8 @@ class Merger:
 
     @property
     def keep(self) -> int:
-        """How many frames a role must keep for the most patient reader."""
-        return max((reader.keep for reader in self.readers), default=0)
+        """How many frames a role must keep: the most that any reader wants, or 0 without one."""
+        return max((reader.keep for reader in self.readers if not reader.is_leaving), default=0)
 
     def add(self, sender: Role, report: SentFrames) -> None:
         missed, self._told_until[sender] = report.missed, report.until

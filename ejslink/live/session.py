@@ -216,12 +216,12 @@ class LiveSession:
 
     async def add_reader(self, reader: Backlog) -> None:
         self._merger.readers.append(reader)
-        await self._fetch_frames(self._merger.keep)
+        await self._fetch_frames()
         reader.since = clock.perf_counter()
 
     async def remove_reader(self, reader: Backlog) -> None:
-        others = [each.keep for each in self._merger.readers if each is not reader]
-        await self._fetch_frames(max(others, default=0))
+        reader.is_leaving = True
+        await self._fetch_frames()
         self._merger.end(reader)
 
     async def _run(self, opened: Future[None]) -> None:
@@ -348,8 +348,10 @@ class LiveSession:
             except Exception:
                 log.exception("a listener of the link failed.")
 
-    async def _fetch_frames(self, keep: int) -> None:
-        await self.ring.ask({role: [pipe.KeepFrames(keep)] for role in Role}, LATE_SECONDS)
+    async def _fetch_frames(self) -> None:
+        await self.ring.ask(
+            {role: [pipe.KeepFrames(self._merger.keep)] for role in Role}, LATE_SECONDS
+        )
 
     async def _probe(self) -> bool:
         return await self.ring.probe(max(self._deadline, HANDSHAKE_SECONDS))

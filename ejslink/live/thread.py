@@ -162,13 +162,18 @@ class LinkThread:
         self.refuse_if_stranded()
         with self._lock:
             self._refuse_if_over()
-            assert self._loop is not None
+            if self._loop is None:
+                raise LinkError("the link is not open yet. Open it in a `with` block first.")
             self._unanswered.add(future)
             Future.add_done_callback(future, self._unanswered.discard)
             self._loop.call_soon_threadsafe(callback, *given)
 
     def _withdraw_if_cancelled(self, sent: weakref.ref[Packet], reply: Future[Reply]) -> None:
-        if reply.cancelled() and (packet := sent()) is not None and not self.is_forked:
+        if not reply.cancelled():
+            return
+        # Without this, `concurrent.futures.wait` and `as_completed` would never see it as done.
+        reply.set_running_or_notify_cancel()
+        if (packet := sent()) is not None and not self.is_forked:
             with suppress(RuntimeError):  # The loop has closed.
                 assert self._loop is not None
                 self._loop.call_soon_threadsafe(self.session.withdraw, packet)

@@ -6,12 +6,14 @@ import multiprocessing
 import socket
 import sys
 import threading
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 
 import pytest
 
 import ejslink
 from ejscode.support.system import clock
+from ejslink.live.ring import Ring
+from protocol.pipe import KeepFrames
 from tests.processes import DEADLINE, is_running
 
 TIMEOUT = 3.0
@@ -51,6 +53,35 @@ def test_a_callback_may_block_and_call_the_link_and_callbacks_keep_their_order(l
     assert answer.result(DEADLINE) == b"ack a"
     assert [reply.data for reply in order] == [b"\0", b"\1", b"\2"]
     assert "ZeroDivisionError" in caplog.text
+
+
+def test_waiting_for_a_cancelled_reply_ends(link):
+    link.kill("channel")  # No reply can come before it is cancelled.
+    reply = link.submit(b"a")
+    assert reply.cancel()
+    link.restart("channel")
+    assert wait([reply], TIMEOUT).done == {reply}
+
+
+def test_the_roles_stop_reporting_frames_when_two_readers_leave_at_once(link, monkeypatch):
+    kept, tell, session = {}, Ring.tell, link._session
+
+    def overhear(ring, role, *orders):
+        kept.update((role, order.most) for order in orders if isinstance(order, KeepFrames))
+        tell(ring, role, *orders)
+
+    async def leave_together(*readers):
+        await asyncio.gather(*(session.remove_reader(reader._backlog) for reader in readers))
+
+    monkeypatch.setattr(Ring, "tell", overhear)
+    with link.frames() as one, link.frames() as other:
+        link._thread.call(leave_together, one, other).result(DEADLINE)
+        assert list(kept.values()) == [0, 0, 0]
+
+
+def test_frames_of_a_link_that_is_not_open_are_refused():
+    with pytest.raises(ejslink.LinkError, match="not open yet"), ejslink.open_link().frames():
+        pass
 
 
 def test_a_log_handler_that_calls_the_link_is_refused(link):
