@@ -9,15 +9,7 @@ from typing import Any, ClassVar
 from msgspec.structs import astuple, replace
 
 from ejscode.support.errors import EjslinkError, LinkError
-from protocol.frames import (
-    BadFrameError,
-    Close,
-    Frame,
-    OtherVersionError,
-    Wait,
-    pack,
-    unpack,
-)
+from protocol.frames import BadFrameError, Close, Frame, OtherVersionError, Wait, pack, unpack
 from protocol.ring import ENDINGS, STALLS, Role
 
 # Seconds. A stopped ring is first reported after one WAIT_EVERY, and a peer that has sent nothing

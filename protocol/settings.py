@@ -105,11 +105,8 @@ class Settings:
         """The inverse of `to_fields`, for values that may come from anywhere. Loads no code."""
         try:
             code, key = Code.from_fields(fields["code"], custom), int(fields["shared_key"], 16)
-            more = (
-                fields["timed"] is True,
-                fields.get("blocks") is True,
-                fields.get("first_bytes", 0),
-            )
+            timed, blocks = fields["timed"] is True, fields.get("blocks") is True
+            more = timed, blocks, fields.get("first_bytes", 0)
             return cls(code, key, fields["payload"], fields["feedback"], fields["lanes"], *more)
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(f"the session's settings are not valid: {error}") from None

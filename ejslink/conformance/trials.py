@@ -5,13 +5,7 @@ from functools import partial
 
 from ejscode.support.limits import MAX_LANES, MAX_LENGTH
 from ejslink.conformance import bad_frames
-from ejslink.conformance.conversation import (
-    IDLE_ROW,
-    ROW,
-    Bench,
-    Conversation,
-    Row,
-)
+from ejslink.conformance.conversation import IDLE_ROW, ROW, Bench, Conversation, Row
 from ejslink.conformance.neighbours import Body, BrokenRuleError
 from protocol.frames import CARRIES_BLOCKS
 from protocol.machine import CLOSE_FOR, REMEMBERED_EPOCHS, SILENCE

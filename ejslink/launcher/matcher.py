@@ -6,6 +6,7 @@ import numpy as np
 
 from ejscode.coding.tally import Batch
 from ejscode.kernels.state import OUTCOME
+from ejscode.support.arrays import Limbs
 from ejscode.traces.writer import Symbols
 from ejslink.experiments.collector import Collector
 from protocol import pipe
@@ -15,18 +16,18 @@ class Matcher:
     """The three report at their own pace. A message is collected once all have told of it."""
 
     def __init__(self, collector: Collector) -> None:
-        self._collector, self._limbs = collector, collector.experiment.code.limbs
-        self._streams = {name: bytearray() for name in ("sent", "decoded", "outcomes")}
+        self._collector, self._width = collector, 8 * collector.experiment.code.limbs
+        self._sent, self._decoded, self._outcomes = bytearray(), bytearray(), bytearray()
         self._uses: dict[int, list[tuple[int, int, int]]] = defaultdict(list)
         self._origin: float | None = None
 
     def add(self, report: pipe.Sent | pipe.Decoded | pipe.Traced) -> None:
         match report:
             case pipe.Sent(messages):
-                self._streams["sent"] += messages
+                self._sent += messages
             case pipe.Decoded(messages, outcomes):
-                self._streams["decoded"] += messages
-                self._streams["outcomes"] += outcomes
+                self._decoded += messages
+                self._outcomes += outcomes
             case pipe.Traced():
                 self._add_rounds(report)
         self._collect()
@@ -41,9 +42,9 @@ class Matcher:
                 ]
 
     def _collect(self) -> None:
-        first, width = self._collector.tally.count, 8 * self._limbs
-        outcomes = np.frombuffer(bytes(self._streams["outcomes"]), OUTCOME)
-        outcomes = outcomes[: len(self._streams["sent"]) // width]
+        first = self._collector.tally.count
+        outcomes = np.frombuffer(bytes(self._outcomes), OUTCOME)
+        outcomes = outcomes[: len(self._sent) // self._width]
         symbols = []
         if self._collector.experiment.trace is not None:
             for number, length in enumerate(outcomes["length"].tolist(), first):
@@ -52,14 +53,12 @@ class Matcher:
                 symbols.append(Symbols(*zip(*self._uses.pop(number), strict=True)))
             outcomes = outcomes[: len(symbols)]
         if count := len(outcomes):
-            self._take("outcomes", outcomes.nbytes)
-            sent, decoded = (
-                np.frombuffer(self._take(name, count * width), np.uint64).reshape(count, -1)
-                for name in ("sent", "decoded")
-            )
+            del self._outcomes[: outcomes.nbytes]
+            sent, decoded = self._take(self._sent, count), self._take(self._decoded, count)
             self._collector.add(Batch(first, sent, decoded, outcomes), symbols)
 
-    def _take(self, name: str, size: int) -> bytearray:
-        taken = self._streams[name][:size]
-        del self._streams[name][:size]
-        return taken
+    def _take(self, stream: bytearray, count: int) -> Limbs:
+        """Remove the first `count` messages from a stream."""
+        taken = stream[: count * self._width]
+        del stream[: len(taken)]
+        return np.frombuffer(taken, np.uint64).reshape(count, -1)

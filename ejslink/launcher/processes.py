@@ -105,9 +105,8 @@ class Processes:
         """Choose the roles' addresses. `file` goes to the transmitter."""
         with in_temporary_folder():
             self._starts = self._wire(link, tasks)
-            if file is not None and isinstance(
-                task := tasks[Role.TRANSMITTER], pipe.TransmitterTask
-            ):
+            task = tasks[Role.TRANSMITTER]
+            if file is not None and isinstance(task, pipe.TransmitterTask):
                 task.file, options = system.share_file(file, self._folder)
                 self._options[Role.TRANSMITTER] |= options
 

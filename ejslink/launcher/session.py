@@ -83,9 +83,8 @@ class Session:
         """A role that runs names a frozen peer itself, so this deadline is for when none runs."""
         limit = self.link.deadline(self._settings.code) + STOP_SECONDS
         while not self._is_ending():
-            if not await self._processes.until(
-                partial(self._has_news, clock.perf_counter()), limit
-            ):
+            has_news = partial(self._has_news, clock.perf_counter())
+            if not await self._processes.until(has_news, limit):
                 frozen = self._processes.blame_silence(Role, limit / 2)
                 raise LinkError(f"no progress for {limit:g} s: {frozen}")
 

@@ -117,9 +117,8 @@ class Load:
         self._size = integer("--packet-bytes", settings.packet_bytes, 1, MAX_PACKET_BYTES)
         usual = max(math.ceil(OFFERED_SECONDS * self._rate), LEAST_COUNT)
         count = ExperimentSettings.of(given).count
-        self._count, self._longest = (
-            (usual, LONGEST_SECONDS) if count is None else (count, math.inf)
-        )
+        self._count = count or usual
+        self._longest = LONGEST_SECONDS if count is None else math.inf
         self._session = LiveSession.of({**given, "count": None})
         self._session.listeners.append(self._time)
         self.stop = threading.Event()  # may be set from any thread

@@ -98,9 +98,8 @@ class Unanswered:
             self._in_order[packet.number] = packet
         if packet.timeout is not None:
             left = packet.sent_at + packet.timeout - clock.perf_counter()
-            self._timers[packet.number] = asyncio.get_running_loop().call_later(
-                left, expire, packet
-            )
+            timer = asyncio.get_running_loop().call_later(left, expire, packet)
+            self._timers[packet.number] = timer
 
     @property
     def is_overfull(self) -> bool:
@@ -142,10 +141,9 @@ class Unanswered:
         seconds, damaged = clock.perf_counter() - packet.sent_at, arrival.is_damaged
         self._end(packet, "damaged" if damaged else "delivered", seconds, arrival)
         costs = arrival.uses, arrival.rounds, seconds
-        with suppress(InvalidStateError):
-            packet.reply.set_result(
-                Reply(arrival.data, *costs, packet.number, damaged, arrival.risk)
-            )
+        reply = Reply(arrival.data, *costs, packet.number, damaged, arrival.risk)
+        with suppress(InvalidStateError):  # Its sender has cancelled it.
+            packet.reply.set_result(reply)
 
     def _end(
         self, packet: Packet, outcome: Outcome, seconds: float, arrival: Arrival | None

@@ -20,12 +20,11 @@ LONGEST_DATAGRAM, DATAGRAMS_IN_A_ROW = 2**16, 64
 
 async def _read_datagrams(source: socket.socket, take: Callable[[bytes, Any], None]) -> None:
     """asyncio's own datagram transports lose empty datagrams, and on Windows stop at an error."""
+    loop = asyncio.get_running_loop()
     while True:
         for _ in range(DATAGRAMS_IN_A_ROW):
             try:
-                data, sender = await asyncio.get_running_loop().sock_recvfrom(
-                    source, LONGEST_DATAGRAM
-                )
+                data, sender = await loop.sock_recvfrom(source, LONGEST_DATAGRAM)
             except OSError:
                 continue  # Nobody took an earlier datagram.
             if sender is not None:

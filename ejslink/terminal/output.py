@@ -10,7 +10,7 @@ import sys
 import time
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar, TextIO
 
@@ -151,11 +151,11 @@ class StderrHandler(logging.Handler):
 @contextmanager
 def progress(unit: str) -> Iterator[Progress]:
     """A bar on a terminal, and otherwise a rare plain line. Each estimates the time left."""
-    meter = _Bar(unit) if sys.stderr.isatty() else _Lines(unit)
-    try:
-        yield meter.update
-    finally:
-        meter.close()
+    if sys.stderr.isatty():
+        with closing(_Bar(unit)) as bar:
+            yield bar.update
+    else:
+        yield _Lines(unit).update
 
 
 class _Lines:
@@ -175,9 +175,6 @@ class _Lines:
             else:
                 left = (total - done) / speed
                 warn(f"{done:,.0f} of {total:,.0f} {self._unit}, about {left:,.0f} s left")
-
-    def close(self) -> None:
-        pass
 
 
 class _Bar:

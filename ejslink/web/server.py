@@ -20,6 +20,7 @@ from ejscode.payloads.packets import MAX_PACKET_BYTES
 from ejscode.support.errors import EjslinkError, InputError, as_keywords, blaming
 from ejslink.experiments.packet_log import first_line, packet_line
 from ejslink.live.session import CHANGEABLE, Packet
+from ejslink.proxy.ports import Address, address_of
 from ejslink.proxy.proxy import Proxy
 from ejslink.web import access
 from ejslink.web.access import RefusalError
@@ -46,9 +47,9 @@ class Control:
 
     def __init__(self, proxy: Proxy, listener: socket.socket) -> None:
         self._proxy, self._session, self._listener = proxy, proxy.session, listener
-        host, port = listener.getsockname()[:2]
+        host, port = address_of(listener)
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
-        self.url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+        self.url = f"http://{Address(host, port)}"
         self.token = access.choose_token()
         self.page = f"{self.url}/#{self.token}"
         self._feed = Feed(proxy)

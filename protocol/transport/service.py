@@ -9,14 +9,7 @@ import time
 from dataclasses import dataclass, field
 
 from ejscode.support.errors import EjslinkError, LinkError
-from protocol.frames import (
-    MAX_FEEDBACK_BYTES,
-    MAX_FORWARD_BYTES,
-    PING,
-    RING,
-    BadFrameError,
-    prefix,
-)
+from protocol.frames import MAX_FEEDBACK_BYTES, MAX_FORWARD_BYTES, PING, RING, BadFrameError, prefix
 from protocol.machine import CLOSE_FOR, Machine
 from protocol.ring import Role
 from protocol.transport.emulation import DelayLine, Hop
