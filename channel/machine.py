@@ -33,7 +33,7 @@ Uses = tuple[int, int, list[int], list[int]]
 
 
 class Relay(Machine):
-    """With `log` a list, each round adds its time and its lanes' uses."""
+    """If `log` is set to a list, each round appends its time and its lanes' uses."""
 
     role = Role.CHANNEL
 

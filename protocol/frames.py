@@ -1,6 +1,6 @@
 """The frames, and their encoding as msgpack: [topic, version, [kind, field, …]].
 
-msgspec decodes a frame and checks its types in one step, which every round trip feels.
+msgspec decodes a frame and checks its types in one step, which shortens every round trip.
 """
 
 from typing import Annotated, Any, ClassVar
@@ -12,11 +12,11 @@ RING, VIEW = "ring", "view"
 MAX_INTEGER = 2**63 - 1
 MAX_FORWARD_BYTES = 2**16
 MAX_FEEDBACK_BYTES = 2**28
-# The transmitter asks in its `ready`, and a relay that can carry blocks changes that to the other.
+# The transmitter puts ASKS_BLOCKS in `ready`. A relay that can carry them makes it CARRIES_BLOCKS.
 ASKS_BLOCKS, CARRIES_BLOCKS = 1, 2
 
 Count = Annotated[int, msgspec.Meta(ge=0, le=MAX_INTEGER)]
-# Fewer than a socket queues, so that a round of every track can be on its way at once.
+# A socket's queue holds more frames than this, so every track can have a round on its way at once.
 MAX_TRACKS = 48
 TrackNumber = Annotated[int, msgspec.Meta(ge=1, lt=MAX_TRACKS)]
 

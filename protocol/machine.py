@@ -50,7 +50,7 @@ class Machine:
         # The latest round of each track that this role has answered, and its answer.
         self._answers: dict[int, tuple[int, bytes]] = {}
         self.outgoing: list[bytes] = []  # frames to send after the one that a call returns
-        # A late frame can put a role back in an old epoch just as the session closes.
+        # A `close` of any recent epoch counts, since a late frame can put a role in an old one.
         self._epochs: deque[int] = deque(maxlen=REMEMBERED_EPOCHS)
         self.dropped = 0
         # Many rounds seen without a subscriber mean that this process duplicates a running role.
@@ -60,7 +60,7 @@ class Machine:
         self.upstream_hint = ""  # what the sockets know of the upstream role
         # A live link's launcher keeps the deadlines and names the role at fault.
         self.is_supervised = False
-        # Is given the frames that cannot wait for the end of a long round.
+        # Sends a frame at once, in the middle of a long round.
         self.interject: Callable[[bytes], None] = lambda data: None
         self._last_heard = (-1, -1)
         self._received_at = self._busy_at = -math.inf
@@ -172,7 +172,7 @@ class Machine:
             self._epochs.append(epoch)
 
     def _notice_progress(self) -> None:
-        """A new round extends the deadline. That is done here, to keep it out of each round."""
+        """Extend the deadline if a new round has come. Doing it here keeps rounds short."""
         if self._round_at > self._progress_at:
             self._progress_at, self._told, self._version_fault = self._round_at, None, ""
 
@@ -230,7 +230,7 @@ class Machine:
             # It is passed on once and never repeated, so it ends when the work stops advancing.
             self._busy_at, self._busy_role = now, frame.suspect
             return pack(frame) if frame.suspect == self.role.upstream else None
-        # A refusal is said once, by a role that then leaves, so it outranks mere silence.
+        # A role sends its refusal once and leaves, so a later "silent" must not replace it.
         if self._told is None or self._told.reason == "silent" or frame.reason != "silent":
             self._told = frame
         return None

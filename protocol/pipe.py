@@ -42,7 +42,7 @@ class RelayTask(_Message):
 
 
 class ReceiverTask(_Message):
-    """This holds nothing of the messages' content or of the noise."""
+    """The receiver is told nothing of the messages' content or of the noise."""
 
     settings: Fields
     count: int | None
@@ -97,7 +97,7 @@ class ExpectPacket(_Message):
 
 
 class ForgetPackets(_Message):
-    """These have ended. No packet below `count` is still to be told of."""
+    """These packets have ended. No packet with a number below `count` is still to come."""
 
     numbers: list[int]
     count: int
@@ -168,7 +168,7 @@ class Sent(_Message):
 
 
 class Decoded(_Message):
-    """The receiver's side of them."""
+    """The receiver's side of the next messages that have ended."""
 
     messages: bytes
     outcomes: bytes

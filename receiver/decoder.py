@@ -17,7 +17,7 @@ from protocol.settings import Settings
 # Messages are delivered in order, so a lane may run this many messages ahead of the slowest.
 WINDOW_PER_LANE = 16
 RUN_BYTES = RUN.itemsize
-# More than the rows and the decisions of any frame take.
+# An upper bound on the bytes of a frame's rows and decisions.
 OTHER_FEEDBACK_BYTES = 2**25
 
 

@@ -24,7 +24,7 @@ REPEATED_BYTES = 2**15
 
 
 class OutputFile:
-    """The bytes wait in a file with no name, so a crash leaves nothing behind."""
+    """A file being received. Its bytes wait in a nameless file, so a crash leaves nothing."""
 
     def __init__(self, path: Path, mask: Mask) -> None:
         self._path = check_output("--output", path)

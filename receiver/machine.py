@@ -29,14 +29,14 @@ from receiver.meter import Meter
 from receiver.schedule import Schedule, Track
 
 ANNOUNCE_EVERY = 0.04
-# More than the two ends together need for one symbol of a block.
+# An upper bound on the time that the two ends together need for one symbol of a block.
 CODING_SECONDS = 1e-5
-# More than the transmitter needs for one byte of a frame.
+# An upper bound on the time that the transmitter needs for one byte of a frame.
 BYTE_SECONDS = 1e-7
 
 
 def random_epoch() -> int:
-    """Small enough for languages whose integers are doubles."""
+    """An epoch that is small enough for languages whose integers are doubles."""
     return secrets.randbits(48) + 1
 
 

@@ -19,7 +19,7 @@ from receiver.decoder import RoundDecoder
 from receiver.schedule import Schedule, Track
 
 SMALL_BYTES = 2048
-# A message would rather wait this long for a free lane of a busy track than cost frames of its own.
+# A message waits up to this many seconds for a lane of a busy track, which saves frames.
 SHORT_WAIT = 0.002
 # Beyond this many busy tracks, new ones are spread evenly over a round trip. Otherwise a burst
 # could take them all, and the next packet would wait for a whole trip.
@@ -27,7 +27,7 @@ PROMPT_TRACKS = 12
 # At a limited symbol rate, large packets keep no more than this many round trips' worth of messages
 # in flight. More would not fill the channel any better, and would only make each message slower.
 TRIPS_IN_FLIGHT, LEAST_LANES = 32, 6
-# They are spread over this many tracks or more, so that one sends while the ends work on another.
+# Large packets use at least this many tracks, so that one sends while the ends work on another.
 LEAST_TRACKS = 3
 
 
@@ -53,11 +53,11 @@ class _Flight:
 
     number: int
     journey: _Journey
-    rounds: int  # of its packet before it began, less the rounds that its track had had by then
+    rounds: int  # Adding its track's rounds so far gives its packet's rounds so far.
 
 
 class _Pool:
-    """Lanes, and the packets that wait for them. The one that holds the fewest goes first."""
+    """Lanes, and the packets that wait for them. The packet with the fewest lanes goes first."""
 
     def __init__(self) -> None:
         self.tracks: list[Track] = []  # those that carry its messages now

@@ -82,7 +82,7 @@ class ReceiverService(Service):
             return
         if len(self.machine.meter.rounds) >= self._measure_at:
             self._measure()
-        # Read the clock first: sending can cost this process its core, and the next round its view.
+        # Read the clock before sending, which can suspend us and so put off the next round's view.
         now = time.perf_counter() if VIEW in self.subscribed else None
         self.send(frame)
         if now is not None and now - self._round_viewed_at >= self._view_every:
@@ -94,7 +94,7 @@ class ReceiverService(Service):
             self.tally.add_lengths(fresh[1])
             self.keep(*fresh)
         if len(self.machine.meter.rounds) >= WAITING_ROUNDS + TURN_ROUNDS:
-            self._measure()  # Packets of a single round give no answer that would do this.
+            self._measure()  # `on_answer` does not, when every packet takes a single round.
         is_due = now - self._viewed_at >= max(IDLE_VIEW_SECONDS, self._view_every)
         if is_due and VIEW in self.subscribed:
             self._show(now)

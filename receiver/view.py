@@ -58,7 +58,7 @@ def _oldest_message(receiver: Receiver) -> dict[str, Any] | None:
 
 
 def _latest_decisions(receiver: Receiver) -> list[dict[str, Any]]:
-    """A lane takes its next message in the round that ends one, so no view shows that step."""
+    """The last few decisions. A lane moves on at once, so no view shows a message's last step."""
     done, size = receiver.schedule.done, receiver.settings.code.size
     decisions = []
     for number in range(max(done - DECISIONS, 0), done):

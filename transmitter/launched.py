@@ -20,7 +20,7 @@ class LaunchedTransmitter(LaunchedService):
         self._packets = OutgoingPackets(settings.framing()) if settings.kind.is_live else None
         file = None if task.file is None else OutgoingFile(open(task.file, "rb"))  # noqa: PTH123, SIM115
         payload = Payload(task.key, task.text, file, self._packets)
-        # This only loads the kernels before any deadline. The announced settings are what counts.
+        # Load the kernels before any deadline runs. The real encoder follows the announcement.
         RoundEncoder(settings, payload.messages(settings))
         machine = Transmitter(payload, custom, launcher.start.timeout, time.perf_counter)
         super().__init__(machine, launcher, settings.kind.is_live)

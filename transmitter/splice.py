@@ -21,7 +21,7 @@ from ejscode.support.arrays import Floats
 from ejscode.support.errors import VerificationError
 from protocol.settings import REPEATED_MESSAGES, Settings
 
-# Chances that honest errors would do the same: worth a look, and as good as impossible.
+# The chance that honest errors explain the differences: below these, we suspect and we are sure.
 UNLIKELY, IMPOSSIBLE = 1e-2, 1e-5
 # So many wrong decisions in a row need no comparison: no channel that is of use gives them.
 DECISIVE_RUN = 12
@@ -72,7 +72,7 @@ class Suspicion:
         self._later_wrong += int(is_wrong.sum())
         self._later += len(is_wrong)
         is_last |= self._later >= MOST_LATER
-        # Comparing only when the count has doubled keeps chance from having many tries.
+        # Compare only when the count has doubled, since many tests would give false alarms.
         if not (is_last or self._later > 2 * self._compared_at):
             return False
         self._compared_at, is_flawless = self._later, is_last and self._later_wrong == 0

@@ -41,7 +41,7 @@ def check_relay(
     for mark in ("{bind}", "{connect}"):
         if not any(mark in word for word in command):
             raise InputError(f"the command must take the address {mark}, as in `{EXAMPLE}`.")
-    # Unwinding ends the relay before we exit, and not just after.
+    # Turn SIGTERM into SystemExit, so that the relay has ended by the time we exit.
     unwinding = on_signals(partial(sys.exit, TERMINATED), ("SIGTERM", "SIGBREAK"))
     with unwinding, progress("rules") as advance:
         verdict = judge(partial(RelayProcess, command), settings, advance)

@@ -19,7 +19,7 @@ def compile() -> None:
         import ejslink
 
         warn(f"Compiling {list(kept.values()).count(None)} of {len(kept)} kernels.")
-        # Each process would say so again.
+        # Otherwise each process would also log that it is compiling.
         logging.getLogger("ejslink").setLevel(logging.WARNING)
         compile_ahead()
         # A session's three roles compile their own kernels, side by side.

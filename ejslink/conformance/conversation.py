@@ -25,7 +25,7 @@ Row = tuple[int, int, int]
 ROW = struct.Struct("<qii")
 IDLE_ROW: Row = (-1, 0, 0)
 ANSWERS = {"inputs": "outputs", "input_blocks": "output_blocks"}
-# After this long without an answer we send the next frame anyway. That judges nothing.
+# After this long without an answer we send the next frame anyway. No verdict depends on it.
 PAUSE_SECONDS = 0.2
 FIRST_PROBE_SECONDS = 0.02
 FIRST_EPOCH, FAR_ROUND = 1001, 2**30

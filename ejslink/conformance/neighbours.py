@@ -69,7 +69,7 @@ def wrap(body: Any, topic: str = RING, version: int = VERSION) -> bytes:
 
 
 def seconds_passing(seconds: float) -> Iterator[float]:
-    """Yields the time used so far, until `seconds` are up. Our own absences hardly count."""
+    """Yields the time used so far, until `seconds` are up. Time spent suspended hardly counts."""
     used, before = 0.0, time.monotonic()
     while used < seconds:
         yield used

@@ -197,7 +197,7 @@ def join(bench: Bench) -> None:
 
 
 def _require_same_state(talk: Conversation, rounds: list[Body], about: str = "") -> None:
-    """A relay that has lost its epoch or round answers a late round. One that ran ahead is mute."""
+    """A relay that lost its round would answer a late one. One that ran ahead would not answer."""
     if {"late-round", "blocks-late-round" if talk.blocks else "late-round"} <= talk.bench.held:
         talk.tell(rounds[0])
     _require_one_answer_each(talk, rounds, about)

@@ -69,7 +69,7 @@ class Child:
     def kill(self) -> None:
         if self._process.poll() is None:
             system.kill(self.pid)
-        # Only now: a role whose pipe closes removes the session's folder.
+        # Close only after the kill: a role whose pipe closes would remove the session's folder.
         self._orders.close()
 
     async def reap(self) -> None:

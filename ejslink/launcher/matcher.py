@@ -1,4 +1,4 @@
-"""Sets what the transmitter sent beside what the receiver decoded, and what the relay saw."""
+"""Matches what the transmitter sent with what the receiver decoded and what the relay saw."""
 
 from collections import defaultdict
 
@@ -13,7 +13,7 @@ from protocol import pipe
 
 
 class Matcher:
-    """The three report at their own pace. A message is collected once all have told of it."""
+    """The roles report at their own pace. A message is collected once all have reported it."""
 
     def __init__(self, collector: Collector) -> None:
         self._collector, self._width = collector, 8 * collector.experiment.code.limbs

@@ -20,7 +20,7 @@ from ejslink.launcher.session import Session
 from ejslink.reports.results import LatencyResult, Result
 from ejslink.settings import LINKED_COUNT, RUN, SEND, ExperimentSettings, LinkSettings
 
-# Unless told otherwise, a measurement lasts about this long if a round and its ping take ROUND.
+# By default a measurement lasts LATENCY_SECONDS, if a round and its ping take ROUND_SECONDS.
 LATENCY_SECONDS, ROUND_SECONDS = 4.0, 0.0005
 FilePath = str | os.PathLike[str]
 

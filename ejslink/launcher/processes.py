@@ -24,7 +24,7 @@ from protocol.transport import keys
 from protocol.transport.addresses import BROADCAST_FILE, SESSION_PREFIX
 
 SLICE_SECONDS = 0.05
-# A slice that takes longer than this counts only so much: the launcher was suspended.
+# If a slice takes longer than this, the launcher was suspended, and the excess does not count.
 LONGEST_SLICE_SECONDS = 0.5
 STOP_SECONDS = 2.0
 log = logging.getLogger("ejslink")
@@ -58,7 +58,7 @@ class Processes:
         self._is_over = False
 
     async def __aenter__(self) -> "Processes":
-        cache_folder()  # If it has to be a temporary one, the children must share it.
+        cache_folder()  # Choose it now, so that the children share it even if it is temporary.
         with in_temporary_folder():
             folder = tempfile.TemporaryDirectory(prefix=SESSION_PREFIX, ignore_cleanup_errors=True)
         self._folder = Path(self._held.enter_context(folder))

@@ -51,7 +51,7 @@ class Session:
         return self._processes.broadcast
 
     async def run(self) -> Result:
-        """It takes a thread of its own if the caller's loop cannot start processes."""
+        """Runs on a thread of its own if the caller's event loop cannot start processes."""
         if system.can_start_subprocesses(asyncio.get_running_loop()):
             return await self._run()
         with ThreadPoolExecutor(1) as thread:
@@ -80,7 +80,7 @@ class Session:
         return self._result()
 
     async def _follow(self) -> None:
-        """A role that runs names a frozen peer itself, so this deadline is for when none runs."""
+        """Wait for the end. A role times out on a frozen peer, so this matters if all freeze."""
         limit = self.link.deadline(self._settings.code) + STOP_SECONDS
         while not self._is_ending():
             has_news = partial(self._has_news, clock.perf_counter())

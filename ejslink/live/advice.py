@@ -1,4 +1,4 @@
-"""What a live link says through the log, since it has no report: notes, and a wrong model."""
+"""A live link has no report, so it logs its notes and its warnings of a wrong channel model."""
 
 import logging
 
@@ -11,13 +11,13 @@ from ejscode.coding.tally import Tally
 from ejscode.support.arrays import Integers
 from protocol.pipe import Arrival
 
-# The counts are set against the model each time that they have grown by this factor.
+# The counts are compared with the model each time that they have grown by this factor.
 GROWTH = 1.5
 log = logging.getLogger("ejslink")
 
 
 class Adviser:
-    """It says each thing once for each true channel, even if that is switched to again."""
+    """Logs each note or warning once, even if the link returns to an earlier true channel."""
 
     def __init__(self, code: Code) -> None:
         self._code = code
@@ -28,7 +28,7 @@ class Adviser:
         self._said: set[str] = set()
 
     def meet(self, true_channel: TrueChannel) -> None:
-        """The relay applies this channel from now on."""
+        """Call this when the relay has begun to apply a new true channel."""
         self.examine()
         self._true_channel, self._counts[:] = true_channel, 0
         for note in (*self._code.channel.notes, *true_channel.notes):
@@ -52,7 +52,7 @@ class Adviser:
                 self._say(subject, logging.INFO, f"note: {words}")
 
     def compare(self, sent: bytes, arrival: Arrival) -> None:
-        """Warn if packets are wrong without being damaged more often than their risks allow."""
+        """Warn if undetected errors in packets are more frequent than their risks predict."""
         if arrival.is_damaged:
             return
         tally = self._tally

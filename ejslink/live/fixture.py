@@ -50,7 +50,7 @@ class TestedLink:
         link._session.listeners.append(self._hear)
 
     def for_test(self, is_async_test: bool) -> BlockingLink | AsyncLink:
-        """A plain fixture may open the link of an async test, or the reverse, and both use it."""
+        """If a plain fixture opens an async test's link, or the reverse, it must serve both."""
         if is_async_test != _is_in_a_loop():
             return EitherLink(self._link._thread)
         return self._link.for_async() if is_async_test else self._link

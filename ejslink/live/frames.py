@@ -21,7 +21,7 @@ from protocol.pipe import SentFrames
 from protocol.ring import Role
 
 KEPT_BYTES = 2**26
-# The others' frames wait at most this long for a role that has frozen.
+# If a role has frozen, the other roles' frames wait at most this long for its report.
 LATE_SECONDS = 1.0
 SHOWN_ROWS = 4
 SYMBOLS = np.dtype("<u2")
@@ -164,9 +164,9 @@ class Merger:
             missed = 0
 
     def release(self, running: Iterable[Role]) -> None:
-        """Hand on the frames before which no running role can still report one."""
+        """Hand on each frame once no running role can still report an earlier one."""
         before, self._released_at = self._released_at, clock.perf_counter()
-        # While this process was held up, reports lay unread, which is no role's fault.
+        # If this process was suspended, reports lay unread. That time is not a role's lateness.
         pause = min(self._released_at - before, LONGEST_SLICE_SECONDS)
         self._waited = {role: self._waited.get(role, 0.0) + pause for role in running}
         awaited = [role for role, seconds in self._waited.items() if seconds < LATE_SECONDS]

@@ -1,4 +1,4 @@
-"""What a user holds of a live link: calls that block, or the same calls as coroutines."""
+"""The public classes of a live link: calls that block, or the same calls as coroutines."""
 
 import asyncio
 from collections.abc import Generator
@@ -176,7 +176,7 @@ class Link:
         return self._thread.call(self._session.restart, _as_role(role))
 
     def _change(self, changes: dict[str, Any]) -> Future[None]:
-        """Files are read here, so that a large one does not hold up the link."""
+        """Reads files on the caller's thread, so that a large one does not hold up the link."""
         return self._thread.call(self._session.change, self._session.check_changes(changes))
 
     def _forward(self, *route: object) -> Future[OpenPort]:

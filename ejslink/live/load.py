@@ -1,4 +1,4 @@
-"""`latency --packet-rate`: packets offered to a live link on a schedule that does not wait."""
+"""`latency --packet-rate`: packets offered to a live link at a fixed rate, whatever it does."""
 
 import asyncio
 import math
@@ -40,15 +40,15 @@ from ejslink.reports.results import LatencyResult, Timing
 from ejslink.settings import ExperimentSettings, LiveSettings, LoadSettings
 from ejslink.terminal.output import Progress, columns, html_table, labelled
 
-# Without --count, packets are offered for the first of these times, and a backlog is followed
-# for the second. At least LEAST_COUNT are timed.
+# Without --count, OFFERED_SECONDS' worth of packets are offered, and on an overloaded link the
+# measurement stops after LONGEST_SECONDS. At least LEAST_COUNT packets are timed.
 OFFERED_SECONDS, LONGEST_SECONDS, LEAST_COUNT = 4.0, 15.0, 3
 # A backlog shows when the latest packets are compared with the first, up to this many of each.
 COMPARED = 32
 LEAST_LAG_SECONDS = 0.1  # A busy machine can hold packets up for this long without a backlog.
-# The link holds no more than this. Later packets wait as a mere count, and are still timed.
+# The link is given at most this much at once. Later packets wait, and are timed from when due.
 HELD_PACKETS, HELD_BYTES = 2048, 2**24
-# Advice leaves this much room, since a queue that is nearly full already waits long.
+# The advised rates load the link this much, since waits grow long well before it is full.
 COMFORTABLE_LOAD = 0.8
 
 
@@ -101,7 +101,7 @@ class LoadResult(LatencyResult):
 
 
 class Load:
-    """One measurement. All is checked when it is made, and `run` starts the link."""
+    """One measurement. The constructor checks the settings, and `run` starts the link."""
 
     def __init__(self, given: Given, output: object) -> None:
         settings, log = LoadSettings.of(given), LiveSettings.of(given).log
@@ -251,7 +251,7 @@ class Load:
         )
 
     def _fixed_length_us(self) -> float | None:
-        """One trip forward, and the symbols of the best code without feedback."""
+        """A packet's latency without feedback: the delay, and the best fixed-length code's uses."""
         code, settings = self._session.experiment.code, self._session.settings
         if settings.symbol_rate is None:
             return 1e6 * settings.delay or None

@@ -79,7 +79,7 @@ class Unanswered:
         self._origin, self._announce = origin, announce
         self.count = 0  # the number of the next packet
         self.travelling: dict[int, Packet] = {}  # those that the receiver has yet to decode
-        self.impatient = 0  # how many of those the link's timeout would end
+        self.impatient = 0  # how many travelling packets the link's timeout would end
         self._in_order: OrderedDict[int, Packet] = OrderedDict()
         self._early: dict[int, Arrival] = {}  # decoded, but behind an earlier packet
         self._timers: dict[int, asyncio.TimerHandle] = {}

@@ -1,6 +1,6 @@
 """The launcher's side of a live link.
 
-A session is built and its checks are called on any thread. All else runs on one event loop.
+Any thread may build a session and call `check_changes`. All else runs on one event loop.
 """
 
 import asyncio
@@ -53,7 +53,7 @@ log = logging.getLogger("ejslink")
 
 @dataclass(frozen=True)
 class Action:
-    """Something that befell the link, `time_s` seconds after it opened."""
+    """A change to the link or to a role, `time_s` seconds after it opened."""
 
     time_s: float
     kind: Literal["change", "kill", "restart", "death"]
@@ -65,7 +65,7 @@ Event = EndedPacket | Action
 
 
 class LiveSession:
-    """Three roles that convey packets. They never give up, so this keeps the deadlines."""
+    """Three roles that convey packets. They have no timeouts, so this class keeps the deadlines."""
 
     def __init__(
         self, experiment: Experiment, settings: LinkSettings, reading: ReadOptions, log: Path | None
@@ -79,7 +79,7 @@ class LiveSession:
         self.is_stopping = False  # may be set from any thread
         self.is_over = False
         self._ending: Exception = LinkError("the link was closed.")
-        self.woken = asyncio.Event()  # Setting this as well saves a wait.
+        self.woken = asyncio.Event()  # Set this with `is_stopping`, to stop at once.
         self.origin = clock.perf_counter()
         self.listeners: list[Callable[[Event], None]] = []
         self.packets = Unanswered(self.origin, self._announce)
@@ -89,8 +89,9 @@ class LiveSession:
         self._delivered_uses = 0
         self._ended: list[int] = []  # packets that the transmitter has yet to forget
         self._merger, self._adviser = Merger(), Adviser(experiment.code)
-        self._advanced_at = self._awaited_at = self.origin  # The timeout runs from the later.
-        # The round that is on its way may still need the time that it was given before a change.
+        # The timeout runs from the last progress, or from when a packet began to wait, if later.
+        self._advanced_at = self._awaited_at = self.origin
+        # After a change that speeds the link up, the round in flight keeps its longer deadline.
         self._earlier_deadline = self._changed_at = 0.0
 
     @classmethod
@@ -112,7 +113,7 @@ class LiveSession:
 
     @property
     def uses(self) -> int:
-        """The channel uses so far. The relay's count lags, so the replies' sum can be ahead."""
+        """The channel uses so far. The replies' sum can be ahead of the relay's late count."""
         return max(int(self.transitions.sum()), self._delivered_uses)
 
     def check_changes(self, changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -156,7 +157,7 @@ class LiveSession:
                     self._merger.end(reader)
 
     def send(self, packet: Packet) -> None:
-        """Take a packet. Whatever befalls it, its `reply` completes."""
+        """Take a packet. Its `reply` always completes, with a result or an error."""
         if not (self.packets.impatient or packet.is_patient):
             self._awaited_at = clock.perf_counter()
         self.packets.add(packet, self._expire)
@@ -294,7 +295,7 @@ class LiveSession:
         return self.is_stopping or any(child.last_words for child in self._children.values())
 
     def _conditions(self, role: Role, has_new_noise: bool) -> list[pipe.Order]:
-        """The orders that `change` can alter. A function sent again would lose its state."""
+        """The orders that `change` can alter. Noise is sent only if new, since that resets it."""
         orders: list[pipe.Order] = [pipe.UseHop(self._link.hop(role))]
         match self._tasks[role]:
             case pipe.ReceiverTask(pace=pace):

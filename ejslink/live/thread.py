@@ -34,7 +34,7 @@ class OpenPort(Protocol):
 
 
 class Forwarder(Protocol):
-    """The proxy, which stands above this package."""
+    """`ejslink.proxy.proxy.Proxy`, which imports this package and so cannot be imported here."""
 
     async def forward(self, host: str, port: int, protocol: str, listen: int | str) -> OpenPort: ...
     async def close(self) -> None: ...
@@ -64,7 +64,7 @@ class LinkThread:
 
     @property
     def is_forked(self) -> bool:
-        """Whether this is a copy in a child process, to which no thread is copied."""
+        """Whether we are in a forked child, where the link's thread does not exist."""
         return self._pid not in (None, os.getpid())
 
     def open(self) -> Future[None]:
@@ -149,7 +149,7 @@ class LinkThread:
             wait([self._last_callback], self.session.settings.timeout)
 
     def refuse_if_stranded(self) -> None:
-        """Raise where no answer could ever come."""
+        """Raise if the caller would wait for ever: in a forked child, or on the link's thread."""
         if self.is_forked:
             raise LinkError(
                 "this process is a fork of the one that opened the link, and cannot use it. "
@@ -186,7 +186,7 @@ class LinkThread:
 
     def _run(self) -> None:
         try:
-            # A test suite may have blocked sockets, and a half-made loop would complain later.
+            # If a test suite has blocked sockets, fail here: a half-made loop warns when freed.
             for end in socket.socketpair():
                 end.close()
             system.run_coroutine(self._serve())

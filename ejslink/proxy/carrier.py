@@ -67,7 +67,7 @@ class Tasks:
             task.cancel()
 
     def after_last_task(self) -> None:
-        """Close sockets here: until now the event loop may have been watching them."""
+        """Close sockets here. While a task ran, the event loop may have been watching them."""
 
     def _forget(self, task: asyncio.Task[None]) -> None:
         self.tasks.discard(task)
@@ -109,7 +109,7 @@ class End(Tasks, ABC):
 
 
 class Carrier:
-    """Ends with little to send have a queue and a window of their own, so a ping goes at once."""
+    """Gives the ends their turns. Those with little to send queue apart, so a ping goes at once."""
 
     def __init__(self, session: LiveSession, delivers_damaged: bool) -> None:
         self.session, self._delivers_damaged = session, delivers_damaged
@@ -121,7 +121,7 @@ class Carrier:
         self.window = window_of(session)
         self._passing_bytes = self.window.segment_bytes  # a size that usually passes its check
         self._is_due = False
-        self._is_refused = False  # The link is closed, or overloaded by `send`.
+        self._is_refused = False  # whether the link refuses packets, as closed or overloaded
 
     def join(self, near: End, far: End) -> None:
         near.number = next(number for number in self._numbers if number not in self.ends)
@@ -154,7 +154,7 @@ class Carrier:
         self._give_turns_soon()
 
     def follow_change(self) -> None:
-        """On a link that has become much slower, long segments would hold up their streams."""
+        """Resize the window. Segments too long for a slower link are withdrawn, and then split."""
         self.window = window_of(self.session)
         for segment, packet in [flight for end in self.ends.values() for flight in end.flights]:
             if segment.kind == Kind.DATA and len(segment.payload) > 4 * self.window.segment_bytes:
@@ -208,7 +208,7 @@ class Carrier:
         self._give_turns_soon()
 
     def _deliver(self, packet: Packet) -> bool:
-        """Hand on what the receiver decoded. False if that is of no use."""
+        """Hand on what the receiver decoded. False if the packet was lost or failed its check."""
         if packet.reply.cancelled() or packet.reply.exception() is not None:
             return False
         found = segments.unpack(packet.reply.result().data, self._delivers_damaged)
@@ -219,7 +219,7 @@ class Carrier:
         return True
 
     def _resize(self, size: int, has_passed: bool) -> None:
-        """Where the code makes many errors, only short packets get through."""
+        """Halve the segment size after a failure, since short packets more often pass."""
         if not has_passed:
             self._passing_bytes = max(min(self._passing_bytes, size // 2), LEAST_SEGMENT_BYTES)
         elif self._passing_bytes < self.window.segment_bytes:

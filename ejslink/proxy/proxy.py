@@ -80,7 +80,7 @@ class Proxy:
         return port
 
     async def forward(self, host: str, port: int, protocol: str, listen: int | str) -> Port:
-        """`link.forward`. A slow name server must not hold up the link."""
+        """`link.forward`. Names are looked up on another thread, so that the link goes on."""
         protocol = one_of("protocol", protocol, tuple(KINDS))
         addresses = read_listen("listen", listen), read_target("forward", host, port)
         return self.serve(await asyncio.to_thread(Route.open, protocol, *addresses))

@@ -46,7 +46,7 @@ def pack(end: int, segment: Segment, checks_header: bool) -> bytes:
 
 
 def unpack(packet: bytes, checks_header: bool) -> Unpacked | None:
-    """None if the packet is of no use.
+    """None if the packet is damaged, unless a header with its own check says whose data it is.
 
     >>> packet = pack(7, Segment(Kind.DATA, 0, b"ping"), True)
     >>> unpack(packet.replace(b"ping", b"pong"), True)

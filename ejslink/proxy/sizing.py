@@ -18,7 +18,7 @@ LEAST_R, MOST_LIMITED_R, MOST_R = 8, 500, 2000
 # The bytes on the link last for this many round trips and this long besides. Fewer would leave
 # the channel idle while messages end, and more would only make a queue.
 WINDOW_ROUNDS, WINDOW_SECONDS, SEGMENTS_IN_A_WINDOW = 40, 0.5, 8
-# A short segment is mostly overhead, and is used only where the lanes hold no more.
+# A segment below SHORT_SEGMENT_BYTES is mostly overhead, and is used only if the lanes are too few.
 SHORTEST_SEGMENT_BYTES, SHORT_SEGMENT_BYTES, LONGEST_SEGMENT_BYTES = 64, 256, 2**14
 OVERHEAD_BYTES = 24  # our header and check, and the link's header
 STREAM_BYTES = 2**18  # what one direction of a connection can have read and not yet written
@@ -45,7 +45,7 @@ def choose_code(link: LinkSettings) -> dict[str, Any]:
 
 
 def window_of(session: LiveSession) -> Window:
-    """For the link as it is now."""
+    """The window for the link's present delay and symbol rate."""
     link, code = session.settings, session.experiment.code
     in_lanes, wanted = link.lanes * code.bits / 8, _wanted_bytes(link, code.channel.capacity)
     # Each packet spends a few times R uses on saving rounds.

@@ -13,7 +13,7 @@ from ejslink.proxy.ports import Route, new_socket
 from ejslink.proxy.segments import Kind, Segment
 from ejslink.proxy.sizing import LONGEST_SEGMENT_BYTES, STREAM_BYTES
 
-# Each takes two descriptors, and many systems give a process 1,024.
+# A connection takes two descriptors, and many systems give a process 1,024.
 MAX_CONNECTIONS = 256
 CONNECT_SECONDS, ACCEPT_AGAIN_SECONDS = 10.0, 0.05
 # How long the bytes that came before a reset may wait for a program that does not read.
@@ -41,7 +41,7 @@ async def accept_connections(carrier: Carrier, route: Route, number: int) -> Non
 
 
 def _prepare(connection: socket.socket) -> None:
-    """From now on, closing resets it. So a stream that is cut short never looks complete."""
+    """Make `close` send a reset, so that a stream that is cut short never looks complete."""
     connection.setblocking(False)
     with suppress(OSError):  # It has been reset already.
         connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, LINGER.pack(1, 0))
@@ -93,7 +93,7 @@ class StreamEnd(End):
         return segment
 
     def fail(self, segment: Segment) -> None:
-        """It goes as a new packet, since the old one's number would meet the same noise again."""
+        """Resend it in a new packet, since the old packet's number would meet the same noise."""
         self.carrier.totals.resent += 1
         self._send_next(segment)
 
@@ -111,7 +111,7 @@ class StreamEnd(End):
         self._changed.set()
 
     def sweep(self, now: float) -> None:
-        """A reset would go unseen while nothing reads or writes the socket."""
+        """Poll for a reset, which would go unseen while nothing reads or writes the socket."""
         if self._socket is not None and self._socket.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
             self._break()
 

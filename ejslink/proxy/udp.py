@@ -26,7 +26,7 @@ async def _read_datagrams(source: socket.socket, take: Callable[[bytes, Any], No
             try:
                 data, sender = await loop.sock_recvfrom(source, LONGEST_DATAGRAM)
             except OSError:
-                continue  # Nobody took an earlier datagram.
+                continue  # The system reports that an earlier datagram was refused.
             if sender is not None:
                 take(data, sender)
         await asyncio.sleep(0)  # A flood must not hold up the link.
@@ -59,7 +59,7 @@ class Clients:
 
 
 class DatagramEnd(End):
-    """The end at a client's address, or with None for that, the end at the target."""
+    """The end at the address `client`, or the end at the target if `client` is None."""
 
     peer: "DatagramEnd"
 

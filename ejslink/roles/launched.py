@@ -70,7 +70,7 @@ class Launcher(logging.Handler):
         self.tell(pipe.Bound(outbox.address))
         upstream = self.orders.get(timeout=STARTUP_SECONDS)
         assert isinstance(upstream, pipe.Connect)
-        # Not before now, so that the roles compile their kernels on all cores.
+        # Pin only now, so that the roles have compiled their kernels on all cores.
         if start.core is not None and not system.pin(start.core):
             logging.getLogger("ejslink").warning("note: the system refused to pin the roles.")
         self._is_serving = True
@@ -104,7 +104,7 @@ class Launcher(logging.Handler):
 
     def _exit(self) -> NoReturn:
         if self._folder is not None:
-            # A launcher that was killed cannot remove it.
+            # Remove the session's folder here, since a launcher that was killed cannot.
             shutil.rmtree(self._folder, ignore_errors=True)
         with suppress(OSError, ValueError):
             sys.stdout.flush()

@@ -5,7 +5,7 @@ import os
 
 
 def start_lean() -> None:
-    """Together these save about a quarter of the work of starting a command."""
+    """Tune the garbage collector and BLAS, which saves about a quarter of a command's start."""
     # Importing numba makes many objects and little garbage.
     gc.set_threshold(100_000)
     # We do almost no linear algebra, and idle BLAS threads spin while they start.

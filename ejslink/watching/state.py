@@ -72,9 +72,10 @@ class State:
 
     @property
     def family(self) -> Family:
-        """A family that keeps its own state gives one leader, and an estimate of the entropy.
+        """The scheme's family, which says what the leaders and the entropy of a view mean.
 
-        One with no posterior gives the prior in their place, which must not be shown as news.
+        A family that keeps its own state gives one leader, and an estimate of the entropy. One with
+        no posterior gives those of the prior, which must not be shown.
         """
         return family_of(self.scheme)
 

@@ -75,7 +75,7 @@ def decided(decision: Decision, size: int, width: int) -> str:
 
 
 def probability(logarithm: float) -> str:
-    """From its log₂, since it may be too small for a double.
+    """A probability, given as its log₂ since it may be too small for a double.
 
     >>> probability(-1), probability(-1e-9), probability(-2000.26)
     ('0.5000', '>0.9999', '2^-2000.3')
@@ -86,7 +86,8 @@ def probability(logarithm: float) -> str:
 
 
 def amount(count: int) -> str:
-    """
+    """A count, as a power of two if it is large.
+
     >>> amount(65536), amount(3 * 2**900)
     ('65,536', '2^901.6')
     """

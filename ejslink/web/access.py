@@ -57,7 +57,7 @@ def check_token(request: web.Request, token: str) -> None:
 
 
 def check_site(request: web.Request) -> None:
-    """Refuse other sites' pages, also those whose name has been pointed at this machine.
+    """Refuse requests from other sites' pages, also through DNS rebinding.
 
     Any port may stand in `Host`, so that the page works through a tunnel.
     """

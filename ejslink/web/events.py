@@ -22,7 +22,8 @@ MARKS = {"change": "changed", "kill": "killed", "restart": "restarted", "death":
 
 
 def encode(name: str, data: object) -> bytes:
-    r"""
+    r"""One server-sent event.
+
     >>> encode("gap", {"events": 2})
     b'event: gap\ndata: {"events":2}\n\n'
     """

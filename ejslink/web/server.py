@@ -99,7 +99,7 @@ class Control:
             access.open_privately(self.page, Path(folder))
 
     def _start(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
-        """Work that must be finished even if its client hangs up."""
+        """Run work that must be finished even if its client hangs up."""
         self._tasks.add(task := asyncio.create_task(work))
         task.add_done_callback(self._forget)
         return task
@@ -147,7 +147,7 @@ class Control:
         return await self._get_link(request)
 
     async def _read_noise(self, source: object) -> TrueChannel:
-        """A name from the start, or else a channel that needs no file and no code."""
+        """A channel named with --noise, or else a spec that reads no file and loads no code."""
         if isinstance(source, str) and source in self._proxy.noises:
             return self._proxy.noises[source]
         with blaming("true_channel"):

@@ -6,13 +6,13 @@ import math
 import random
 from dataclasses import dataclass
 
-# Seconds. Where no frame should be lost, a busy machine must not pass for a lossy link.
+# Seconds before a resend. Without emulated loss it is long, so that a busy machine causes none.
 RESEND_AFTER, RESEND_AFTER_LOSSY = 0.2, 0.005
 
 
 @dataclass(frozen=True)
 class Hop:
-    """Seconds, a share and symbols a second. Each frame's delay is uniform in delay ± jitter."""
+    """Times are in seconds, and `loss` is a share. A frame's delay is uniform in delay ± jitter."""
 
     delay: float = 0.0
     jitter: float = 0.0

@@ -23,7 +23,7 @@ SLEEP_SECONDS, SPIN_SECONDS = 0.002, 0.0002
 # A role that sees this many rounds go by before anybody listens to it is not part of the ring.
 UNHEARD_ROUNDS = 8
 LOGGED_WAITS = 20
-# No frame: another thread of this process puts it into the inbox to end a wait.
+# WAKE is not a frame. Another thread of this process puts it into the inbox to end a wait.
 WAKE = prefix(RING)
 
 waits = logging.getLogger("ejslink.waits")

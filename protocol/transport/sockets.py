@@ -27,7 +27,7 @@ REBIND_SECONDS = 0.3
 # A connection this quiet may be half open, after a cut link or a host's restart.
 QUIET_SECONDS, MOST_QUIET_SECONDS = 2.0, 8.0
 RETRY_SECONDS = 0.2
-# A peer with another key just hangs up, and so does one that dies. Only the former keeps doing it.
+# A peer that dies hangs up once. One that hangs up this often in a handshake has another key.
 HANG_UPS = 3
 REFUSALS = zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_AUTH
 WATCHED = (
