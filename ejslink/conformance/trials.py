@@ -5,13 +5,7 @@ from functools import partial
 
 from ejscode.support.limits import MAX_LANES, MAX_LENGTH
 from ejslink.conformance import bad_frames
-from ejslink.conformance.conversation import (
-    IDLE_ROW,
-    ROW,
-    Bench,
-    Conversation,
-    Row,
-)
+from ejslink.conformance.conversation import IDLE_ROW, ROW, Bench, Conversation, Row
 from ejslink.conformance.neighbours import Body, BrokenRuleError
 from protocol.frames import CARRIES_BLOCKS
 from protocol.machine import CLOSE_FOR, REMEMBERED_EPOCHS, SILENCE
@@ -203,7 +197,7 @@ def join(bench: Bench) -> None:
 
 
 def _require_same_state(talk: Conversation, rounds: list[Body], about: str = "") -> None:
-    """A relay that has lost its epoch or round answers a late round. One that ran ahead is mute."""
+    """A relay that lost its round would answer a late one. One that ran ahead would not answer."""
     if {"late-round", "blocks-late-round" if talk.blocks else "late-round"} <= talk.bench.held:
         talk.tell(rounds[0])
     _require_one_answer_each(talk, rounds, about)

@@ -24,10 +24,17 @@ from protocol.transport import keys
 from protocol.transport.addresses import BROADCAST_FILE, SESSION_PREFIX
 
 SLICE_SECONDS = 0.05
-# A slice that takes longer than this counts only so much: the launcher was suspended.
+# If a slice takes longer than this, the launcher was suspended, and the excess does not count.
 LONGEST_SLICE_SECONDS = 0.5
 STOP_SECONDS = 2.0
 log = logging.getLogger("ejslink")
+
+
+async def is_set_within(event: asyncio.Event, seconds: float) -> bool:
+    with suppress(TimeoutError):
+        async with asyncio.timeout(seconds):
+            await event.wait()
+    return event.is_set()
 
 
 class Processes:
@@ -51,7 +58,7 @@ class Processes:
         self._is_over = False
 
     async def __aenter__(self) -> "Processes":
-        cache_folder()  # If it has to be a temporary one, the children must share it.
+        cache_folder()  # Choose it now, so that the children share it even if it is temporary.
         with in_temporary_folder():
             folder = tempfile.TemporaryDirectory(prefix=SESSION_PREFIX, ignore_cleanup_errors=True)
         self._folder = Path(self._held.enter_context(folder))
@@ -98,9 +105,8 @@ class Processes:
         """Choose the roles' addresses. `file` goes to the transmitter."""
         with in_temporary_folder():
             self._starts = self._wire(link, tasks)
-            if file is not None and isinstance(
-                task := tasks[Role.TRANSMITTER], pipe.TransmitterTask
-            ):
+            task = tasks[Role.TRANSMITTER]
+            if file is not None and isinstance(task, pipe.TransmitterTask):
                 task.file, options = system.share_file(file, self._folder)
                 self._options[Role.TRANSMITTER] |= options
 
@@ -146,9 +152,7 @@ class Processes:
                 return is_met
             began = clock.perf_counter()
             self._news.clear()
-            with suppress(TimeoutError):
-                async with asyncio.timeout(min(SLICE_SECONDS, seconds)):
-                    await self._news.wait()
+            await is_set_within(self._news, min(SLICE_SECONDS, seconds))
             seconds -= min(clock.perf_counter() - began, LONGEST_SLICE_SECONDS)
 
     def _wire(self, link: LinkPlan, tasks: dict[Role, pipe.Task]) -> dict[Role, pipe.Start]:

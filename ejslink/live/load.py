@@ -1,4 +1,4 @@
-"""`latency --packet-rate`: packets offered to a live link on a schedule that does not wait."""
+"""`latency --packet-rate`: packets offered to a live link at a fixed rate, whatever it does."""
 
 import asyncio
 import math
@@ -6,7 +6,6 @@ import threading
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Future
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -26,7 +25,7 @@ from ejscode.support.system import clock
 from ejscode.support.units import integer, microseconds
 from ejscode.theory.bounds import no_feedback
 from ejslink.experiments.packet_log import EndedPacket
-from ejslink.launcher.processes import SLICE_SECONDS
+from ejslink.launcher.processes import SLICE_SECONDS, is_set_within
 from ejslink.live.session import Event, LiveSession, Packet, Reply
 from ejslink.reports.latency import (
     FORMAT,
@@ -41,15 +40,15 @@ from ejslink.reports.results import LatencyResult, Timing
 from ejslink.settings import ExperimentSettings, LiveSettings, LoadSettings
 from ejslink.terminal.output import Progress, columns, html_table, labelled
 
-# Without --count, packets are offered for the first of these times, and a backlog is followed
-# for the second. At least LEAST_COUNT are timed.
+# Without --count, OFFERED_SECONDS' worth of packets are offered, and on an overloaded link the
+# measurement stops after LONGEST_SECONDS. At least LEAST_COUNT packets are timed.
 OFFERED_SECONDS, LONGEST_SECONDS, LEAST_COUNT = 4.0, 15.0, 3
 # A backlog shows when the latest packets are compared with the first, up to this many of each.
 COMPARED = 32
 LEAST_LAG_SECONDS = 0.1  # A busy machine can hold packets up for this long without a backlog.
-# The link holds no more than this. Later packets wait as a mere count, and are still timed.
+# The link is given at most this much at once. Later packets wait, and are timed from when due.
 HELD_PACKETS, HELD_BYTES = 2048, 2**24
-# Advice leaves this much room, since a queue that is nearly full already waits long.
+# The advised rates load the link this much, since waits grow long well before it is full.
 COMFORTABLE_LOAD = 0.8
 
 
@@ -102,7 +101,7 @@ class LoadResult(LatencyResult):
 
 
 class Load:
-    """One measurement. All is checked when it is made, and `run` starts the link."""
+    """One measurement. The constructor checks the settings, and `run` starts the link."""
 
     def __init__(self, given: Given, output: object) -> None:
         settings, log = LoadSettings.of(given), LiveSettings.of(given).log
@@ -118,9 +117,8 @@ class Load:
         self._size = integer("--packet-bytes", settings.packet_bytes, 1, MAX_PACKET_BYTES)
         usual = max(math.ceil(OFFERED_SECONDS * self._rate), LEAST_COUNT)
         count = ExperimentSettings.of(given).count
-        self._count, self._longest = (
-            (usual, LONGEST_SECONDS) if count is None else (count, math.inf)
-        )
+        self._count = count or usual
+        self._longest = LONGEST_SECONDS if count is None else math.inf
         self._session = LiveSession.of({**given, "count": None})
         self._session.listeners.append(self._time)
         self.stop = threading.Event()  # may be set from any thread
@@ -169,9 +167,7 @@ class Load:
             if self.progress is not None:
                 self.progress(self._tally.count, self._count)
             self._woken.clear()
-            with suppress(TimeoutError):
-                async with asyncio.timeout(pause):
-                    await self._woken.wait()
+            await is_set_within(self._woken, pause)
 
     def _time(self, event: Event) -> None:
         if isinstance(event, EndedPacket) and event.wait_s is not None:
@@ -203,7 +199,7 @@ class Load:
         speed = tally.count / self._elapsed if tally.count else None
         needed = self._rate * (tally.mean_length or 0)
         load = needed / settings.symbol_rate if needed and settings.symbol_rate else None
-        transport = (session.address or "").partition(":")[0]
+        transport = (session.processes.broadcast or "").partition(":")[0]
         fell_back = transport == "tcp" and settings.transport is None
         wiring = {
             "transport": transport,
@@ -255,7 +251,7 @@ class Load:
         )
 
     def _fixed_length_us(self) -> float | None:
-        """One trip forward, and the symbols of the best code without feedback."""
+        """A packet's latency without feedback: the delay, and the best fixed-length code's uses."""
         code, settings = self._session.experiment.code, self._session.settings
         if settings.symbol_rate is None:
             return 1e6 * settings.delay or None

@@ -79,7 +79,7 @@ class Unanswered:
         self._origin, self._announce = origin, announce
         self.count = 0  # the number of the next packet
         self.travelling: dict[int, Packet] = {}  # those that the receiver has yet to decode
-        self.impatient = 0  # how many of those the link's timeout would end
+        self.impatient = 0  # how many travelling packets the link's timeout would end
         self._in_order: OrderedDict[int, Packet] = OrderedDict()
         self._early: dict[int, Arrival] = {}  # decoded, but behind an earlier packet
         self._timers: dict[int, asyncio.TimerHandle] = {}
@@ -98,9 +98,8 @@ class Unanswered:
             self._in_order[packet.number] = packet
         if packet.timeout is not None:
             left = packet.sent_at + packet.timeout - clock.perf_counter()
-            self._timers[packet.number] = asyncio.get_running_loop().call_later(
-                left, expire, packet
-            )
+            timer = asyncio.get_running_loop().call_later(left, expire, packet)
+            self._timers[packet.number] = timer
 
     @property
     def is_overfull(self) -> bool:
@@ -142,10 +141,9 @@ class Unanswered:
         seconds, damaged = clock.perf_counter() - packet.sent_at, arrival.is_damaged
         self._end(packet, "damaged" if damaged else "delivered", seconds, arrival)
         costs = arrival.uses, arrival.rounds, seconds
-        with suppress(InvalidStateError):
-            packet.reply.set_result(
-                Reply(arrival.data, *costs, packet.number, damaged, arrival.risk)
-            )
+        reply = Reply(arrival.data, *costs, packet.number, damaged, arrival.risk)
+        with suppress(InvalidStateError):  # Its sender has cancelled it.
+            packet.reply.set_result(reply)
 
     def _end(
         self, packet: Packet, outcome: Outcome, seconds: float, arrival: Arrival | None

@@ -34,7 +34,7 @@ class OpenPort(Protocol):
 
 
 class Forwarder(Protocol):
-    """The proxy, which stands above this package."""
+    """`ejslink.proxy.proxy.Proxy`, which imports this package and so cannot be imported here."""
 
     async def forward(self, host: str, port: int, protocol: str, listen: int | str) -> OpenPort: ...
     async def close(self) -> None: ...
@@ -64,7 +64,7 @@ class LinkThread:
 
     @property
     def is_forked(self) -> bool:
-        """Whether this is a copy in a child process, to which no thread is copied."""
+        """Whether we are in a forked child, where the link's thread does not exist."""
         return self._pid not in (None, os.getpid())
 
     def open(self) -> Future[None]:
@@ -149,7 +149,7 @@ class LinkThread:
             wait([self._last_callback], self.session.settings.timeout)
 
     def refuse_if_stranded(self) -> None:
-        """Raise where no answer could ever come."""
+        """Raise if the caller would wait for ever: in a forked child, or on the link's thread."""
         if self.is_forked:
             raise LinkError(
                 "this process is a fork of the one that opened the link, and cannot use it. "
@@ -162,13 +162,18 @@ class LinkThread:
         self.refuse_if_stranded()
         with self._lock:
             self._refuse_if_over()
-            assert self._loop is not None
+            if self._loop is None:
+                raise LinkError("the link is not open yet. Open it in a `with` block first.")
             self._unanswered.add(future)
             Future.add_done_callback(future, self._unanswered.discard)
             self._loop.call_soon_threadsafe(callback, *given)
 
     def _withdraw_if_cancelled(self, sent: weakref.ref[Packet], reply: Future[Reply]) -> None:
-        if reply.cancelled() and (packet := sent()) is not None and not self.is_forked:
+        if not reply.cancelled():
+            return
+        # Without this, `concurrent.futures.wait` and `as_completed` would never see it as done.
+        reply.set_running_or_notify_cancel()
+        if (packet := sent()) is not None and not self.is_forked:
             with suppress(RuntimeError):  # The loop has closed.
                 assert self._loop is not None
                 self._loop.call_soon_threadsafe(self.session.withdraw, packet)
@@ -181,7 +186,7 @@ class LinkThread:
 
     def _run(self) -> None:
         try:
-            # A test suite may have blocked sockets, and a half-made loop would complain later.
+            # If a test suite has blocked sockets, fail here: a half-made loop warns when freed.
             for end in socket.socketpair():
                 end.close()
             system.run_coroutine(self._serve())

@@ -20,14 +20,13 @@ LONGEST_DATAGRAM, DATAGRAMS_IN_A_ROW = 2**16, 64
 
 async def _read_datagrams(source: socket.socket, take: Callable[[bytes, Any], None]) -> None:
     """asyncio's own datagram transports lose empty datagrams, and on Windows stop at an error."""
+    loop = asyncio.get_running_loop()
     while True:
         for _ in range(DATAGRAMS_IN_A_ROW):
             try:
-                data, sender = await asyncio.get_running_loop().sock_recvfrom(
-                    source, LONGEST_DATAGRAM
-                )
+                data, sender = await loop.sock_recvfrom(source, LONGEST_DATAGRAM)
             except OSError:
-                continue  # Nobody took an earlier datagram.
+                continue  # The system reports that an earlier datagram was refused.
             if sender is not None:
                 take(data, sender)
         await asyncio.sleep(0)  # A flood must not hold up the link.
@@ -60,7 +59,7 @@ class Clients:
 
 
 class DatagramEnd(End):
-    """The end at a client's address, or with None for that, the end at the target."""
+    """The end at the address `client`, or the end at the target if `client` is None."""
 
     peer: "DatagramEnd"
 
@@ -107,7 +106,7 @@ class DatagramEnd(End):
 
     def sweep(self, now: float) -> None:
         self._drop_stale(now)
-        if not (session := self.carrier.session).is_whole:
+        if not (session := self.carrier.session).ring.is_whole:
             # While a role is down, a datagram on the link is still waiting for its turn.
             for flight in list(self.flights):
                 if now - flight.packet.sent_at > self._clients.max_wait:

@@ -20,6 +20,7 @@ from ejscode.payloads.packets import MAX_PACKET_BYTES
 from ejscode.support.errors import EjslinkError, InputError, as_keywords, blaming
 from ejslink.experiments.packet_log import first_line, packet_line
 from ejslink.live.session import CHANGEABLE, Packet
+from ejslink.proxy.ports import Address, address_of
 from ejslink.proxy.proxy import Proxy
 from ejslink.web import access
 from ejslink.web.access import RefusalError
@@ -46,9 +47,9 @@ class Control:
 
     def __init__(self, proxy: Proxy, listener: socket.socket) -> None:
         self._proxy, self._session, self._listener = proxy, proxy.session, listener
-        host, port = listener.getsockname()[:2]
+        host, port = address_of(listener)
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
-        self.url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+        self.url = f"http://{Address(host, port)}"
         self.token = access.choose_token()
         self.page = f"{self.url}/#{self.token}"
         self._feed = Feed(proxy)
@@ -98,7 +99,7 @@ class Control:
             access.open_privately(self.page, Path(folder))
 
     def _start(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
-        """Work that must be finished even if its client hangs up."""
+        """Run work that must be finished even if its client hangs up."""
         self._tasks.add(task := asyncio.create_task(work))
         task.add_done_callback(self._forget)
         return task
@@ -146,7 +147,7 @@ class Control:
         return await self._get_link(request)
 
     async def _read_noise(self, source: object) -> TrueChannel:
-        """A name from the start, or else a channel that needs no file and no code."""
+        """A channel named with --noise, or else a spec that reads no file and loads no code."""
         if isinstance(source, str) and source in self._proxy.noises:
             return self._proxy.noises[source]
         with blaming("true_channel"):

@@ -9,14 +9,7 @@ import time
 from dataclasses import dataclass, field
 
 from ejscode.support.errors import EjslinkError, LinkError
-from protocol.frames import (
-    MAX_FEEDBACK_BYTES,
-    MAX_FORWARD_BYTES,
-    PING,
-    RING,
-    BadFrameError,
-    prefix,
-)
+from protocol.frames import MAX_FEEDBACK_BYTES, MAX_FORWARD_BYTES, PING, RING, BadFrameError, prefix
 from protocol.machine import CLOSE_FOR, Machine
 from protocol.ring import Role
 from protocol.transport.emulation import DelayLine, Hop
@@ -30,7 +23,7 @@ SLEEP_SECONDS, SPIN_SECONDS = 0.002, 0.0002
 # A role that sees this many rounds go by before anybody listens to it is not part of the ring.
 UNHEARD_ROUNDS = 8
 LOGGED_WAITS = 20
-# No frame: another thread of this process puts it into the inbox to end a wait.
+# WAKE is not a frame. Another thread of this process puts it into the inbox to end a wait.
 WAKE = prefix(RING)
 
 waits = logging.getLogger("ejslink.waits")

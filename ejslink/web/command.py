@@ -3,13 +3,12 @@
 import asyncio
 import os
 import re
-import socket
 import sys
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import Future
-from contextlib import AsyncExitStack, ExitStack, suppress
-from typing import Any, Protocol
+from contextlib import AsyncExitStack, ExitStack
+from typing import TYPE_CHECKING, Any
 
 from ejscode.channels.true_channel import TrueChannel, as_true_channel
 from ejscode.coding.report_fields import counted, describe_code
@@ -17,6 +16,7 @@ from ejscode.settings.code import ReadOptions
 from ejscode.settings.record import Given, flag
 from ejscode.support import system, units
 from ejscode.support.errors import InputError, LinkError, blaming
+from ejslink.launcher.processes import is_set_within
 from ejslink.live.session import Action, Event, LiveSession
 from ejslink.proxy.ports import KINDS, Route, address_of, listen_on, read_listen, read_route
 from ejslink.proxy.proxy import Proxy
@@ -26,28 +26,14 @@ from ejslink.reports.latency import describe_emulation
 from ejslink.settings import LinkSettings
 from ejslink.terminal.output import labelled, show, show_json, warn
 
+if TYPE_CHECKING:
+    from ejslink.web.server import Control
+
 STATUS_SECONDS, RATE_SAMPLES = 0.25, 9
 LOSSES = {"resent": "packet", "damaged": "packet", "dropped": "datagram", "refused": "connection"}
 
 
-class Control(Protocol):
-    """The HTTP API, which stands above this package."""
-
-    url: str
-    token: str
-    page: str
-
-    async def __aenter__(self) -> object: ...
-    async def __aexit__(self, *_: Any) -> None: ...
-    def open_browser(self) -> None: ...
-
-
-def run_proxy(
-    given: Given,
-    make_control: Callable[[Proxy, socket.socket], Control],
-    as_json: bool,
-    opens_browser: bool = False,
-) -> None:
+def run_proxy(given: Given, as_json: bool, opens_browser: bool = False) -> None:
     """Serve until a signal comes. All that a user gave is checked before any role starts."""
     settings = ProxySettings.of(given)
     if not (settings.tcp or settings.udp or settings.control):
@@ -67,7 +53,9 @@ def run_proxy(
         session = LiveSession.of(_with_defaults(given))
         proxy = Proxy(session, settings, _read_noises(settings.noise or [], session, given))
         if listener is not None:
-            control = make_control(proxy, listener)
+            from ejslink.web.server import Control  # aiohttp takes long to import.
+
+            control = Control(proxy, listener)
             if not address_of(listener).is_loopback:
                 warn(
                     f"warning: the control API listens beyond loopback, on {address_of(listener)}. "
@@ -102,7 +90,7 @@ def _read_noises(texts: list[str], session: LiveSession, given: Given) -> dict[s
 class Command:
     """The running command: it starts and ends the parts in order, and tells the user."""
 
-    def __init__(self, proxy: Proxy, control: Control | None, as_json: bool) -> None:
+    def __init__(self, proxy: Proxy, control: "Control | None", as_json: bool) -> None:
         self._proxy, self._session = proxy, proxy.session
         self._control, self._as_json = control, as_json
         self._stopped = asyncio.Event()
@@ -115,7 +103,7 @@ class Command:
             running = asyncio.create_task(self._session.run(opened))
             running.add_done_callback(lambda _: self._stopped.set())
             try:
-                while not (opened.done() or await self._stops_within(0.01)):
+                while not (opened.done() or await is_set_within(self._stopped, 0.01)):
                     pass
                 if not self._stopped.is_set():
                     await self._serve(routes, opens_browser)
@@ -147,11 +135,6 @@ class Command:
             show_json(status)
         else:
             show("\n" + labelled(_summary(status, seconds)))
-
-    async def _stops_within(self, seconds: float) -> bool:
-        with suppress(TimeoutError):
-            await asyncio.wait_for(self._stopped.wait(), seconds)
-        return self._stopped.is_set()
 
     def _hear(self, event: Event) -> None:
         if isinstance(event, Action) and event.kind == "death":
@@ -192,7 +175,7 @@ class Command:
 
         samples = deque([(system.clock.perf_counter(), self._proxy.totals.bytes)], RATE_SAMPLES)
         with Live(console=Console(stderr=True), auto_refresh=False, transient=True) as live:
-            while not await self._stops_within(STATUS_SECONDS):
+            while not await is_set_within(self._stopped, STATUS_SECONDS):
                 status = self._proxy.status()
                 samples.append((system.clock.perf_counter(), status["bytes"]))
                 rate = (samples[-1][1] - samples[0][1]) / (samples[-1][0] - samples[0][0])
