@@ -74,7 +74,8 @@ async def start_piped(
         from subprocess import Popen
 
     loop, output, pipe = asyncio.get_running_loop(), asyncio.StreamReader(2**20), subprocess.PIPE
-    process = Popen(command, stdin=pipe, stdout=pipe, bufsize=0, **detached_options(), **options)
+    options |= detached_options()
+    process: Any = Popen(command, stdin=pipe, stdout=pipe, bufsize=0, **options)
     try:
         await loop.connect_read_pipe(lambda: asyncio.StreamReaderProtocol(output), process.stdout)
         orders, _ = await loop.connect_write_pipe(asyncio.Protocol, process.stdin)

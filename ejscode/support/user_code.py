@@ -2,6 +2,7 @@
 
 import importlib
 import importlib.util
+import os
 import sys
 import traceback
 from collections.abc import Callable
@@ -25,7 +26,7 @@ def load_function(
     if callable(given):
         name = getattr(given, "__name__", type(given).__name__)
         return f"{getattr(given, '__module__', None) or 'python'}:{name}", given
-    where, _, name = given.rpartition(":")
+    where, _, name = os.path.expanduser(given).rpartition(":")  # noqa: PTH111
     try:
         module = _import_file(Path(where)) if where.endswith(".py") else _import_module(where)
     except (Exception, SystemExit) as error:

@@ -124,8 +124,11 @@ class Route:
         places = resolve(target, KINDS[protocol])
         listener = listen_on(listen, protocol)
         listen, first = address_of(listener), Address(*places[0][1][:2])
-        is_everywhere = ipaddress.ip_address(listen.host).is_unspecified
-        if first == listen or (first.port == listen.port and is_everywhere and first.is_loopback):
+        hosts = [ipaddress.ip_address(address.host) for address in (listen, first)]
+        # The unspecified address listens on loopback too, and as a target it leads there.
+        are_local = all(host.is_loopback or host.is_unspecified for host in hosts)
+        overlap = are_local and any(host.is_unspecified for host in hosts)
+        if first == listen or (first.port == listen.port and overlap):
             listener.close()
             raise InputError(f"{listen} would lead back to itself. Listen on another port.")
         return cls(protocol, listener, listen, target, places)

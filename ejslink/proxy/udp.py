@@ -10,7 +10,7 @@ from typing import Any
 from ejscode.support.system import clock
 from ejslink.proxy.carrier import Carrier, End
 from ejslink.proxy.ports import Route, new_socket
-from ejslink.proxy.segments import Kind, Segment
+from ejslink.proxy.segments import END_NUMBERS, Kind, Segment
 
 MAX_CLIENTS, IDLE_SECONDS = 256, 60.0  # of one port
 # What may wait at one end.
@@ -48,7 +48,8 @@ class Clients:
 
     def _take(self, data: bytes, client: Any) -> None:
         if client not in self.ends:
-            if len(self.ends) >= MAX_CLIENTS:
+            # All ports draw on one supply of numbers, of which half is kept for TCP.
+            if len(self.ends) >= MAX_CLIENTS or len(self.carrier.ends) >= END_NUMBERS // 2:
                 if not (idle := [end for end in self.ends.values() if end.is_idle]):
                     self.carrier.totals.dropped += 1
                     return

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from benchmarks.figures import Figure
 from benchmarks.proxy import proxy
 
-ECHO_BYTES, TURNS = 500_000, 7
+ECHO_BYTES, TURNS = 1_000_000, 11
 OFFLINE = [
     "--disable-gpu",
     "--disable-quic",
@@ -35,7 +35,7 @@ def measure() -> Iterator[Figure]:
             tab.goto(address)
             if address != "about:blank":
                 tab.get_by_text("Link up").wait_for()
-            tab.wait_for_timeout(500)  # Loading the page is no part of keeping it open.
+            tab.wait_for_timeout(2000)  # Loading or leaving it is no part of keeping it open.
             before = running.cpu_seconds()
             return running.exchange(data), running.cpu_seconds() - before
 

@@ -284,6 +284,7 @@ def test_a_bad_route_is_refused(link):
             ("cannot find the host", ("a" * 99, 80)),
             ("^listen must be", (HOST, 80, "tcp", "::1:80")),
             ("lead back to itself", ("localhost", (port := free_port()), "tcp", port)),
+            ("lead back to itself", ("0.0.0.0", port, "udp", port)),
         ]:
             with pytest.raises(ejslink.InputError, match=words):
                 link.forward(*route)

@@ -9,6 +9,7 @@ import sys
 import pytest
 
 import ejslink
+from ejscode.kernels.cache import cache_folder
 from ejscode.support import system
 from ejscode.support.system import can_pin
 from tests.commands import ejslink as command
@@ -80,6 +81,14 @@ async def test_a_scheme_of_your_own_runs_at_both_ends_under_any_loop(tmp_path, m
     monkeypatch.setattr("ejscode.support.system.can_start_subprocesses", lambda loop: False)
     (tmp_path / "mine.py").write_text(SCHEME)
     await assert_like_the_simulator(scheme=f"{tmp_path / 'mine.py'}:alternate", bits=4, count=3)
+
+
+def test_a_scheme_may_be_in_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("EJSLINK_CACHE_DIR", str(cache_folder()))
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (tmp_path / "mine.py").write_text(SCHEME)
+    result = ejslink.run(scheme="~/mine.py:alternate", bits=3, count=2, seed=1)
+    assert (result.scheme, result.count) == ("~/mine.py:alternate", 2)
 
 
 def test_the_launcher_spends_no_time_on_importing_numba():
