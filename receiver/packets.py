@@ -190,6 +190,8 @@ class Packets(Schedule):
                 pool.tracks = [other for other in pool.tracks if other is not track]
 
     def _fill(self, track: Track, pool: _Pool, pace: Pace, now: float) -> None:
+        if not pool.is_wanted:
+            return
         flights, begun, rounds = self._flights[track], {}, self._rounds_of(track)
         free = (lane for lane in range(self._lanes_for(pool, pace)[1]) if lane not in flights)
         while self._can_begin(pool, pace) and (lane := next(free, None)) is not None:
@@ -214,7 +216,7 @@ class Packets(Schedule):
         if not (lanes := track.decoder.idle_among(flights)):
             return
         pool.lanes -= len(lanes)
-        self.has_work = True
+        self.has_work |= pool.is_wanted
         ended = {lane: flights.pop(lane) for lane in lanes}
         lanes = [lane for lane in lanes if not ended[lane].journey.is_forgotten]
         decoded, outcomes = track.decoder.take_lanes(lanes)

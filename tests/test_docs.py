@@ -17,7 +17,7 @@ import pytest
 from typer.main import get_command
 
 from channel.command import channel
-from ejslink.cli import app
+from ejslink.cli import make_app
 from ejslink.terminal.options import grouped
 from ejslink.terminal.program import new_app
 from receiver.command import receiver
@@ -108,7 +108,7 @@ def test_every_option_is_in_the_manual():
     roles = new_app()
     for role in (transmitter, channel, receiver):
         roles.command()(grouped(role))
-    commands = [*get_command(app).commands.values(), *get_command(roles).commands.values()]
+    commands = [*get_command(make_app()).commands.values(), *get_command(roles).commands.values()]
     options = {option for each in commands for given in each.params for option in given.opts}
     documented = set(re.findall(r"--[a-z-]+", " ".join(page.read_text() for page in PAGES)))
     assert {option for option in options if option.startswith("--")} - documented == set()

@@ -28,14 +28,14 @@ class RandomMessages:
     limit: int | None = None
 
     def __init__(self, size: int, key: int) -> None:
-        self._key = np.uint64(key)
+        from ejscode.kernels.random import draw_messages  # A launcher never needs numba.
+
+        self._draw, self._key = draw_messages, np.uint64(key)
         self._largest = to_limbs([size - 1], limbs_for(size))[0]
 
     def messages(self, first: int, count: int) -> Limbs:
-        from ejscode.kernels.random import draw_messages  # A launcher never needs numba.
-
         rows = np.zeros((count, len(self._largest)), np.uint64)
-        draw_messages(self._key, first, self._largest, rows)
+        self._draw(self._key, first, self._largest, rows)
         return rows
 
 

@@ -11,7 +11,6 @@ from ejslink.terminal.options import grouped
 from ejslink.terminal.program import new_app, run_app
 from ejslink.terminal.startup import start_lean
 
-app = new_app()
 COMMANDS = (
     conveying.run,
     conveying.send,
@@ -28,11 +27,6 @@ COMMANDS = (
     check_relay.check_relay,
     compile.compile,
 )
-for command in COMMANDS:
-    # Left to itself, Typer cuts a summary short rather than wrap it.
-    app.command(short_help=(command.__doc__ or "").partition("\n")[0])(grouped(command))
-roles.list_roles(app)
-app.command()(grouped(roles.keygen))
 
 
 def _show_version(wanted: bool) -> None:
@@ -41,7 +35,6 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _program(
     version: Annotated[
         bool, typer.Option("--version", help="Show the version and exit.", callback=_show_version)
@@ -53,6 +46,21 @@ def _program(
     """
 
 
+def make_app(arguments: list[str] | None = None) -> typer.Typer:
+    """Making flags takes time, so commands that `arguments` do not name are only listed."""
+    app = new_app()
+    app.callback()(_program)
+    for command in COMMANDS:
+        name = command.__name__.replace("_", "-")
+        # Left to itself, Typer cuts a summary short rather than wrap it.
+        register = app.command(name, short_help=(command.__doc__ or "").partition("\n")[0])
+        register(grouped(command) if arguments is None or name in arguments else lambda: None)
+    roles.list_roles(app)
+    app.command()(grouped(roles.keygen))
+    return app
+
+
 def main() -> NoReturn:
     start_lean()
-    run_app(app, "ejslink", sys.argv[1:] or ["--help"])
+    arguments = sys.argv[1:] or ["--help"]
+    run_app(make_app(arguments), "ejslink", arguments)

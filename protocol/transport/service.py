@@ -17,7 +17,7 @@ from protocol.transport.keys import Keys
 from protocol.transport.sockets import Inbox, Outbox
 
 TICK_SECONDS, CHORE_SECONDS = 0.02, 0.1
-REST_AFTER = 0.5
+REST_AFTER, RESTING_TICK_SECONDS = 0.5, 0.13
 # Sockets time out in whole milliseconds and a sleep overshoots, so a delay ends in a short spin.
 SLEEP_SECONDS, SPIN_SECONDS = 0.002, 0.0002
 # A role that sees this many rounds go by before anybody listens to it is not part of the ring.
@@ -145,7 +145,7 @@ class Service:
                 if self.wiring.stop.is_set():
                     return
                 self._tick(now)
-                pause = CHORE_SECONDS if self.is_resting(now) else self.tick_seconds
+                pause = RESTING_TICK_SECONDS if self.is_resting(now) else self.tick_seconds
                 tick_at, tick_ms = now + 0.9 * self.tick_seconds, round(1000 * pause)
         deadline = clock() + CLOSE_FOR
         while self._line is not None and self._line.due < deadline:

@@ -19,7 +19,7 @@ from typer.main import get_command
 
 import ejslink
 from ejscode.coding.catalogue import SCHEMES
-from ejslink.cli import app
+from ejslink.cli import make_app
 from ejslink.terminal.options import grouped
 from ejslink.terminal.program import new_app
 from protocol.ring import Role
@@ -151,7 +151,7 @@ def commands():
     roles = new_app()
     for role in ("transmitter", "channel", "receiver"):
         roles.command()(grouped(getattr(importlib.import_module(f"{role}.command"), role)))
-    return {**get_command(app).commands, **get_command(roles).commands}
+    return {**get_command(make_app()).commands, **get_command(roles).commands}
 
 
 def flags():
