@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from benchmarks.figures import Figure
 from benchmarks.proxy import proxy
 
-ECHO_BYTES, TURNS = 1_000_000, 11
+ECHO_BYTES, TURNS = 500_000, 40
 OFFLINE = [
     "--disable-gpu",
     "--disable-quic",
@@ -30,18 +30,17 @@ def measure() -> Iterator[Figure]:
         browser = playwright.chromium.launch(executable_path=chromium, args=OFFLINE)
         tab = browser.new_page(viewport={"width": 1400, "height": 1400})
 
-        def echo(address: str) -> tuple[float, float]:
-            """The seconds that it takes with this page open, and the link's processor time."""
+        def echo(address: str) -> float:
             tab.goto(address)
             if address != "about:blank":
                 tab.get_by_text("Link up").wait_for()
-            tab.wait_for_timeout(2000)  # Loading or leaving it is no part of keeping it open.
-            before = running.cpu_seconds()
-            return running.exchange(data), running.cpu_seconds() - before
+            tab.wait_for_timeout(1000)  # Loading or leaving the page is no part of keeping it open.
+            return running.exchange(data)
 
         running.exchange(data)
-        turns = [(echo("about:blank"), echo(running.ready["page"])) for _ in range(TURNS)]
-    lost = statistics.median(1 - closed[0] / opened[0] for closed, opened in turns)
-    work = statistics.median(opened[1] / closed[1] - 1 for closed, opened in turns)
-    yield Figure("an echo's throughput that an open page costs", 100 * lost, "%", most=5)
-    yield Figure("  processor time that it adds to the link's four processes", 100 * work, "%")
+        addresses, lost = ["about:blank", running.ready["page"]], []
+        for turn in range(TURNS):
+            seconds = {each: echo(each) for each in addresses[:: 1 if turn % 2 else -1]}
+            lost.append(100 * (1 - seconds[addresses[0]] / seconds[addresses[1]]))
+    yield Figure("an echo's throughput that an open page costs", statistics.mean(lost), "%", most=5)
+    yield Figure("  its standard error", statistics.stdev(lost) / TURNS**0.5, "%")
