@@ -10,3 +10,9 @@ def start_lean() -> None:
     gc.set_threshold(100_000)
     # We do almost no linear algebra, and idle BLAS threads spin while they start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def settle() -> None:
+    """For a command that goes on: garbage would otherwise gather by tens of megabytes."""
+    gc.freeze()
+    gc.set_threshold(700)  # Python's own

@@ -25,6 +25,7 @@ from ejslink.proxy.sizing import choose_code
 from ejslink.reports.latency import describe_emulation
 from ejslink.settings import LinkSettings
 from ejslink.terminal.output import labelled, show, show_json, warn
+from ejslink.terminal.startup import settle
 
 if TYPE_CHECKING:
     from ejslink.web.server import Control
@@ -123,6 +124,7 @@ class Command:
                 self._proxy.serve(route)
             if self._control is not None:
                 await parts.enter_async_context(self._control)
+            settle()
             self._show_ready()
             if self._control is not None and opens_browser:
                 self._control.open_browser()
