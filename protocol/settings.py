@@ -1,7 +1,6 @@
 """A session's settings. The receiver owns them, and announces them to the transmitter."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from ejscode.coding.code import Code
@@ -66,12 +65,12 @@ class Settings:
     def kind(self) -> PayloadKind:
         return PAYLOADS[self.payload]
 
-    @cached_property
+    @property
     def tracks(self) -> int:
         """How many rounds can be on their way at once: half for small packets, half for large."""
         return min(2 * self.lanes, MAX_TRACKS) if self.kind.is_live and self.blocks else 1
 
-    @cached_property
+    @property
     def track_lanes(self) -> int:
         """The rows of each frame."""
         if self.tracks == 1:
