@@ -169,6 +169,10 @@ def test_hours_of_traffic_do_not_grow_the_page(page):
             }""",
             hour,
         )
+        # A redraw for the real link can leave garbage just after a collection.
+        return min(collected_size() for _ in range(5))
+
+    def collected_size():
         tools.send("HeapProfiler.collectGarbage")
         return tools.send("Runtime.getHeapUsage")["usedSize"]
 
