@@ -137,6 +137,8 @@ def _number(_context: Any, memory: Any, _which: Any) -> Any:
         start = builder.add(word(LANE_WORDS), builder.mul(values[1], limbs))
         array.data, array.nitems = builder.gep(array.data, [start]), limbs
         array.shape = builder.insert_value(array.shape, limbs, 0)
+        # The slice holds no reference. Where numba counts them, it would free the memory twice.
+        array.meminfo = array.meminfo.type(None)
         return array._getvalue()
 
     return memory(memory, numba.int64), generate

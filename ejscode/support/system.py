@@ -73,11 +73,16 @@ async def start_piped(
     else:
         from subprocess import Popen
 
+    class Reading(asyncio.StreamReaderProtocol):
+        def eof_received(self) -> bool:
+            super().eof_received()
+            return False  # On Windows the pipe would otherwise stay open.
+
     loop, output, pipe = asyncio.get_running_loop(), asyncio.StreamReader(2**20), subprocess.PIPE
     options |= detached_options()
     process: Any = Popen(command, stdin=pipe, stdout=pipe, bufsize=0, **options)
     try:
-        await loop.connect_read_pipe(lambda: asyncio.StreamReaderProtocol(output), process.stdout)
+        await loop.connect_read_pipe(lambda: Reading(output), process.stdout)
         orders, _ = await loop.connect_write_pipe(asyncio.Protocol, process.stdin)
     except BaseException:
         process.kill()
