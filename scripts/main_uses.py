@@ -8,7 +8,6 @@ import argparse
 import json
 import random
 import re
-import signal
 import socket
 import socketserver
 import subprocess
@@ -21,6 +20,8 @@ import urllib.request
 from contextlib import ExitStack, chdir, contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+
+import psutil
 
 import ejslink
 
@@ -56,9 +57,8 @@ def report(line):
 @contextmanager
 def running(line):
     """A command in the background, which is killed if it outlasts the block or the deadline."""
-    group = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP} if WINDOWS else {}
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE}
-    with subprocess.Popen([*EJSLINK, *line.split(), "--json"], **pipes, **group) as process:
+    with subprocess.Popen([*EJSLINK, *line.split(), "--json"], **pipes) as process:
         (deadline := threading.Timer(SECONDS, process.kill)).start()
         try:
             yield process
@@ -197,10 +197,17 @@ def fetch(url, token=None, method="GET", body=None):
     return direct.open(request, timeout=120)
 
 
-def stop(process):
-    """Ask a command to end, as Ctrl-Break or `kill` does, and return its last report."""
-    process.send_signal(signal.CTRL_BREAK_EVENT if WINDOWS else signal.SIGTERM)
-    return last_report(process)
+def stop(process, ready):
+    """End a proxy, see that no role outlives it, and return its totals."""
+    totals = json.load(fetch(f"{ready['control']}/v1/link", ready["token"]))
+    roles = [psutil.Process(role["pid"]) for role in totals["roles"].values()]
+    if WINDOWS:
+        process.kill()  # Wine 8 delivers neither Ctrl-C nor Ctrl-Break.
+    else:
+        process.terminate()
+        totals = last_report(process)
+    assert psutil.wait_procs(roles, timeout=60)[1] == []
+    return totals
 
 
 @use
@@ -210,6 +217,7 @@ def proxy():
         serving(socketserver.UDPServer, Echo) as echo_port,
         running(
             f"proxy --tcp 0:127.0.0.1:{web_port} --udp 0:127.0.0.1:{echo_port} --max-wait 60s"
+            " --control 0"
         ) as process,
         socket.socket(type=socket.SOCK_DGRAM) as client,
     ):
@@ -218,7 +226,7 @@ def proxy():
         client.settimeout(120)
         client.sendto(b"ping", ("127.0.0.1", int(ready["udp"][0]["listen"].rpartition(":")[2])))
         assert client.recv(100) == b"gnip"
-        totals = stop(process)
+        totals = stop(process, ready)
     assert totals["uses"] > 8 * len(CONTENT)
     return totals["connections"]
 
@@ -250,7 +258,7 @@ def page():
         ask("PATCH", "link", b'{"true_channel": "bsc:0.01"}')
         ask("POST", "roles/channel/restart")
         assert json.load(ask("POST", "packets", b"again"))["data"] == b"again".hex()
-        assert stop(process)["packets"] == 2
+        assert stop(process, ready)["packets"] == 2
     return status, reply["length"]
 
 
