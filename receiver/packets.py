@@ -169,8 +169,9 @@ class Packets(Schedule):
             return False
         if len(pool.tracks) >= PROMPT_TRACKS and now - pool.opened_at < pace.delay / PROMPT_TRACKS:
             return False
+        _, track_lanes = self._lanes_for(pool, pace)
         return not any(
-            len(self._flights[track]) < self._lanes_for(pool, pace)[1]
+            len(self._flights[track]) < track_lanes
             and pace.delay + track.decoder.asked * pace.symbol_seconds
             < now - track.sent_at + SHORT_WAIT
             for track in pool.tracks

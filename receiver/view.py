@@ -45,7 +45,7 @@ def _oldest_message(receiver: Receiver) -> dict[str, Any] | None:
     track, lane = divmod(int(busy[numbers[busy].argmin()]), receiver.settings.track_lanes)
     engine, size = engines[track], receiver.settings.code.size
     heads = engine.state.lanes.heads
-    entropy, leaders = inspection.glance(engine, lane, LEADERS)
+    entropy, leaders = inspection.view(engine, lane).glance(LEADERS)
     return {
         **{name: heads[lane][name].item() for name in ("number", "step", "residual", "epsilon")},
         **({"rounds": int(heads[lane]["rounds"])} if receiver.settings.blocks else {}),

@@ -19,14 +19,6 @@ def view(engine: Engine, lane: int) -> View:
     return RunsView(engine, lane)
 
 
-def glance(engine: Engine, lane: int, most: int) -> tuple[float, list[Leader]]:
-    return view(engine, lane).glance(most)
-
-
-def all_runs(engine: Engine, lane: int) -> list[Leader]:
-    return RunsView(engine, lane).all_runs()
-
-
 class RunsView:
     """The `View` of a posterior that is a list of runs. It holds until the lane's next round."""
 

@@ -9,7 +9,6 @@ Without that check, one decoding error could send the receiver after a megabyte 
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 
@@ -29,7 +28,6 @@ class PacketMissingError(Exception):
     """The receiver asks for a packet that the transmitter has not been given yet."""
 
 
-@lru_cache
 def header(length: int) -> bytes:
     """What goes ahead of a packet of `length` bytes.
 

@@ -123,6 +123,8 @@ def _from_text(whole: str) -> Pattern:
 
 def _gap_at_an_edge(body: str) -> re.Match[str] | None:
     """An empty first or last cell, where other rows have a bit. The last row may be short."""
+    if "," not in body:  # Most patterns have none, and can be 64 MiB long.
+        return None
     for filled, empty in ((r"^[01],", r"^,+[01]"), (r",[01]\n(?=,*[01])", r"[01],+\n(?=,*[01])")):
         if re.search(filled, body, re.MULTILINE) and (gap := re.search(empty, body, re.MULTILINE)):
             return gap

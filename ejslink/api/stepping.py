@@ -318,7 +318,8 @@ class Decoder(_End):
         """
         if self._code.family.keeps_own_state:
             raise InputError(f"{self._code.scheme} does not hold its posterior as runs.")
-        return [(first, count, log) for first, count, log in inspection.all_runs(self._engine, 0)]
+        runs = inspection.RunsView(self._engine, 0).all_runs()
+        return [(first, count, log) for first, count, log in runs]
 
     def segments(self) -> list[tuple[int, int, int]]:
         """The next γ in index order: `count` messages from `first` send `input`.
@@ -329,7 +330,7 @@ class Decoder(_End):
         self._require_open("segments")
         cuts = dict(self._stepper.cuts())
         if self._code.epsilon < LEAST_EPSILON_FOR_NEIGHBOURS:
-            runs = inspection.all_runs(self._engine, 0)
+            runs = inspection.RunsView(self._engine, 0).all_runs()
             light = (run.first for run in runs if run.log_probability > -math.inf)
             cuts = dict.fromkeys(light, self._stepper.pooled_input) | cuts
         firsts = sorted(cuts)
